@@ -1,0 +1,1 @@
+//! An IPNI indexer and publisher whose answers can be checked.

@@ -1,0 +1,13 @@
+//! Waymark's formats, signatures, UCAN validation and proof verifier.
+//!
+//! Nothing here touches a socket, a file, a clock or a database: bytes and the
+//! time go in, and verdicts come out. A light client needs only this crate.
+
+pub mod block;
+
+pub mod varint;
+
+pub use cid::Cid;
+pub use ipld_core::ipld::Ipld;
+pub use libp2p_identity::PeerId;
+pub use multiaddr::Multiaddr;

@@ -1,0 +1,1 @@
+//! Waymark's authenticated index, log and block store.

@@ -1,0 +1,1 @@
+//! Real Waymark nodes on loopback, for people and for tests.
