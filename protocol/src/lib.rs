@@ -5,6 +5,8 @@
 
 pub mod block;
 
+pub mod identity;
+
 pub mod varint;
 
 pub use cid::Cid;
