@@ -3,9 +3,15 @@
 //! Nothing here touches a socket, a file, a clock or a database: bytes and the
 //! time go in, and verdicts come out. A light client needs only this crate.
 
+pub mod aiip;
+
 pub mod block;
 
+pub mod car;
+
 pub mod identity;
+
+pub mod ipni;
 
 pub mod varint;
 

@@ -1,0 +1,6 @@
+//! Tests against files that other programs wrote.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "test helpers may panic")]
+
+mod aiip;
+mod vectors;
