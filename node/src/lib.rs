@@ -1,1 +1,4 @@
 //! An IPNI indexer and publisher whose answers can be checked.
+
+mod fetch;
+mod net;
