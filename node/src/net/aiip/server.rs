@@ -130,6 +130,6 @@ fn refuse_envelope(error: AiipError) -> Answer {
 }
 
 fn refuse(status: u16, code: &str, reason: impl ToString) -> Answer {
-    let body = json!({"error": {"code": code, "message": reason.to_string()}});
+    let body = json!({"code": code, "message": reason.to_string()});
     (status, body.to_string().into_bytes())
 }

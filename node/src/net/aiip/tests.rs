@@ -96,7 +96,7 @@ async fn the_server_says_why_it_refuses() {
     ] {
         let response = send(request).await;
         assert_eq!(response["status"], status, "{response}");
-        assert_eq!(response["body"]["error"]["code"], code, "{response}");
+        assert_eq!(response["body"]["code"], code, "{response}");
     }
 }
 
