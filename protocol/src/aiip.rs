@@ -12,6 +12,8 @@
 //! | 24–31 | time, in milliseconds since 1970 |
 
 mod replay;
+#[cfg(test)]
+mod tests;
 
 use libp2p_identity::{Keypair, PeerId, PublicKey, SigningError};
 

@@ -2,11 +2,13 @@
 //!
 //! [`decode`] and [`encode`] suit small archives held in memory. [`Reader`] and
 //! [`Writer`] stream large ones. [`Layout`], [`SectionHead`] and [`Section`] work
-//! on a few bytes read from the middle of one.
+//! on a few bytes read from the middle of one. An index is made by [`index()`] or
+//! [`IndexBuilder`], checked by [`IndexReader`] and searched by [`IndexTable`].
 //!
 //! Offsets count from the start of the CARv1 payload, as they do in an index.
 
 mod header;
+mod index;
 mod reader;
 mod section;
 mod writer;
@@ -14,6 +16,7 @@ mod writer;
 use cid::Cid;
 
 pub use self::header::Layout;
+pub use self::index::{IndexBuilder, IndexEntry, IndexError, IndexReader, IndexTable, index};
 pub use self::reader::Reader;
 pub use self::section::{RawCid, Section, SectionHead};
 pub use self::writer::{Writer, encode};

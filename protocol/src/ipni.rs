@@ -1,15 +1,35 @@
 //! IPNI's wire formats: advertisements, their entries, signed heads and announcements.
 
 mod address;
+mod advertisement;
 mod announce;
+mod chunk;
 mod dag;
+mod entries;
+mod envelope;
+mod head;
+#[cfg(test)]
+pub(crate) mod tests;
+mod verify;
 
 use cid::Cid;
 use libp2p_identity::PeerId;
 
 pub use self::address::{http_multiaddr, http_url};
+pub use self::advertisement::{Advertisement, ExtendedProvider, ExtendedProviders, previous_link};
 pub use self::announce::{Announce, message_id};
-pub use self::dag::DecodeError;
+pub use self::chunk::{ChunkWriter, MAX_CHUNK_ENTRIES};
+pub use self::dag::{Codec, DecodeError};
+pub use self::entries::{NO_ENTRIES, next_link, visit_entries};
+pub use self::head::SignedHead;
+pub use self::verify::{UsableProvider, VerifiedAdvertisement, VerifyError};
+
+/// The most bytes that indexers fetch for one block.
+pub const MAX_BLOCK_LEN: usize = 4 << 20;
+/// The most bytes that a ContextID may have.
+pub const MAX_CONTEXT_ID_LEN: usize = 64;
+/// The most bytes that Metadata may have.
+pub const MAX_METADATA_LEN: usize = 1024;
 
 /// The multicodec code of a CID that names a peer.
 const LIBP2P_KEY: u64 = 0x72;

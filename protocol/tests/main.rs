@@ -3,4 +3,6 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "test helpers may panic")]
 
 mod aiip;
+mod car;
+mod ipni;
 mod vectors;

@@ -100,7 +100,8 @@ impl<'a> SectionHead<'a> {
         let body_len = take_length(&mut rest, offset)?;
         let body_start = prefix.len() - rest.len();
         let Some(cid) = RawCid::parse(&rest[..rest.len().min(body_len)]) else {
-            return Err(if rest.len() < body_len.min(Self::PREFIX_LEN / 2) {
+            let could_begin_cid = matches!(rest, [] | [0x01 | 0x12, ..]);
+            return Err(if could_begin_cid && rest.len() < body_len {
                 truncated(offset)
             } else {
                 no_cid(offset)

@@ -9,10 +9,49 @@ mod json;
 use std::borrow::Cow;
 
 use cid::Cid;
+use ipld_core::ipld::Ipld;
 
-pub(super) use self::cbor::{Cbor, Major, put_bytes, put_head, put_link, put_text};
-pub(super) use self::json::{BASE64, Json};
-use crate::block::codec;
+pub(super) use self::cbor::{Major, put_bytes, put_head, put_link, put_text};
+pub(super) use self::json::{BASE64, put_json_bytes};
+use self::{cbor::Cbor, json::Json};
+use crate::block::{Block, codec};
+
+/// The encodings in which IPNI's blocks are written.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Codec {
+    /// The smaller and faster.
+    DagCbor,
+    /// What Go publishers write.
+    DagJson,
+}
+
+impl Codec {
+    /// The multicodec code.
+    pub fn code(self) -> u64 {
+        match self {
+            Self::DagCbor => codec::DAG_CBOR,
+            Self::DagJson => codec::DAG_JSON,
+        }
+    }
+
+    #[expect(
+        clippy::expect_used,
+        reason = "only numbers can fail to encode, and IPNI has none"
+    )]
+    pub(super) fn encode(self, value: &Ipld) -> Block {
+        let bytes = match self {
+            Self::DagCbor => serde_ipld_dagcbor::to_vec(value).expect("it encodes"),
+            Self::DagJson => serde_ipld_dagjson::to_vec(value).expect("it encodes"),
+        };
+        Block::new(self.code(), bytes)
+    }
+}
+
+/// A map of the fields that are present.
+pub(super) fn map<const N: usize>(fields: [(&str, Option<Ipld>); N]) -> Ipld {
+    let present = |(key, value): (&str, Option<Ipld>)| Some((key.to_owned(), value?));
+    Ipld::Map(fields.into_iter().filter_map(present).collect())
+}
 
 /// Why bytes are not the IPNI message that they should be.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -62,6 +101,8 @@ pub(super) trait Parser<'a> {
     /// Moves to the next item, or past the container's end.
     fn advance(&mut self, progress: &mut Progress) -> Result<bool>;
     fn key(&mut self) -> Result<Cow<'a, str>>;
+    /// Takes a null, if that is next.
+    fn null(&mut self) -> bool;
     fn bool(&mut self) -> Result<bool>;
     fn text(&mut self) -> Result<Cow<'a, str>>;
     fn bytes(&mut self) -> Result<&[u8]>;
@@ -100,6 +141,16 @@ impl dyn Parser<'_> + '_ {
         Ok(())
     }
 
+    /// Reads a list into a vector.
+    pub(super) fn collect<T>(
+        &mut self,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        self.list(|parser| item(parser).map(|item| items.push(item)))?;
+        Ok(items)
+    }
+
     /// Reads a map. `field` must take one value.
     pub(super) fn map(
         &mut self,
@@ -120,12 +171,36 @@ pub(super) fn read<'a, T>(
     bytes: &'a [u8],
     value: impl FnOnce(&mut (dyn Parser<'a> + 'a)) -> Result<T>,
 ) -> Result<T> {
+    read_start(codec, bytes, |parser| {
+        let value = value(parser)?;
+        parser.end()?;
+        Ok(value)
+    })
+}
+
+/// Reads as much of a block as `value` takes.
+pub(super) fn read_start<'a, T>(
+    codec: u64,
+    bytes: &'a [u8],
+    value: impl FnOnce(&mut (dyn Parser<'a> + 'a)) -> Result<T>,
+) -> Result<T> {
     let parser: &mut dyn Parser = match codec {
         codec::DAG_CBOR => &mut Cbor::new(bytes),
         codec::DAG_JSON => &mut Json::new(bytes),
         _ => return Err(DecodeError::UnsupportedCodec(codec)),
     };
-    let value = value(parser)?;
-    parser.end()?;
-    Ok(value)
+    value(parser)
+}
+
+/// Keeps the value of the field `key`, which may come only once.
+pub(super) fn once<T>(slot: &mut Option<T>, key: &str, value: T) -> Result<()> {
+    match slot.replace(value) {
+        Some(_) => Err(DecodeError::unexpected(key)),
+        None => Ok(()),
+    }
+}
+
+/// The value of the field `key`, which must have come.
+pub(super) fn required<T>(slot: Option<T>, key: &'static str) -> Result<T> {
+    slot.ok_or(DecodeError::MissingField(key))
 }

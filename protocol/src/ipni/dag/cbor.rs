@@ -20,14 +20,15 @@ pub(in crate::ipni) enum Major {
 const LINK_TAG: u64 = 42;
 const FALSE: u8 = 0xf4;
 const TRUE: u8 = 0xf5;
+const NULL: u8 = 0xf6;
 
-pub(in crate::ipni) struct Cbor<'a> {
+pub(super) struct Cbor<'a> {
     rest: &'a [u8],
     len: usize,
 }
 
 impl<'a> Cbor<'a> {
-    pub(in crate::ipni) fn new(bytes: &'a [u8]) -> Self {
+    pub(super) fn new(bytes: &'a [u8]) -> Self {
         let len = bytes.len();
         Self { rest: bytes, len }
     }
@@ -98,6 +99,10 @@ impl<'a> Parser<'a> for Cbor<'a> {
 
     fn key(&mut self) -> Result<Cow<'a, str>> {
         self.text()
+    }
+
+    fn null(&mut self) -> bool {
+        self.rest.first() == Some(&NULL) && self.take(1).is_some()
     }
 
     fn bool(&mut self) -> Result<bool> {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use base64::engine::{GeneralPurpose, general_purpose::PAD_INDIFFERENT};
+use base64::engine::general_purpose::{GeneralPurpose, PAD_INDIFFERENT, STANDARD_NO_PAD};
 use base64::{Engine, alphabet};
 use cid::Cid;
 use serde::{Deserialize, de::IgnoredAny};
@@ -19,7 +19,7 @@ pub(in crate::ipni) static BASE64: GeneralPurpose = GeneralPurpose::new(
 const BYTES_OPEN: &[u8] = br#"{"/":{"bytes":""#;
 const BYTES_CLOSE: &[u8] = br#""}}"#;
 
-pub(in crate::ipni) struct Json<'a> {
+pub(super) struct Json<'a> {
     rest: &'a [u8],
     len: usize,
     /// Starts with the last bytes that were decoded.
@@ -33,7 +33,7 @@ pub(in crate::ipni) struct Json<'a> {
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'a> Json<'a> {
-    pub(in crate::ipni) fn new(bytes: &'a [u8]) -> Self {
+    pub(super) fn new(bytes: &'a [u8]) -> Self {
         Self {
             rest: bytes,
             len: bytes.len(),
@@ -149,6 +149,10 @@ impl<'a> Parser<'a> for Json<'a> {
         Ok(key)
     }
 
+    fn null(&mut self) -> bool {
+        self.value::<()>("null").is_ok()
+    }
+
     fn bool(&mut self) -> Result<bool> {
         self.value("a boolean")
     }
@@ -194,4 +198,13 @@ impl<'a> Parser<'a> for Json<'a> {
         let offset = self.len - self.rest.len();
         DecodeError::Expected { what, offset }
     }
+}
+
+#[expect(clippy::expect_used, reason = "the output is sized just above")]
+pub(in crate::ipni) fn put_json_bytes(output: &mut Vec<u8>, bytes: &[u8]) {
+    output.extend_from_slice(BYTES_OPEN);
+    let start = output.len();
+    output.resize(start + (bytes.len() * 4).div_ceil(3), 0);
+    (STANDARD_NO_PAD.encode_slice(bytes, &mut output[start..])).expect("base64 fits");
+    output.extend_from_slice(BYTES_CLOSE);
 }
