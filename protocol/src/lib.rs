@@ -13,6 +13,11 @@ pub mod identity;
 
 pub mod ipni;
 
+pub mod canonical_json;
+pub mod iil;
+pub mod log;
+mod serde_base64;
+pub mod state;
 pub mod varint;
 
 pub use cid::Cid;

@@ -1,0 +1,19 @@
+//! Where each kind of record stands in the record map.
+//!
+//! Text that strangers choose is hashed, so that they cannot deepen the tree.
+
+use crate::block::sha256;
+
+/// What every provider's key starts with.
+pub const SERVICES: &[u8] = b"s";
+
+/// The `file` record of the context with this number. Numbers are handed out
+/// in order, so a round's new records share most of their path.
+pub fn file(context: u64) -> Vec<u8> {
+    [b"f".as_slice(), &context.to_be_bytes()].concat()
+}
+
+/// The `service` record of the provider with this base58 peer ID.
+pub fn service(provider: &str) -> Vec<u8> {
+    [SERVICES, &sha256(provider.as_bytes())].concat()
+}

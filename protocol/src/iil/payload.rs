@@ -1,0 +1,79 @@
+//! What each kind of record says. Nothing here is local to one node, so nodes
+//! that ingested the same chain hold the same records.
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use crate::serde_base64;
+
+/// The content of one kind of [`Record`](super::Record).
+pub trait Payload: Serialize + DeserializeOwned {
+    /// The record's `kind`.
+    const KIND: &'static str;
+}
+
+/// One context of one provider: a set of multihashes, and how to retrieve them.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FileRecord {
+    /// The provider's peer ID, in base58.
+    pub provider: String,
+    /// The provider's name for the context.
+    #[serde(with = "serde_base64")]
+    pub context_id: Vec<u8>,
+    /// The provider's retrieval hints.
+    #[serde(with = "serde_base64")]
+    pub metadata: Vec<u8>,
+    /// The CID of the last advertisement that changed the context.
+    pub advertisement: String,
+    /// The CAR's CID, where the metadata is an inclusion claim.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub car: Option<String>,
+    /// The CID of the CAR's index, where the metadata is an inclusion claim.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub index: Option<String>,
+    /// Further providers of this context alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub extended: Option<ExtendedProviders>,
+}
+
+impl Payload for FileRecord {
+    const KIND: &'static str = "file";
+}
+
+/// Where a provider is reached.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ServiceRecord {
+    /// The provider's peer ID, in base58.
+    pub provider: String,
+    /// Its multiaddrs.
+    pub addresses: Vec<String>,
+    /// Further providers of all its contexts.
+    pub extended_providers: Vec<ExtendedProvider>,
+}
+
+impl Payload for ServiceRecord {
+    const KIND: &'static str = "service";
+}
+
+/// The further providers of one context.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ExtendedProviders {
+    /// Whether they replace those of the provider's `service` record.
+    #[serde(rename = "override")]
+    pub overrides: bool,
+    /// The providers.
+    pub providers: Vec<ExtendedProvider>,
+}
+
+/// Another peer, or another transport, that serves a provider's content.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ExtendedProvider {
+    /// Its peer ID, in base58.
+    pub provider: String,
+    /// Its multiaddrs.
+    pub addresses: Vec<String>,
+    /// Its retrieval hints. If empty, the context's own apply.
+    #[serde(with = "serde_base64")]
+    pub metadata: Vec<u8>,
+}
