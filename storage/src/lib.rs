@@ -1,1 +1,48 @@
 //! Waymark's authenticated index, log and block store.
+//!
+//! Data is written once and never changed. A round becomes real when its pages
+//! are durable and one head key is swapped, so a crash leaves only garbage, and
+//! a reader always sees exactly one round.
+//!
+//! ```
+//! use waymark_protocol::{iil::key, log::Timestamp, state::postings::Key};
+//! use waymark_storage::{Map, SledBackend, Store};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let now = Timestamp::from_micros(1);
+//! let (store, mut writer) = Store::open(SledBackend::open(folder.path())?, now)?;
+//!
+//! let mut round = writer.begin(now);
+//! let context = round.new_context();
+//! round.put(Map::Records, key::file(context), b"its record".to_vec());
+//! round.add_postings(context, vec![Key::of(b"a multihash")]);
+//! writer.commit(round)?;
+//!
+//! assert_eq!(store.snapshot().contexts(Key::of(b"a multihash"), 0, 10)?, [context]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod backend;
+mod blocks;
+mod error;
+mod garbage;
+mod head;
+mod log;
+mod map;
+mod merge;
+mod pages;
+mod run;
+mod snapshot;
+mod staging;
+mod store;
+mod transaction;
+mod writer;
+
+pub use backend::{Backend, BackendError, SledBackend, Write};
+pub use blocks::{BlockReader, BlockWriter, StagedBlock};
+pub use error::StoreError;
+pub use merge::{Merge, Merged};
+pub use snapshot::{Entry, Map, ProvedValue, Snapshot, View};
+pub use store::Store;
+pub use transaction::Transaction;
+pub use writer::Writer;

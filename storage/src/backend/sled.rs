@@ -1,0 +1,105 @@
+//! The default backend: sled, in one folder.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io,
+    path::Path,
+};
+
+use super::{Backend, BackendError, Write};
+
+/// sled's own cache. The store keeps the pages that it needs most in caches of its own.
+const CACHE_BYTES: u64 = 32 << 20;
+
+/// A sled database that this process alone has open.
+#[derive(Debug)]
+pub struct SledBackend {
+    db: sled::Db,
+    /// sled's one data file. Its own flush calls `sync_file_range` on Linux,
+    /// which neither writes the file's length nor empties the disk's cache.
+    data: File,
+    _lock: File,
+}
+
+impl SledBackend {
+    /// Opens the database in `folder`, creating both if need be.
+    pub fn open(folder: &Path) -> Result<Self, BackendError> {
+        Self::try_open(folder).map_err(|error| {
+            BackendError::new(format!("cannot open {}: {error}", folder.display()))
+        })
+    }
+
+    fn try_open(folder: &Path) -> io::Result<Self> {
+        fs::create_dir_all(folder)?;
+        let lock = File::create(folder.join("lock"))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => io::Error::other("another Waymark node is using it"),
+            TryLockError::Error(error) => error,
+        })?;
+        // sled's threads can hold its lock for a moment after the last handle is dropped.
+        if let Ok(data) = File::open(folder.join("db")) {
+            data.lock()?;
+        }
+
+        let db = sled::Config::new()
+            .path(folder)
+            .cache_capacity(CACHE_BYTES)
+            .open()?;
+        let data = File::options().write(true).open(folder.join("db"))?;
+        #[cfg(unix)]
+        for path in [&folder.join("conf"), folder] {
+            File::open(path)?.sync_all()?;
+        }
+        Ok(Self {
+            db,
+            data,
+            _lock: lock,
+        })
+    }
+}
+
+impl Backend for SledBackend {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, BackendError> {
+        let value = self.db.get(key).map_err(BackendError::new)?;
+        Ok(value.map(|value| value.to_vec()))
+    }
+
+    fn write(&self, batch: Vec<Write>) -> Result<(), BackendError> {
+        // One at a time: sled's atomic batches shut readers out while they run.
+        for write in batch {
+            match write {
+                Write::Put(key, value) => self.db.insert(key, value),
+                Write::Delete(key) => self.db.remove(key),
+            }
+            .map_err(BackendError::new)?;
+        }
+        Ok(())
+    }
+
+    fn scan(&self, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, BackendError> {
+        let mut keys = Vec::new();
+        for key in self.db.range(prefix.max(from)..).keys().take(limit) {
+            let key = key.map_err(BackendError::new)?;
+            if !key.starts_with(prefix) {
+                break;
+            }
+            keys.push(key.to_vec());
+        }
+        Ok(keys)
+    }
+
+    fn flush(&self) -> Result<(), BackendError> {
+        self.db.flush().map_err(BackendError::new)?;
+        self.data.sync_data().map_err(BackendError::new)
+    }
+
+    fn compare_and_swap(
+        &self,
+        key: &[u8],
+        old: Option<&[u8]>,
+        new: &[u8],
+    ) -> Result<bool, BackendError> {
+        let outcome = self.db.compare_and_swap(key, old, Some(new));
+        Ok(outcome.map_err(BackendError::new)?.is_ok())
+    }
+}

@@ -1,0 +1,73 @@
+//! Deleting what no reader can reach.
+//!
+//! Each round lists the pages that it made obsolete. They go once no snapshot
+//! of an earlier round is left. Every step can be repeated after a crash.
+
+use crate::{
+    error::Result,
+    pages::{Appender, Batch, Extent, PAGE_BYTES, PageId, Pages, Space, encode},
+    store::Shared,
+};
+
+/// An extent takes at most 21 bytes.
+const EXTENTS_PER_PAGE: usize = PAGE_BYTES / 21;
+/// How many pages of lists are dealt with between two flushes.
+const LIST_PAGES_PER_PASS: usize = 4096;
+
+pub(crate) fn write_list(pages: &Pages, round: u64, garbage: &[Extent]) -> Result<()> {
+    let mut output = Appender::new(Space::Garbage, round);
+    for extents in garbage.chunks(EXTENTS_PER_PAGE) {
+        output.page(pages, encode(&extents))?;
+    }
+    output.finish(pages).map(drop)
+}
+
+/// Deletes what the rounds up to and including `round` made obsolete.
+pub(crate) fn collect_rounds(store: &Shared, round: u64) -> Result<()> {
+    let pages = &store.pages;
+    loop {
+        let lists = pages.list(Space::Garbage, None);
+        let lists = lists.take_while(|id| !id.as_ref().is_ok_and(|id| id.owner > round));
+        let lists: Vec<PageId> = lists.take(LIST_PAGES_PER_PASS).collect::<Result<_>>()?;
+        if lists.is_empty() {
+            return Ok(());
+        }
+        let mut batch = Batch::default();
+        for list in &lists {
+            let extents: Vec<Extent> = list.decode(&pages.read(*list)?)?;
+            for id in extents.into_iter().flat_map(Extent::pages) {
+                store.forget(id);
+                batch.delete(pages, id)?;
+            }
+        }
+        batch.send(pages)?;
+        // A staging mark that outlived its list would condemn an object that is in use.
+        pages.backend.flush()?;
+        lists
+            .into_iter()
+            .try_for_each(|list| batch.delete(pages, list))?;
+        batch.send(pages)?;
+    }
+}
+
+/// Deletes an object that no round adopted, its mark last.
+pub(crate) fn remove_object(store: &Shared, id: u64) -> Result<()> {
+    store.pages.delete_all(&Space::OF_OBJECTS, id)?;
+    store.pages.delete_all(&[Space::Staged], id)
+}
+
+/// Deletes the pages of a round whose head was never swapped in.
+pub(crate) fn remove_uncommitted_round(store: &Shared, round: u64) -> Result<()> {
+    store.pages.delete_all(&Space::OF_ROUNDS, round)
+}
+
+/// Clears up after the last process, whose final round was `round`, before anything is staged again.
+pub(crate) fn recover(store: &Shared, round: u64) -> Result<()> {
+    remove_uncommitted_round(store, round + 1)?;
+    collect_rounds(store, round)?;
+    // The marks of adopted objects were garbage, so those that are left are on orphans.
+    for mark in store.pages.list(Space::Staged, None) {
+        remove_object(store, mark?.owner)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,76 @@
+//! The one key that changes.
+
+use serde::{Deserialize, Serialize};
+use waymark_protocol::state::{StateRoot, postings};
+
+use crate::{
+    Backend, StoreError,
+    error::Result,
+    map::MapRoot,
+    pages::{encode, seal, unseal},
+    run::Run,
+};
+
+const KEY: &[u8] = b"HEAD";
+
+/// Stands in the head's first four bytes, in every format.
+const FORMAT_VERSION: u32 = 1;
+
+/// Where everything of the last round is.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Head {
+    pub(crate) round: u64,
+    pub(crate) next_object: u64,
+    pub(crate) next_context: u64,
+    /// How many contexts were ever retired. Merges use it to see when runs may have shrunk.
+    pub(crate) retired_contexts: u64,
+    pub(crate) records: MapRoot,
+    pub(crate) local: MapRoot,
+    pub(crate) runs: Vec<Run>,
+}
+
+impl Head {
+    pub(crate) fn read(backend: &dyn Backend) -> Result<Option<Self>> {
+        backend.get(KEY)?.map(Self::decode).transpose()
+    }
+
+    fn decode(sealed: Vec<u8>) -> Result<Self> {
+        let damaged = || StoreError::Damaged("the head is unreadable".into());
+        let found = u32::from_be_bytes(*sealed.first_chunk().ok_or_else(damaged)?);
+        if found != FORMAT_VERSION {
+            return Err(StoreError::UnknownFormat {
+                found,
+                supported: FORMAT_VERSION,
+            });
+        }
+        let bytes = unseal(KEY, sealed).ok_or_else(damaged)?;
+        postcard::from_bytes(bytes.get(4..).ok_or_else(damaged)?).map_err(|_| damaged())
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        seal(
+            KEY,
+            [FORMAT_VERSION.to_be_bytes().as_slice(), &encode(self)].concat(),
+        )
+    }
+
+    /// Durably makes this the head, in place of `old`.
+    pub(crate) fn swap(&self, backend: &dyn Backend, old: Option<&Self>) -> Result<()> {
+        let unknown = |error: crate::BackendError| StoreError::OutcomeUnknown(error.to_string());
+        let old = old.map(Self::encode);
+        if !backend
+            .compare_and_swap(KEY, old.as_deref(), &self.encode())
+            .map_err(unknown)?
+        {
+            return Err(StoreError::Superseded);
+        }
+        backend.flush().map_err(unknown)
+    }
+
+    pub(crate) fn state(&self) -> StateRoot {
+        StateRoot {
+            records: self.records.hash(),
+            postings: postings::runs_hash(self.runs.iter().map(|run| &run.root)),
+        }
+    }
+}

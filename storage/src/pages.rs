@@ -1,0 +1,312 @@
+//! Checksummed pages over a backend. Everything but the head is a page.
+
+use std::sync::Arc;
+
+use quick_cache::{Weighter, sync::Cache};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+use crate::{Backend, StoreError, Write, error::Result};
+
+/// sled moves a tree node of over 128 KB to a file that it never syncs. A node
+/// holds up to 17 values, so pages must stay well under 7 KB.
+pub(crate) const PAGE_BYTES: usize = 4096;
+
+/// How many writes go to the backend together.
+const BATCH_WRITES: usize = 256;
+
+/// What a page is for, and so what its owner is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[repr(u8)]
+pub(crate) enum Space {
+    /// A block's bytes, owned by an object.
+    Block = b'b',
+    /// A run's tree, owned by an object.
+    Tree = b't',
+    /// A run's filter, owned by an object.
+    Filter = b'f',
+    /// The mark on an object that no round has adopted yet.
+    Staged = b's',
+    /// Parts of the maps, owned by the round that wrote them.
+    Map = b'm',
+    /// A round's entry in the log.
+    Round = b'r',
+    /// A round's events.
+    Events = b'e',
+    /// The list of what a round made obsolete.
+    Garbage = b'g',
+}
+
+impl Space {
+    pub(crate) const OF_OBJECTS: [Self; 3] = [Self::Block, Self::Tree, Self::Filter];
+    pub(crate) const OF_ROUNDS: [Self; 4] = [Self::Map, Self::Round, Self::Events, Self::Garbage];
+
+    pub(crate) fn page(self, owner: u64, number: u32) -> PageId {
+        PageId {
+            space: self,
+            owner,
+            number,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct PageId {
+    pub(crate) space: Space,
+    pub(crate) owner: u64,
+    pub(crate) number: u32,
+}
+
+impl PageId {
+    fn key(self) -> [u8; 13] {
+        let mut key = [self.space as u8; 13];
+        key[1..9].copy_from_slice(&self.owner.to_be_bytes());
+        key[9..].copy_from_slice(&self.number.to_be_bytes());
+        key
+    }
+
+    fn from_key(space: Space, key: &[u8]) -> Option<Self> {
+        let (owner, number) = key.get(1..)?.split_first_chunk()?;
+        Some(space.page(
+            u64::from_be_bytes(*owner),
+            u32::from_be_bytes(number.try_into().ok()?),
+        ))
+    }
+
+    pub(crate) fn extent(self, count: u32) -> Extent {
+        Extent { first: self, count }
+    }
+
+    pub(crate) fn damaged(self, what: &str) -> StoreError {
+        let Self {
+            space,
+            owner,
+            number,
+        } = self;
+        StoreError::Damaged(format!("page {space:?}/{owner}/{number} {what}"))
+    }
+
+    pub(crate) fn decode<T: DeserializeOwned>(self, bytes: &[u8]) -> Result<T> {
+        postcard::from_bytes(bytes).map_err(|_| self.damaged("does not decode"))
+    }
+}
+
+/// Consecutive pages of one owner.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Extent {
+    pub(crate) first: PageId,
+    pub(crate) count: u32,
+}
+
+impl Extent {
+    pub(crate) fn pages(self) -> impl Iterator<Item = PageId> {
+        let PageId {
+            space,
+            owner,
+            number,
+        } = self.first;
+        (number..number + self.count).map(move |number| space.page(owner, number))
+    }
+}
+
+/// Encodes one of the store's own structures.
+#[expect(
+    clippy::expect_used,
+    reason = "postcard fails only on sequences of unknown length"
+)]
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("plain data encodes")
+}
+
+/// Appends a checksum. It covers the key too, so a page in the wrong place is noticed.
+pub(crate) fn seal(key: &[u8], mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.extend(checksum(key, &bytes));
+    bytes
+}
+
+/// Checks and removes what [`seal`] appended.
+pub(crate) fn unseal(key: &[u8], mut sealed: Vec<u8>) -> Option<Vec<u8>> {
+    let (bytes, stored) = sealed.split_last_chunk()?;
+    let length = (checksum(key, bytes) == *stored).then_some(bytes.len())?;
+    sealed.truncate(length);
+    Some(sealed)
+}
+
+fn checksum(key: &[u8], bytes: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(key);
+    hasher.update(bytes);
+    hasher.finalize().to_be_bytes()
+}
+
+pub(crate) struct Pages {
+    pub(crate) backend: Box<dyn Backend>,
+}
+
+impl Pages {
+    pub(crate) fn read(&self, id: PageId) -> Result<Vec<u8>> {
+        let key = id.key();
+        let sealed = self
+            .backend
+            .get(&key)?
+            .ok_or_else(|| id.damaged("is missing"))?;
+        unseal(&key, sealed).ok_or_else(|| id.damaged("fails its checksum"))
+    }
+
+    pub(crate) fn read_extent(&self, extent: Extent) -> Result<Vec<u8>> {
+        let pages = extent.pages().map(|id| self.read(id));
+        Ok(pages.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The pages of `space` that exist, in order: all of them, or one owner's.
+    pub(crate) fn list(
+        &self,
+        space: Space,
+        owner: Option<u64>,
+    ) -> impl Iterator<Item = Result<PageId>> {
+        let start = space.page(owner.unwrap_or(0), 0).key();
+        let prefix = start[..if owner.is_some() { 9 } else { 1 }].to_vec();
+        let mut from = start.to_vec();
+        let mut keys = Vec::new().into_iter();
+        std::iter::from_fn(move || {
+            if keys.len() == 0 {
+                match self.backend.scan(&prefix, &from, BATCH_WRITES) {
+                    Ok(found) => keys = found.into_iter(),
+                    Err(error) => return Some(Err(error.into())),
+                }
+            }
+            from = keys.next()?;
+            let id = PageId::from_key(space, &from);
+            from.push(0);
+            Some(id.ok_or_else(|| StoreError::Damaged(format!("a key of {space:?} is malformed"))))
+        })
+    }
+
+    /// Deletes whatever `owner` has in `spaces`.
+    pub(crate) fn delete_all(&self, spaces: &[Space], owner: u64) -> Result<()> {
+        let mut batch = Batch::default();
+        for id in spaces
+            .iter()
+            .flat_map(|&space| self.list(space, Some(owner)))
+        {
+            batch.delete(self, id?)?;
+        }
+        batch.send(self)
+    }
+}
+
+/// Writes on their way to the backend.
+#[derive(Default)]
+pub(crate) struct Batch(Vec<Write>);
+
+impl Batch {
+    pub(crate) fn put(&mut self, pages: &Pages, id: PageId, bytes: Vec<u8>) -> Result<()> {
+        let key = id.key();
+        self.push(pages, Write::Put(key.to_vec(), seal(&key, bytes)))
+    }
+
+    pub(crate) fn delete(&mut self, pages: &Pages, id: PageId) -> Result<()> {
+        self.push(pages, Write::Delete(id.key().to_vec()))
+    }
+
+    fn push(&mut self, pages: &Pages, write: Write) -> Result<()> {
+        self.0.push(write);
+        if self.0.len() < BATCH_WRITES {
+            Ok(())
+        } else {
+            self.send(pages)
+        }
+    }
+
+    pub(crate) fn send(&mut self, pages: &Pages) -> Result<()> {
+        if !self.0.is_empty() {
+            pages.backend.write(std::mem::take(&mut self.0))?;
+        }
+        Ok(())
+    }
+}
+
+/// Appends pages for one owner in one space.
+pub(crate) struct Appender {
+    written: Extent,
+    batch: Batch,
+}
+
+impl Appender {
+    pub(crate) fn new(space: Space, owner: u64) -> Self {
+        Self {
+            written: space.page(owner, 0).extent(0),
+            batch: Batch::default(),
+        }
+    }
+
+    fn next(&self) -> PageId {
+        PageId {
+            number: self.written.count,
+            ..self.written.first
+        }
+    }
+
+    /// Appends one page, and gives its number.
+    pub(crate) fn page(&mut self, pages: &Pages, bytes: Vec<u8>) -> Result<u32> {
+        let id = self.next();
+        self.batch.put(pages, id, bytes)?;
+        self.written.count += 1;
+        Ok(id.number)
+    }
+
+    /// Appends `bytes` in as many pages as they need.
+    pub(crate) fn bytes(&mut self, pages: &Pages, bytes: &[u8]) -> Result<Extent> {
+        let first = self.next();
+        for part in bytes.chunks(PAGE_BYTES) {
+            self.page(pages, part.to_vec())?;
+        }
+        Ok(first.extent(self.written.count - first.number))
+    }
+
+    /// Sends what is pending, and gives everything appended.
+    pub(crate) fn finish(mut self, pages: &Pages) -> Result<Extent> {
+        self.batch.send(pages)?;
+        Ok(self.written)
+    }
+}
+
+/// Decoded pages, within a memory budget. A page never changes, so none goes stale.
+pub(crate) struct PageCache<T>(Cache<PageId, (Arc<T>, u32), ByBytes>);
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl<T> Weighter<PageId, (T, u32)> for ByBytes {
+    fn weight(&self, _: &PageId, (_, bytes): &(T, u32)) -> u64 {
+        (*bytes).into()
+    }
+}
+
+impl<T> PageCache<T> {
+    pub(crate) fn new(budget: usize) -> Self {
+        Self(Cache::with_weighter(
+            budget / PAGE_BYTES,
+            budget as u64,
+            ByBytes,
+        ))
+    }
+
+    /// The page `id`. On a miss, `load` gives it, with the memory that it takes.
+    pub(crate) fn get(
+        &self,
+        id: PageId,
+        load: impl FnOnce() -> Result<(T, usize)>,
+    ) -> Result<Arc<T>> {
+        if let Some((page, _)) = self.0.get(&id) {
+            return Ok(page);
+        }
+        let (page, bytes) = load()?;
+        let page = Arc::new(page);
+        self.0.insert(id, (Arc::clone(&page), bytes as u32));
+        Ok(page)
+    }
+
+    pub(crate) fn forget(&self, id: PageId) {
+        self.0.remove(&id);
+    }
+}

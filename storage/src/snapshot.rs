@@ -1,0 +1,135 @@
+//! Reading one round.
+
+use std::{ops::RangeInclusive, sync::Arc};
+
+use waymark_protocol::{
+    log::{Event, TreeHead},
+    state::postings::{self, Key, ProofWriter},
+};
+
+use crate::{error::Result, head::Head, log, map::MapRoot, store::Shared};
+
+/// The store's two maps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Map {
+    /// The records that rounds commit to, and that can be proved.
+    Records,
+    /// The node's own bookkeeping, which changes in the same rounds but is not published.
+    Local,
+}
+
+impl Map {
+    /// Keys of the local map that start with this byte belong to the store.
+    pub const RESERVED: u8 = 0;
+}
+
+/// A key and its value.
+pub type Entry = (Vec<u8>, Vec<u8>);
+
+/// Read access to the maps, of a round that is committed or one that is being made.
+pub trait View {
+    /// The value under `key`.
+    fn get(&self, map: Map, key: &[u8]) -> Result<Option<Vec<u8>>>;
+
+    /// In order, the first `limit` entries whose keys start with `prefix` and are not below `from`.
+    fn scan(&self, map: Map, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Entry>>;
+}
+
+/// What the record map holds under a key, with the proof of it.
+#[derive(Debug, Clone)]
+pub struct ProvedValue {
+    /// The value, if there is one.
+    pub value: Option<Vec<u8>>,
+    /// The proof of its presence, or of its absence.
+    pub proof: Vec<u8>,
+}
+
+/// One committed round. Nothing that it can read is collected while a clone of it lives.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(crate) store: Arc<Shared>,
+    pub(crate) version: Arc<Version>,
+}
+
+pub(crate) struct Version {
+    pub(crate) head: Head,
+    pub(crate) tree_head: TreeHead,
+}
+
+impl Snapshot {
+    pub(crate) fn store(&self) -> &Arc<Shared> {
+        &self.store
+    }
+
+    pub(crate) fn head(&self) -> &Head {
+        &self.version.head
+    }
+
+    fn root(&self, map: Map) -> &MapRoot {
+        match map {
+            Map::Records => &self.head().records,
+            Map::Local => &self.head().local,
+        }
+    }
+
+    /// This round, and the main tree that it ends: what a checkpoint signs.
+    pub fn tree_head(&self) -> &TreeHead {
+        &self.version.tree_head
+    }
+
+    /// The events of this round or an earlier one.
+    pub fn events(&self, round: u64) -> Result<Option<Vec<Event>>> {
+        (round <= self.head().round)
+            .then(|| log::events(&self.store.pages, round))
+            .transpose()
+    }
+
+    /// How many runs the postings are in.
+    pub fn runs(&self) -> usize {
+        self.head().runs.len()
+    }
+
+    /// How many postings are stored, counting retired ones that no merge has dropped yet.
+    pub fn postings(&self) -> u64 {
+        self.head().runs.iter().map(|run| run.postings).sum()
+    }
+
+    /// In order, the first `limit` context numbers from `from` on that have a posting
+    /// for `key`. Some may be retired: those have no `file` record.
+    pub fn contexts(&self, key: Key, from: u64, limit: usize) -> Result<Vec<u64>> {
+        let range = postings::range(key, from..=u64::MAX);
+        let mut contexts = Vec::new();
+        for run in &self.head().runs {
+            contexts.append(&mut run.contexts(&self.store, &range, limit)?);
+        }
+        contexts.sort_unstable();
+        contexts.dedup();
+        contexts.truncate(limit);
+        Ok(contexts)
+    }
+
+    /// The proof of every posting for `key` within `contexts`.
+    pub fn prove_postings(&self, key: Key, contexts: RangeInclusive<u64>) -> Result<Vec<u8>> {
+        let range = postings::range(key, contexts);
+        let mut proof = ProofWriter::default();
+        for run in &self.head().runs {
+            run.prove(&self.store, &range, &mut proof)?;
+        }
+        Ok(proof.finish())
+    }
+
+    /// The record under `key`, or its absence, with the proof.
+    pub fn prove_record(&self, key: &[u8]) -> Result<ProvedValue> {
+        self.head().records.prove(&self.store, key)
+    }
+}
+
+impl View for Snapshot {
+    fn get(&self, map: Map, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.root(map).get(&self.store, key)
+    }
+
+    fn scan(&self, map: Map, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Entry>> {
+        self.root(map).scan(&self.store, prefix, from, limit)
+    }
+}

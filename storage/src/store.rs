@@ -1,0 +1,175 @@
+//! The handle that readers, mergers and the collector share.
+
+use std::{
+    collections::VecDeque,
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use parking_lot::{Mutex, RwLock};
+use waymark_protocol::{block::Block, log::Timestamp};
+
+use crate::{
+    Backend, BlockWriter, Merge, Snapshot, StagedBlock, StoreError, Writer,
+    error::Result,
+    garbage,
+    head::Head,
+    log, map,
+    merge::Planner,
+    pages::{PageCache, PageId, Pages, Space},
+    run,
+    snapshot::Version,
+    writer,
+};
+
+const MAP_CACHE_BYTES: usize = 64 << 20;
+/// With the filters' budget, enough for all of an index of 100 million postings.
+const DIRECTORY_CACHE_BYTES: usize = 96 << 20;
+const FILTER_CACHE_BYTES: usize = 192 << 20;
+
+/// What outlives any one round.
+pub(crate) struct Shared {
+    pub(crate) pages: Pages,
+    pub(crate) map_pages: PageCache<map::Page>,
+    pub(crate) directories: PageCache<run::Node>,
+    pub(crate) filters: PageCache<Vec<u8>>,
+    pub(crate) next_object: AtomicU64,
+    /// Staged objects whose writers gave up.
+    pub(crate) abandoned: Mutex<Vec<u64>>,
+    pub(crate) planner: Mutex<Planner>,
+}
+
+impl Shared {
+    pub(crate) fn forget(&self, id: PageId) {
+        match id.space {
+            Space::Map => self.map_pages.forget(id),
+            Space::Tree => self.directories.forget(id),
+            Space::Filter => self.filters.forget(id),
+            _ => {}
+        }
+    }
+}
+
+struct Versions {
+    latest: Arc<Version>,
+    /// Earlier rounds that snapshots may still hold, oldest first.
+    earlier: VecDeque<Weak<Version>>,
+}
+
+/// An open store. Clones share it. Its methods block on the backend, except [`Store::snapshot`].
+#[derive(Clone)]
+pub struct Store {
+    pub(crate) shared: Arc<Shared>,
+    versions: Arc<RwLock<Versions>>,
+    collecting: Arc<Mutex<()>>,
+}
+
+impl Store {
+    /// Opens the store in `backend`, at its last committed round. A new store starts with an empty round at `now`.
+    pub fn open(backend: impl Backend, now: Timestamp) -> Result<(Self, Writer)> {
+        let shared = Arc::new(Shared {
+            pages: Pages {
+                backend: Box::new(backend),
+            },
+            map_pages: PageCache::new(MAP_CACHE_BYTES),
+            directories: PageCache::new(DIRECTORY_CACHE_BYTES),
+            filters: PageCache::new(FILTER_CACHE_BYTES),
+            next_object: AtomicU64::new(0),
+            abandoned: Mutex::default(),
+            planner: Mutex::default(),
+        });
+        let latest = match Head::read(&*shared.pages.backend)? {
+            Some(head) => {
+                let tree_head = log::tree_head(&shared.pages, head.round)?;
+                if tree_head.round.state != head.state() {
+                    return Err(StoreError::Damaged("the head and the log disagree".into()));
+                }
+                // The last process may have died between its swap and the flush after it.
+                shared.pages.backend.flush()?;
+                garbage::recover(&shared, head.round)?;
+                shared
+                    .next_object
+                    .store(head.next_object, Ordering::Relaxed);
+                Version { head, tree_head }
+            }
+            None if shared
+                .pages
+                .list(Space::Round, Some(1))
+                .next()
+                .transpose()?
+                .is_some() =>
+            {
+                return Err(StoreError::Damaged("it has rounds, but no head".into()));
+            }
+            None => writer::create(&shared, now)?,
+        };
+        let versions = Versions {
+            latest: Arc::new(latest),
+            earlier: VecDeque::new(),
+        };
+        let store = Self {
+            shared,
+            versions: Arc::new(RwLock::new(versions)),
+            collecting: Arc::default(),
+        };
+        Ok((store.clone(), Writer::new(store)))
+    }
+
+    /// The last committed round.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            store: Arc::clone(&self.shared),
+            version: Arc::clone(&self.versions.read().latest),
+        }
+    }
+
+    pub(crate) fn publish(&self, version: Version) -> Snapshot {
+        let version = Arc::new(version);
+        let mut versions = self.versions.write();
+        let previous = std::mem::replace(&mut versions.latest, Arc::clone(&version));
+        versions
+            .earlier
+            .retain(|version| version.strong_count() > 0);
+        versions.earlier.push_back(Arc::downgrade(&previous));
+        Snapshot {
+            store: Arc::clone(&self.shared),
+            version,
+        }
+    }
+
+    /// Starts a block that is too large to hold in memory.
+    pub fn block_writer(&self) -> Result<BlockWriter> {
+        BlockWriter::new(&self.shared)
+    }
+
+    /// Writes `block` ahead of the round that will hold it.
+    pub fn stage_block(&self, block: &Block) -> Result<StagedBlock> {
+        let mut writer = self.block_writer()?;
+        writer.append(block.bytes())?;
+        writer.finish(*block.cid())
+    }
+
+    /// The merge that is most due, of runs that no other merge has claimed.
+    pub fn plan_merge(&self) -> Result<Option<Merge>> {
+        Merge::plan(self)
+    }
+
+    /// Deletes the pages that no snapshot can reach any more.
+    pub fn collect_garbage(&self) -> Result<()> {
+        let _alone = self.collecting.lock();
+        let oldest = {
+            let versions = self.versions.read();
+            let held = versions.earlier.iter().find_map(Weak::upgrade);
+            held.as_ref().unwrap_or(&versions.latest).head.round
+        };
+        garbage::collect_rounds(&self.shared, oldest)?;
+
+        let abandoned = &self.shared.abandoned;
+        while let Some(id) = { abandoned.lock().pop() } {
+            garbage::remove_object(&self.shared, id).inspect_err(|_| abandoned.lock().push(id))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,7 @@
+//! The store, on real sled.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod fixture;
+mod lifecycle;
+mod model;
