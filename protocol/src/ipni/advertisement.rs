@@ -187,11 +187,7 @@ impl ExtendedProviders {
     fn read(parser: &mut dyn Parser) -> Result<Self, DecodeError> {
         let (mut providers, mut overrides) = (None, None);
         parser.map(|parser, key| match key {
-            "Providers" => once(
-                &mut providers,
-                key,
-                parser.collect(|parser| ExtendedProvider::read(parser))?,
-            ),
+            "Providers" => once(&mut providers, key, parser.collect(ExtendedProvider::read)?),
             "Override" => once(&mut overrides, key, parser.bool()?),
             _ => Err(DecodeError::unexpected(key)),
         })?;
@@ -211,7 +207,7 @@ impl ExtendedProviders {
 }
 
 impl ExtendedProvider {
-    fn read(parser: &mut dyn Parser) -> Result<Self, DecodeError> {
+    fn read(parser: &mut (dyn Parser + '_)) -> Result<Self, DecodeError> {
         let (mut id, mut addresses, mut metadata, mut signature) = (None, None, None, None);
         parser.map(|parser, key| match key {
             "ID" => once(&mut id, key, parser.text()?.into_owned()),
