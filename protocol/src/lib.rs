@@ -9,6 +9,8 @@ pub mod block;
 
 pub mod car;
 
+pub mod claim;
+
 pub mod identity;
 
 pub mod ipni;
@@ -18,6 +20,8 @@ pub mod iil;
 pub mod log;
 mod serde_base64;
 pub mod state;
+pub mod ucan;
+
 pub mod varint;
 
 pub use cid::Cid;

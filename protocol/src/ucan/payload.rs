@@ -1,0 +1,140 @@
+//! What a token says, and the two ways it is written down.
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+
+use super::{
+    Capability, FormatError, Map,
+    fields::{list, map, optional, required},
+    json,
+};
+use crate::{Cid, Ipld, identity::Did};
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Payload {
+    pub(super) issuer: Did,
+    pub(super) audience: Did,
+    pub(super) capabilities: Vec<Capability>,
+    pub(super) expiration: Option<u64>,
+    pub(super) not_before: Option<u64>,
+    pub(super) nonce: Option<String>,
+    pub(super) facts: Vec<Map>,
+    pub(super) proofs: Vec<Cid>,
+}
+
+impl Payload {
+    /// Reads the fields of a DAG-CBOR token.
+    pub(super) fn from_cbor(fields: &Map) -> Result<Self, FormatError> {
+        let did = |name| {
+            Did::from_bytes(required(fields, name)?).map_err(|_| FormatError::Field {
+                name,
+                expected: "a DID",
+            })
+        };
+        let proofs = optional(fields, "prf")?.unwrap_or_default();
+        Self::read(fields, did("iss")?, did("aud")?, proofs)
+    }
+
+    /// Reads the payload of a JWT.
+    pub(super) fn from_jwt(fields: &Map) -> Result<Self, FormatError> {
+        let proofs: Vec<&str> = optional(fields, "prf")?.unwrap_or_default();
+        // An entry that is not a CID is an inline token. Skipping a proof grants nothing.
+        let proofs = proofs.into_iter().filter_map(parse_cid).collect();
+        Self::read(
+            fields,
+            required(fields, "iss")?,
+            required(fields, "aud")?,
+            proofs,
+        )
+    }
+
+    fn read(
+        fields: &Map,
+        issuer: Did,
+        audience: Did,
+        proofs: Vec<Cid>,
+    ) -> Result<Self, FormatError> {
+        if !fields.contains_key("exp") {
+            return Err(FormatError::Field {
+                name: "exp",
+                expected: "a time or null",
+            });
+        }
+        let capabilities: Vec<&Map> = required(fields, "att")?;
+        let facts: Vec<&Map> = optional(fields, "fct")?.unwrap_or_default();
+        Ok(Self {
+            issuer,
+            audience,
+            capabilities: capabilities
+                .into_iter()
+                .map(Capability::from_map)
+                .collect::<Result<_, _>>()?,
+            expiration: optional(fields, "exp")?,
+            not_before: optional(fields, "nbf")?.filter(|&time| time != 0),
+            nonce: optional::<&str>(fields, "nnc")?.map(str::to_owned),
+            facts: facts.into_iter().cloned().collect(),
+            proofs,
+        })
+    }
+
+    /// The fields of a DAG-CBOR token, but for its version and signature.
+    pub(super) fn to_cbor(&self) -> Map {
+        let mut fields = self.shared_fields();
+        fields.extend(map([
+            ("iss", Ipld::Bytes(self.issuer.to_bytes())),
+            ("aud", Ipld::Bytes(self.audience.to_bytes())),
+            ("prf", list(self.proofs.iter().copied())),
+        ]));
+        if let Some(nonce) = &self.nonce {
+            fields.insert("nnc".to_owned(), nonce.as_str().into());
+        }
+        fields
+    }
+
+    /// What the issuer of a DAG-CBOR token signs: the first two parts of the equivalent JWT.
+    pub(super) fn signed_text(
+        &self,
+        algorithm: &str,
+        version: &str,
+    ) -> Result<String, FormatError> {
+        let header = map([
+            ("alg", algorithm.into()),
+            ("typ", "JWT".into()),
+            ("ucv", version.into()),
+        ]);
+        let mut fields = self.shared_fields();
+        fields.extend(map([
+            ("iss", self.issuer.as_str().into()),
+            ("aud", self.audience.as_str().into()),
+            ("prf", list(self.proofs.iter().map(Cid::to_string))),
+        ]));
+        if let Some(nonce) = self.nonce.as_deref().filter(|nonce| !nonce.is_empty()) {
+            fields.insert("nnc".to_owned(), nonce.into());
+        }
+        let header = URL_SAFE_NO_PAD.encode(json::encode(&header)?);
+        let payload = URL_SAFE_NO_PAD.encode(json::encode(&fields)?);
+        Ok(format!("{header}.{payload}"))
+    }
+
+    fn shared_fields(&self) -> Map {
+        let mut fields = map([
+            (
+                "att",
+                list(self.capabilities.iter().map(Capability::to_map)),
+            ),
+            ("exp", self.expiration.map_or(Ipld::Null, Ipld::from)),
+        ]);
+        if !self.facts.is_empty() {
+            fields.insert("fct".to_owned(), list(self.facts.iter().cloned()));
+        }
+        if let Some(time) = self.not_before.filter(|&time| time != 0) {
+            fields.insert("nbf".to_owned(), time.into());
+        }
+        fields
+    }
+}
+
+fn parse_cid(text: &str) -> Option<Cid> {
+    // Some bases take quadratic time to decode, and no CID that we can hold is longer.
+    const MAX_LENGTH: usize = 160;
+    (text.len() <= MAX_LENGTH).then(|| text.parse().ok())?
+}

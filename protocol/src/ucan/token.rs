@@ -1,0 +1,334 @@
+use std::fmt;
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+
+use super::{
+    AuthError, Capability, FormatError, Map,
+    fields::{self, required},
+    json,
+    payload::Payload,
+    signature::{EDDSA_NAME, Signature},
+};
+use crate::{
+    Cid, Ipld,
+    block::{Block, codec, sha256},
+    identity::{Did, SigningKey},
+};
+
+const VERSION: &str = "0.9.1";
+const MAX_BYTES: usize = 64 * 1024;
+
+/// The SHA-256 of the bytes that a token's issuer signed.
+///
+/// Anyone can re-encode a token under a new CID without breaking its signature. The
+/// fingerprint stays the same, so it is the key for repeats and revocations. It does not
+/// cover the signature itself: a forgery can share a real token's fingerprint.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Fingerprint(pub [u8; 32]);
+
+impl fmt::Display for Fingerprint {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(&hex::encode(self.0))
+    }
+}
+
+impl fmt::Debug for Fingerprint {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}
+
+/// A well-formed UCAN. Only the [`Validator`](super::Validator) can say whether it is true.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Token {
+    block: Block,
+    payload: Payload,
+    signature: Signature,
+    signed_text: String,
+    fingerprint: Fingerprint,
+}
+
+impl Token {
+    /// Reads UCAN 0.9 from a DAG-CBOR block, or from a raw block that holds its JWT.
+    pub fn decode(block: &Block) -> Result<Self, FormatError> {
+        if block.bytes().len() > MAX_BYTES {
+            return Err(FormatError::Limit {
+                what: "bytes in a token",
+                limit: MAX_BYTES,
+            });
+        }
+        let (payload, signature, signed_text) = match block.cid().codec() {
+            codec::DAG_CBOR => read_cbor(block.bytes())?,
+            codec::RAW => read_jwt(block.bytes())?,
+            _ => return Err(FormatError::Expected("a token in a DAG-CBOR or raw block")),
+        };
+        let fingerprint = Fingerprint(sha256(signed_text.as_bytes()));
+        Ok(Self {
+            block: block.clone(),
+            payload,
+            signature,
+            signed_text,
+            fingerprint,
+        })
+    }
+
+    pub(super) fn sign(payload: &Payload, key: &SigningKey) -> Result<Self, FormatError> {
+        let signed_text = payload.signed_text(EDDSA_NAME, VERSION)?;
+        let signature = Signature::create(key, signed_text.as_bytes());
+        let mut token = payload.to_cbor();
+        token.extend(fields::map([
+            ("v", VERSION.into()),
+            ("s", Ipld::Bytes(signature)),
+        ]));
+        Self::decode(&Block::new(codec::DAG_CBOR, fields::encode(&token)?))
+    }
+
+    /// The block that the token was read from.
+    pub fn block(&self) -> &Block {
+        &self.block
+    }
+
+    /// The name of this encoding of the token.
+    pub fn cid(&self) -> &Cid {
+        self.block.cid()
+    }
+
+    /// The name that all encodings of the token share.
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
+    }
+
+    /// Who the token says it is from.
+    pub fn issuer(&self) -> &Did {
+        &self.payload.issuer
+    }
+
+    /// Who the token is addressed to.
+    pub fn audience(&self) -> &Did {
+        &self.payload.audience
+    }
+
+    /// What the token grants or invokes.
+    pub fn capabilities(&self) -> &[Capability] {
+        &self.payload.capabilities
+    }
+
+    /// The one capability that an invocation or a claim must have.
+    pub fn capability(&self) -> Result<&Capability, AuthError> {
+        match self.capabilities() {
+            [capability] => Ok(capability),
+            others => Err(AuthError::CapabilityCount(others.to_vec())),
+        }
+    }
+
+    /// The first second at which the token is no longer valid.
+    pub fn expiration(&self) -> Option<u64> {
+        self.payload.expiration
+    }
+
+    /// The last second at which the token is not yet valid.
+    pub fn not_before(&self) -> Option<u64> {
+        self.payload.not_before
+    }
+
+    /// The text that tells otherwise equal tokens apart.
+    pub fn nonce(&self) -> Option<&str> {
+        self.payload.nonce.as_deref()
+    }
+
+    /// Signed data that grants nothing.
+    pub fn facts(&self) -> &[Map] {
+        &self.payload.facts
+    }
+
+    /// The tokens from which the issuer claims its authority.
+    pub fn proofs(&self) -> &[Cid] {
+        &self.payload.proofs
+    }
+
+    /// The same token as a JWT.
+    pub fn to_jwt(&self) -> String {
+        format!(
+            "{}.{}",
+            self.signed_text,
+            URL_SAFE_NO_PAD.encode(&self.signature.raw)
+        )
+    }
+
+    pub(super) fn has_supported_algorithm(&self) -> bool {
+        self.signature.is_supported()
+    }
+
+    pub(super) fn is_signed_by(&self, key: &Did) -> bool {
+        self.signature.verify(key, self.signed_text.as_bytes())
+    }
+}
+
+fn read_cbor(bytes: &[u8]) -> Result<(Payload, Signature, String), FormatError> {
+    let token = fields::decode(bytes)?;
+    let signature = Signature::decode(required(&token, "s")?).ok_or(FormatError::Field {
+        name: "s",
+        expected: "a signature",
+    })?;
+    let payload = Payload::from_cbor(&token)?;
+    let signed_text = payload.signed_text(&signature.algorithm, version(&token, "v")?)?;
+    Ok((payload, signature, signed_text))
+}
+
+/// A JWT's signature covers its text as received, whatever the order of its keys.
+fn read_jwt(bytes: &[u8]) -> Result<(Payload, Signature, String), FormatError> {
+    let malformed = || FormatError::Expected("a JWT: three parts in base64url");
+    let base64 = |part| URL_SAFE_NO_PAD.decode(part).map_err(|_| malformed());
+    let object = |part| -> Result<Map, FormatError> {
+        let map = serde_ipld_dagjson::from_slice(&base64(part)?)
+            .map_err(|error| FormatError::codec("DAG-JSON", error))?;
+        // Both forms of a token obey the same limits.
+        json::encode(&map)?;
+        Ok(map)
+    };
+    let text = str::from_utf8(bytes).map_err(|_| malformed())?;
+    let (signed_text, signature) = text.rsplit_once('.').ok_or_else(malformed)?;
+    let (header, payload) = signed_text.split_once('.').ok_or_else(malformed)?;
+    let header = object(header)?;
+    version(&header, "ucv")?;
+    let signature = Signature {
+        algorithm: required::<&str>(&header, "alg")?.to_owned(),
+        raw: base64(signature)?,
+    };
+    Ok((
+        Payload::from_jwt(&object(payload)?)?,
+        signature,
+        signed_text.to_owned(),
+    ))
+}
+
+fn version<'a>(map: &'a Map, name: &'static str) -> Result<&'a str, FormatError> {
+    let version: &str = required(map, name)?;
+    let numbers = version
+        .splitn(3, '.')
+        .filter(|part| part.starts_with(|c: char| c.is_ascii_digit()));
+    if numbers.count() != 3 {
+        return Err(FormatError::Field {
+            name,
+            expected: "a version such as 0.9.1",
+        });
+    }
+    Ok(version)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ucan::{
+        Draft,
+        fields::{list, map},
+    };
+
+    fn token() -> Token {
+        let key = SigningKey::from_seed([1; 32]);
+        let nb = map([
+            ("link", Cid::default().into()),
+            ("bytes", Ipld::Bytes(vec![0xfb])),
+        ]);
+        let capability = Capability::new(key.did(), "a/b").with_nb(nb);
+        Draft::new(key.did().clone(), capability, Some(9))
+            .sign(&key)
+            .unwrap()
+            .token()
+            .clone()
+    }
+
+    fn edited(edit: impl FnOnce(&mut Map)) -> Result<Token, FormatError> {
+        let mut map = fields::decode(token().block().bytes()).unwrap();
+        edit(&mut map);
+        Token::decode(&Block::new(codec::DAG_CBOR, fields::encode(&map).unwrap()))
+    }
+
+    fn with(name: &str, value: Ipld) -> Result<Token, FormatError> {
+        edited(|token| drop(token.insert(name.to_owned(), value)))
+    }
+
+    #[test]
+    fn every_encoding_of_one_signature_has_one_fingerprint() {
+        let original = token();
+        let mut capitals = original.capabilities()[0].to_map();
+        capitals.insert("can".to_owned(), "A/B".into());
+        let mut padded = Signature::create(
+            &SigningKey::from_seed([1; 32]),
+            original.signed_text.as_bytes(),
+        );
+        padded.push(0);
+        for other in [
+            Token::decode(&Block::new(codec::RAW, original.to_jwt().into_bytes())),
+            with("unknown", 1.into()),
+            with("nnc", "".into()),
+            with("nbf", 0.into()),
+            with("fct", Ipld::List(Vec::new())),
+            with("att", list([capitals])),
+            with("s", Ipld::Bytes(padded)),
+            edited(|token| drop(token.remove("prf"))),
+        ] {
+            let other = other.unwrap();
+            assert_ne!(other.cid(), original.cid());
+            assert_eq!(other.fingerprint(), original.fingerprint());
+            assert_eq!(other.capabilities(), original.capabilities());
+            assert!(other.is_signed_by(original.issuer()));
+        }
+    }
+
+    #[test]
+    fn every_field_is_signed() {
+        let original = token();
+        let stranger = Ipld::Bytes(SigningKey::from_seed([2; 32]).did().to_bytes());
+        let mut extended = original.capabilities()[0].to_map();
+        extended.insert("other".to_owned(), 1.into());
+        for (name, value) in [
+            ("v", "0.9.2".into()),
+            ("iss", stranger.clone()),
+            ("aud", stranger),
+            ("att", list([extended])),
+            ("exp", Ipld::Null),
+            ("nbf", 1.into()),
+            ("nnc", "a".into()),
+            ("fct", list([Map::new()])),
+            ("prf", list([Cid::default()])),
+        ] {
+            let other = with(name, value).unwrap();
+            assert_ne!(other.fingerprint(), original.fingerprint(), "{name}");
+            assert!(!other.is_signed_by(original.issuer()), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_missing_or_mistyped_field_is_named() {
+        let names = |result: Result<Token, _>, field| matches!(result, Err(FormatError::Field { name, .. }) if name == field);
+        for name in ["s", "v", "att", "aud", "exp", "iss"] {
+            assert!(
+                names(edited(|token| drop(token.remove(name))), name),
+                "{name}"
+            );
+        }
+        for name in [
+            "s", "v", "att", "aud", "exp", "iss", "fct", "nbf", "nnc", "prf",
+        ] {
+            assert!(names(with(name, (-1).into()), name), "{name}");
+        }
+        assert!(names(with("v", "0.9".into()), "v"));
+        assert!(names(with("iss", Ipld::Bytes(vec![0xed, 0x01])), "iss"));
+    }
+
+    #[test]
+    fn oversized_tokens_and_other_blocks_are_refused() {
+        let large = with("unknown", Ipld::Bytes(vec![0; MAX_BYTES]));
+        assert!(matches!(large, Err(FormatError::Limit { .. })));
+        let bottomless = [&[0xa1, 0x61, b'a'][..], &[0x81; 60_000]].concat();
+        for (codec, bytes) in [
+            (codec::DAG_CBOR, bottomless),
+            (codec::CAR, token().block().bytes().to_vec()),
+            (codec::RAW, token().signed_text.into_bytes()),
+            (codec::RAW, b"e30.e30.".to_vec()),
+        ] {
+            assert!(Token::decode(&Block::new(codec, bytes)).is_err());
+        }
+    }
+}

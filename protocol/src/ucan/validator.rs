@@ -1,0 +1,250 @@
+//! Deciding whether an invocation's issuer has the authority that it claims.
+
+mod fault;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use self::{fault::Fault, search::Search};
+use super::{Ability, Blocks, Capability, Fingerprint, Map, Token};
+use crate::identity::Did;
+
+/// Why a [`Registry`] could not answer.
+pub type LookupError = Box<dyn std::error::Error + Send + Sync>;
+
+/// What a service has on record. A failed lookup fails the whole validation.
+pub trait Registry {
+    /// Whether `revoker` has revoked the token.
+    fn is_revoked(&self, token: &Fingerprint, revoker: &Did) -> Result<bool, LookupError>;
+
+    /// The `did:key`s that now sign for `did`, which is not itself a `did:key`.
+    fn keys(&self, did: &Did) -> Result<Vec<Did>, LookupError>;
+}
+
+/// Why an invocation was not authorized. It converts into a receipt's [`Failure`](super::Failure).
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum AuthError {
+    /// The token does not have exactly one capability.
+    #[error("the token must have exactly one capability, and has {}", .0.len())]
+    CapabilityCount(Vec<Capability>),
+    /// The invocation is meant for another service.
+    #[error("the invocation is addressed to {audience}, but this service is {service}")]
+    Audience {
+        /// Who the invocation is addressed to.
+        audience: Did,
+        /// Who received it.
+        service: Did,
+    },
+    /// No path leads to the resource's owner, or the arguments are malformed.
+    #[error("{0}")]
+    Unauthorized(String),
+    /// There is no verdict, because the registry failed. A later attempt may succeed.
+    #[error("could not look up keys and revocations: {0}")]
+    Lookup(LookupError),
+}
+
+/// Judges tokens on behalf of one service.
+#[derive(Debug, Clone)]
+pub struct Validator {
+    key: Did,
+    alias: Option<Did>,
+    /// The `did:key` of each trusted attester.
+    attesters: BTreeMap<Did, Did>,
+}
+
+impl Validator {
+    /// A validator for the service whose `did:key` is `key`.
+    pub fn new(key: Did) -> Self {
+        Self {
+            key,
+            alias: None,
+            attesters: BTreeMap::new(),
+        }
+    }
+
+    /// Gives the service a second name, such as a `did:web`. The two are one principal.
+    #[must_use]
+    pub fn also_known_as(mut self, alias: Did) -> Self {
+        self.alias = Some(alias);
+        self
+    }
+
+    /// Lets `attester`, which signs with the `did:key` `key`, vouch for accounts.
+    #[must_use]
+    pub fn trust_attester(mut self, attester: Did, key: Did) -> Self {
+        self.attesters.insert(attester, key);
+        self
+    }
+
+    /// Whether `did` is one of the service's names.
+    pub fn is_service(&self, did: &Did) -> bool {
+        *did == self.key || Some(did) == self.alias.as_ref()
+    }
+
+    /// Looks in `blocks` for a path of proofs from `invocation` to the owner of its resource.
+    ///
+    /// One path that is valid at `now` and not revoked is enough. The length of a path and the
+    /// work spent on one invocation are capped, and reaching a cap is a refusal.
+    pub fn authorize(
+        &self,
+        invocation: &Token,
+        blocks: &Blocks,
+        now: u64,
+        registry: &dyn Registry,
+    ) -> Result<Authorization, AuthError> {
+        invocation.capability()?;
+        if !self.is_service(invocation.audience()) {
+            return Err(AuthError::Audience {
+                audience: invocation.audience().clone(),
+                service: self.alias.as_ref().unwrap_or(&self.key).clone(),
+            });
+        }
+        self.authorize_any_audience(invocation, blocks, now, registry)
+    }
+
+    /// For claims, which are statements to the world whoever they are addressed to.
+    pub(crate) fn authorize_any_audience(
+        &self,
+        token: &Token,
+        blocks: &Blocks,
+        now: u64,
+        registry: &dyn Registry,
+    ) -> Result<Authorization, AuthError> {
+        let goal = Goal::of(token.capability()?)?;
+        let revocables = Search::new(self, blocks, now, registry).run(token, &goal)?;
+        Ok(Authorization {
+            issuer: token.issuer().clone(),
+            fingerprint: token.fingerprint(),
+            ability: goal.ability.to_owned(),
+            nb: goal.nb.clone(),
+            resource: goal.resource,
+            revocables,
+        })
+    }
+
+    /// Every name of the principal `did`: the service may have two.
+    fn names<'a>(&'a self, did: &'a Did) -> impl Iterator<Item = &'a Did> + Clone {
+        let names = if self.is_service(did) {
+            [Some(&self.key), self.alias.as_ref()]
+        } else {
+            [Some(did), None]
+        };
+        names.into_iter().flatten()
+    }
+
+    fn is_same(&self, a: &Did, b: &Did) -> bool {
+        self.names(a).any(|name| name == b)
+    }
+}
+
+/// What every link of a path has to allow.
+struct Goal<'a> {
+    resource: Did,
+    ability: &'a str,
+    nb: &'a Map,
+}
+
+impl<'a> Goal<'a> {
+    fn of(capability: &'a Capability) -> Result<Self, AuthError> {
+        let ability = capability.can();
+        let resource = capability.with().parse();
+        Ok(Self {
+            resource: resource.map_err(|error| malformed(ability, format!("`with`: {error}")))?,
+            ability,
+            nb: capability.nb().map_err(|error| malformed(ability, error))?,
+        })
+    }
+}
+
+fn malformed(ability: &str, problem: impl std::fmt::Display) -> AuthError {
+    AuthError::Unauthorized(format!("malformed {ability}: {problem}"))
+}
+
+/// A token that an authorization rests on.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Revocable {
+    /// The token.
+    pub fingerprint: Fingerprint,
+    /// Whose revocation counts: its issuer and audience, and those of every link above it.
+    pub revokers: Vec<Did>,
+}
+
+/// Evidence that an invocation was found valid. Only a [`Validator`] makes one.
+#[derive(Debug, Clone)]
+pub struct Authorization {
+    issuer: Did,
+    fingerprint: Fingerprint,
+    resource: Did,
+    ability: String,
+    nb: Map,
+    revocables: Vec<Revocable>,
+}
+
+impl Authorization {
+    /// Who signed the invocation.
+    pub fn issuer(&self) -> &Did {
+        &self.issuer
+    }
+
+    /// The invocation's fingerprint.
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
+    }
+
+    /// On whose authority the invocation acts.
+    pub fn resource(&self) -> &Did {
+        &self.resource
+    }
+
+    /// What was invoked.
+    pub fn ability(&self) -> &str {
+        &self.ability
+    }
+
+    /// The arguments.
+    pub fn nb(&self) -> &Map {
+        &self.nb
+    }
+
+    /// The arguments of the ability `A`. Malformed ones are [`AuthError::Unauthorized`].
+    pub fn parse<A: Ability>(&self) -> Result<A, AuthError> {
+        if self.ability != A::CAN {
+            return Err(AuthError::Unauthorized(format!(
+                "{} was invoked, not {}",
+                self.ability,
+                A::CAN
+            )));
+        }
+        A::from_nb(&self.nb).map_err(|error| malformed(A::CAN, error))
+    }
+
+    /// The tokens on the path that was used, the invocation and any attestations included.
+    pub fn revocables(&self) -> &[Revocable] {
+        &self.revocables
+    }
+
+    /// Fails if the path that was used has been revoked since. Call it when committing.
+    pub fn recheck(&self, registry: &dyn Registry) -> Result<(), AuthError> {
+        for Revocable {
+            fingerprint,
+            revokers,
+        } in &self.revocables
+        {
+            for revoker in revokers {
+                if registry
+                    .is_revoked(fingerprint, revoker)
+                    .map_err(AuthError::Lookup)?
+                {
+                    let fault = Fault::Revoked(revoker.clone());
+                    return Err(AuthError::Unauthorized(format!(
+                        "the token with fingerprint {fingerprint} {fault}"
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,372 @@
+//! A depth-first search from an invocation up to the owner of its resource.
+//!
+//! Paths can be exponentially many, so each dead end is remembered. Whether a revocation counts
+//! depends on who is above the revoked token, so a dead end is remembered together with the
+//! revoked tokens below it that made it one, and holds only for paths that contain them.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::{
+    AuthError, Goal, Registry, Revocable, Validator,
+    fault::{self, Fault},
+};
+use crate::{
+    Cid,
+    identity::Did,
+    ucan::{Blocks, Fingerprint, Token, fields},
+};
+
+/// Tokens on one path, counting the invocation and the way to any attestation.
+pub(super) const MAX_DEPTH: usize = 16;
+/// The work allowed for one invocation. Looking at a proof or a capability costs 1.
+const BUDGET: usize = 20_000;
+const SIGNATURE_COST: usize = 100;
+const LOOKUP_COST: usize = 5;
+
+const ATTEST: &str = "ucan/attest";
+
+/// The state that an invocation's path shares with the paths of its attestations.
+pub(super) struct Search<'a> {
+    validator: &'a Validator,
+    blocks: &'a Blocks,
+    now: u64,
+    registry: &'a dyn Registry,
+    budget: usize,
+    /// By CID, because a forgery can share the fingerprint of a real token.
+    signatures: HashMap<Cid, Signed>,
+    revocations: HashMap<(Fingerprint, &'a Did), bool>,
+    faults: Vec<(Cid, Fault)>,
+}
+
+/// The search for one goal.
+struct Walk<'a, 'g> {
+    goal: &'g Goal<'a>,
+    /// How deep the walk started.
+    base: usize,
+    /// From the invocation upwards.
+    path: Vec<&'a Token>,
+    attestations: Vec<Revocable>,
+    dead_ends: HashMap<Cid, BTreeSet<Fingerprint>>,
+}
+
+enum Step {
+    /// The path has reached the owner.
+    Rooted,
+    /// There is no way on, for any path that contains these revoked tokens.
+    Dead(BTreeSet<Fingerprint>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Signed {
+    Yes,
+    No,
+    UnknownKey,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        validator: &'a Validator,
+        blocks: &'a Blocks,
+        now: u64,
+        registry: &'a dyn Registry,
+    ) -> Self {
+        Self {
+            validator,
+            blocks,
+            now,
+            registry,
+            budget: BUDGET,
+            signatures: HashMap::new(),
+            revocations: HashMap::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    /// The tokens that `token` rests on, if it reaches `goal`.
+    pub(super) fn run(
+        mut self,
+        token: &'a Token,
+        goal: &Goal<'a>,
+    ) -> Result<Vec<Revocable>, AuthError> {
+        self.prove(token, goal, &[], 0)?
+            .ok_or_else(|| AuthError::Unauthorized(fault::explain(token, goal, self.faults)))
+    }
+
+    fn prove(
+        &mut self,
+        token: &'a Token,
+        goal: &Goal<'a>,
+        siblings: &[Cid],
+        base: usize,
+    ) -> Result<Option<Vec<Revocable>>, AuthError> {
+        let mut walk = Walk {
+            goal,
+            base,
+            path: Vec::new(),
+            attestations: Vec::new(),
+            dead_ends: HashMap::new(),
+        };
+        if let Step::Dead(_) = self.enter(&mut walk, token, siblings)? {
+            return Ok(None);
+        }
+        let mut revocables = walk.attestations;
+        let mut revokers = BTreeSet::new();
+        for token in walk.path.iter().rev() {
+            revokers.extend(self.principals(token));
+            revocables.push(Revocable {
+                fingerprint: token.fingerprint(),
+                revokers: revokers.iter().copied().cloned().collect(),
+            });
+        }
+        Ok(Some(revocables))
+    }
+
+    /// Tries to finish the path through `token`, which was listed along with `siblings`.
+    fn enter(
+        &mut self,
+        walk: &mut Walk<'a, '_>,
+        token: &'a Token,
+        siblings: &[Cid],
+    ) -> Result<Step, AuthError> {
+        let on_path =
+            |revoked: &Fingerprint| walk.path.iter().any(|link| link.fingerprint() == *revoked);
+        if let Some(revoked) = walk.dead_ends.get(token.cid())
+            && revoked.iter().all(on_path)
+        {
+            return Ok(Step::Dead(revoked.clone()));
+        }
+        let depth = walk.base + walk.path.len() + 1;
+        if depth > MAX_DEPTH {
+            return Err(AuthError::Unauthorized(format!(
+                "proof {} makes a chain of more than {MAX_DEPTH} tokens",
+                token.cid()
+            )));
+        }
+        if let Some(fault) = untimely(token, self.now) {
+            return Ok(self.dead(token.cid(), fault));
+        }
+        // Not remembered as a dead end: another list of siblings may hold an attestation.
+        let Some(attestation) = self.authenticate(token, siblings, depth)? else {
+            return Ok(Step::Dead(BTreeSet::new()));
+        };
+        walk.path.push(token);
+        let mut step = self.climb(walk, token)?;
+        match &mut step {
+            Step::Rooted => walk.attestations.extend(attestation),
+            Step::Dead(revoked) => {
+                walk.path.pop();
+                revoked.remove(&token.fingerprint());
+                walk.dead_ends.insert(*token.cid(), revoked.clone());
+            }
+        }
+        Ok(step)
+    }
+
+    /// Goes on from `token`, the top of the path.
+    fn climb(&mut self, walk: &mut Walk<'a, '_>, token: &'a Token) -> Result<Step, AuthError> {
+        // From the top down, because a dead end that blames only `token` holds for every path.
+        for link in walk.path.iter().rev() {
+            for revoker in self.principals(token) {
+                if self.is_revoked(link.fingerprint(), revoker)? {
+                    self.faults
+                        .push((*link.cid(), Fault::Revoked(revoker.clone())));
+                    return Ok(Step::Dead([link.fingerprint()].into()));
+                }
+            }
+        }
+        if self.validator.is_same(token.issuer(), &walk.goal.resource) {
+            return Ok(Step::Rooted);
+        }
+        if token.proofs().is_empty() {
+            return Ok(self.dead(token.cid(), Fault::Unrooted(token.issuer().clone())));
+        }
+        let mut revoked = BTreeSet::new();
+        for cid in token.proofs() {
+            let step = match self.grant(cid, token.issuer(), walk.goal)? {
+                Ok(proof) => self.enter(walk, proof, token.proofs())?,
+                Err(fault) => self.dead(cid, fault),
+            };
+            match step {
+                Step::Rooted => return Ok(Step::Rooted),
+                Step::Dead(more) => revoked.extend(more),
+            }
+        }
+        Ok(Step::Dead(revoked))
+    }
+
+    /// The proof `cid`, if it says that `holder` may reach `goal`.
+    fn grant(
+        &mut self,
+        cid: &Cid,
+        holder: &Did,
+        goal: &Goal,
+    ) -> Result<Result<&'a Token, Fault>, AuthError> {
+        self.spend(1)?;
+        let proof = match self.blocks.token(cid) {
+            Some(Ok(proof)) => proof,
+            Some(Err(error)) => return Ok(Err(Fault::Malformed(error.to_string()))),
+            None => return Ok(Err(Fault::Missing)),
+        };
+        if !self.validator.is_same(proof.audience(), holder) {
+            return Ok(Err(Fault::Audience {
+                audience: proof.audience().clone(),
+                holder: holder.clone(),
+            }));
+        }
+        self.spend(proof.capabilities().len())?;
+        let (mut on_other_resource, mut caveat) = (false, None);
+        for capability in proof
+            .capabilities()
+            .iter()
+            .filter(|granted| granted.covers_ability(goal.ability))
+        {
+            if !self
+                .validator
+                .names(&goal.resource)
+                .any(|name| capability.covers_resource(name))
+            {
+                on_other_resource = true;
+                continue;
+            }
+            caveat = capability.broken_caveat(goal.ability, goal.nb);
+            if caveat.is_none() {
+                return Ok(Ok(proof));
+            }
+        }
+        Ok(Err(match caveat {
+            Some(name) => Fault::Caveat(name),
+            None if on_other_resource => Fault::Resource,
+            None => Fault::Ability,
+        }))
+    }
+
+    /// Whether `token` is really its issuer's, and if so which other tokens that rests on.
+    fn authenticate(
+        &mut self,
+        token: &'a Token,
+        siblings: &[Cid],
+        depth: usize,
+    ) -> Result<Option<Vec<Revocable>>, AuthError> {
+        let issuer = token.issuer();
+        let signed = self.check_signature(token)?;
+        if signed == Signed::Yes {
+            return Ok(Some(Vec::new()));
+        }
+        if !issuer.is_key() && !self.validator.is_service(issuer) {
+            for cid in siblings {
+                self.spend(1)?;
+                if let Some(Ok(sibling)) = self.blocks.token(cid)
+                    && let Some(goal) = self.attestation_goal(sibling, token)
+                    && let Some(revocables) = self.prove(sibling, &goal, siblings, depth)?
+                {
+                    return Ok(Some(revocables));
+                }
+            }
+        }
+        let fault = match signed {
+            Signed::UnknownKey => Fault::Unattested(issuer.clone()),
+            _ if token.has_supported_algorithm() => Fault::Signature(issuer.clone()),
+            _ => Fault::Algorithm,
+        };
+        self.faults.push((*token.cid(), fault));
+        Ok(None)
+    }
+
+    /// What `candidate` has to prove, if it vouches for `token` in the name of a trusted service.
+    fn attestation_goal(&self, candidate: &'a Token, token: &Token) -> Option<Goal<'a>> {
+        let capability = candidate
+            .capabilities()
+            .first()
+            .filter(|first| first.can() == ATTEST)?;
+        let nb = capability.nb().ok()?;
+        let attested: Cid = fields::required(nb, "proof").ok()?;
+        if attested != *token.cid() || candidate.audience() != token.audience() {
+            return None;
+        }
+        let Validator {
+            key,
+            alias,
+            attesters,
+        } = self.validator;
+        let mut trusted = [key].into_iter().chain(alias).chain(attesters.keys());
+        let resource = trusted
+            .find(|did| did.as_str() == capability.with())?
+            .clone();
+        Some(Goal {
+            resource,
+            ability: ATTEST,
+            nb,
+        })
+    }
+
+    fn check_signature(&mut self, token: &Token) -> Result<Signed, AuthError> {
+        if let Some(signed) = self.signatures.get(token.cid()) {
+            return Ok(*signed);
+        }
+        let mut signed = Signed::UnknownKey;
+        for key in self.keys(token.issuer())? {
+            self.spend(SIGNATURE_COST)?;
+            if token.is_signed_by(&key) {
+                signed = Signed::Yes;
+                break;
+            }
+            signed = Signed::No;
+        }
+        self.signatures.insert(*token.cid(), signed);
+        Ok(signed)
+    }
+
+    fn keys(&mut self, issuer: &Did) -> Result<Vec<Did>, AuthError> {
+        let key = if issuer.is_key() {
+            issuer
+        } else if self.validator.is_service(issuer) {
+            &self.validator.key
+        } else if let Some(key) = self.validator.attesters.get(issuer) {
+            key
+        } else {
+            self.spend(LOOKUP_COST)?;
+            return self.registry.keys(issuer).map_err(AuthError::Lookup);
+        };
+        Ok(vec![key.clone()])
+    }
+
+    fn is_revoked(&mut self, token: Fingerprint, revoker: &'a Did) -> Result<bool, AuthError> {
+        self.spend(1)?;
+        if let Some(revoked) = self.revocations.get(&(token, revoker)) {
+            return Ok(*revoked);
+        }
+        self.spend(LOOKUP_COST)?;
+        let revoked = self
+            .registry
+            .is_revoked(&token, revoker)
+            .map_err(AuthError::Lookup)?;
+        self.revocations.insert((token, revoker), revoked);
+        Ok(revoked)
+    }
+
+    /// Who, because of `token`, may revoke it and everything below it.
+    fn principals(&self, token: &'a Token) -> impl Iterator<Item = &'a Did> + use<'a> {
+        let validator = self.validator;
+        validator
+            .names(token.issuer())
+            .chain(validator.names(token.audience()))
+    }
+
+    fn spend(&mut self, cost: usize) -> Result<(), AuthError> {
+        self.budget = self.budget.checked_sub(cost).ok_or_else(|| {
+            AuthError::Unauthorized("the proofs take too much work to check; send fewer".to_owned())
+        })?;
+        Ok(())
+    }
+
+    fn dead(&mut self, cid: &Cid, fault: Fault) -> Step {
+        self.faults.push((*cid, fault));
+        Step::Dead(BTreeSet::new())
+    }
+}
+
+fn untimely(token: &Token, now: u64) -> Option<Fault> {
+    let expired = token.expiration().filter(|&time| time <= now);
+    let early = token.not_before().filter(|&time| now <= time);
+    expired.map(Fault::Expired).or(early.map(Fault::Early))
+}
