@@ -5,4 +5,5 @@
 mod aiip;
 mod car;
 mod ipni;
+mod ucan;
 mod vectors;

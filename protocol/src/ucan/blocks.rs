@@ -3,8 +3,27 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use super::{FormatError, Token};
-use crate::{Cid, block::Block};
+use super::{FormatError, Token, fields};
+use crate::{
+    Cid,
+    block::{Block, codec},
+    car,
+};
+
+/// Reads a CAR of tokens. Only what might be decoded is capped, so an index can be attached.
+pub(super) fn read_car(bytes: &[u8]) -> Result<car::Archive, FormatError> {
+    let archive = car::decode(bytes)?;
+    let structured = archive
+        .blocks
+        .iter()
+        .filter(|block| match block.cid().codec() {
+            codec::DAG_CBOR => true,
+            codec::RAW => block.bytes().is_ascii(),
+            _ => false,
+        });
+    fields::check_size(structured.map(|block| block.bytes().len()).sum())?;
+    Ok(archive)
+}
 
 /// The blocks that travel with a token, each once, in the order they were added.
 #[derive(Debug, Clone, Default)]

@@ -2,7 +2,9 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
-use super::{Blocks, Capability, FormatError, Map, Token, fields, payload::Payload};
+use super::{
+    Blocks, Capability, FormatError, Map, Token, blocks::read_car, fields, payload::Payload,
+};
 use crate::{
     Cid,
     block::Block,
@@ -114,7 +116,7 @@ impl Delegation {
     }
 
     pub(crate) fn from_car(bytes: &[u8]) -> Result<Self, FormatError> {
-        let car::Archive { roots, mut blocks } = car::decode(bytes)?;
+        let car::Archive { roots, mut blocks } = read_car(bytes)?;
         // A plain CAR may name no root, and then ends with the delegation.
         let root = roots.first().or(blocks.last().map(Block::cid));
         let mut root = *root.ok_or(FormatError::Expected("a delegation, not an empty CAR"))?;

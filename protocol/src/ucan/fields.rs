@@ -7,6 +7,9 @@ use crate::{
     identity::Did,
 };
 
+/// The most that is decoded from one input. In memory, IPLD can take hundreds of times its size.
+pub(super) const MAX_DECODED_BYTES: usize = 256 * 1024;
+
 /// A type that a field can hold.
 pub(crate) trait Field<'a>: Sized {
     /// Completes "the field must be …".
@@ -75,8 +78,19 @@ pub(crate) fn list(items: impl IntoIterator<Item: Into<Ipld>>) -> Ipld {
     Ipld::List(items.into_iter().map(Into::into).collect())
 }
 
+pub(super) fn check_size(bytes: usize) -> Result<(), FormatError> {
+    if bytes > MAX_DECODED_BYTES {
+        return Err(FormatError::Limit {
+            what: "bytes of tokens and other structured data",
+            limit: MAX_DECODED_BYTES,
+        });
+    }
+    Ok(())
+}
+
 /// Reads a map in DAG-CBOR.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Map, FormatError> {
+    check_size(bytes.len())?;
     serde_ipld_dagcbor::from_slice(bytes).map_err(|error| FormatError::codec("DAG-CBOR", error))
 }
 

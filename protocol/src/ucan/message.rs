@@ -2,6 +2,7 @@
 
 use super::{
     Blocks, Delegation, FormatError, Map, Receipt, Token,
+    blocks::read_car,
     fields::{self, Field, list, map, optional, required},
 };
 use crate::{Cid, Ipld, block::Block, car};
@@ -110,7 +111,7 @@ fn encode<'a>(key: &str, links: Ipld, blocks: impl Iterator<Item = &'a Block>) -
 }
 
 fn decode(bytes: &[u8]) -> Result<(Map, Blocks), FormatError> {
-    let archive = car::decode(bytes)?;
+    let archive = read_car(bytes)?;
     let root = archive
         .roots
         .first()
@@ -170,6 +171,21 @@ mod tests {
             }
         ));
         assert!(matches!(refusal(b"text".to_vec()), FormatError::Car(_)));
+    }
+
+    #[test]
+    fn only_blocks_that_might_be_decoded_count_towards_the_size_limit() {
+        for (codec, byte, accepted) in [
+            (codec::DAG_CBOR, 0x80, false),
+            (codec::RAW, b'e', false),
+            (codec::RAW, 0x81, true),
+            (codec::CAR_INDEX, 0x81, true),
+        ] {
+            let halves = [0, 1]
+                .map(|more| Block::new(codec, vec![byte; fields::MAX_DECODED_BYTES / 2 + more]));
+            let request = encode("execute", Ipld::List(Vec::new()), halves.iter());
+            assert_eq!(Request::decode(&request).is_ok(), accepted);
+        }
     }
 
     #[test]

@@ -22,6 +22,8 @@ pub(super) const MAX_DEPTH: usize = 16;
 const BUDGET: usize = 20_000;
 const SIGNATURE_COST: usize = 100;
 const LOOKUP_COST: usize = 5;
+/// Caveats take time to compare, so a large proof costs more.
+const BYTES_PER_COST: usize = 256;
 
 const ATTEST: &str = "ucan/attest";
 
@@ -213,7 +215,7 @@ impl<'a> Search<'a> {
                 holder: holder.clone(),
             }));
         }
-        self.spend(proof.capabilities().len())?;
+        self.spend(proof.capabilities().len() + proof.block().bytes().len() / BYTES_PER_COST)?;
         let (mut on_other_resource, mut caveat) = (false, None);
         for capability in proof
             .capabilities()

@@ -1,4 +1,5 @@
 use super::*;
+use crate::ucan::payload::Payload;
 
 #[test]
 fn an_authorization_says_who_may_do_what() {
@@ -279,12 +280,20 @@ fn work_is_capped_for_signatures_and_for_proofs_that_need_none() {
 }
 
 #[test]
+fn work_is_capped_for_large_caveats() {
+    let caveat = map([("inclusion", crate::Ipld::Bytes(vec![0; 60_000]))]);
+    let large = draft(did(ALICE), offer().with_nb(caveat), &[])
+        .sign(&key(SPACE))
+        .unwrap();
+    assert_refused(judge(&invoke(ALICE, &[&large; 100])), "too much work");
+}
+
+#[test]
 fn a_proof_that_is_not_a_token_is_named() {
     let junk = Block::new(codec::RAW, b"junk".to_vec());
-    let mut payload = crate::ucan::payload::Payload::from_cbor(
-        &fields::decode(invoke(ALICE, &[]).token().block().bytes()).unwrap(),
-    )
-    .unwrap();
+    let mut payload =
+        Payload::from_cbor(&fields::decode(invoke(ALICE, &[]).token().block().bytes()).unwrap())
+            .unwrap();
     payload.proofs = vec![*junk.cid()];
     let invocation = Token::sign(&payload, &key(ALICE)).unwrap();
     let reason = format!("{} is not a UCAN", junk.cid());
