@@ -1,4 +1,36 @@
 //! An IPNI indexer and publisher whose answers can be checked.
+//!
+//! ```
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! let mut config = waymark::Config::new(folder.path());
+//! config.http = "127.0.0.1:0".parse()?;
+//! let node = waymark::Node::start(config).await?;
+//! println!("{} answers at {}", node.info().did, node.info().http);
+//! node.shutdown().await?;
+//! # Ok(())
+//! # }
+//! ```
 
+mod announcer;
+mod backoff;
+mod catalog;
+mod chain;
+mod clock;
+mod config;
 mod fetch;
+mod http;
+mod identity;
+mod ingest;
+mod keyfile;
+mod ledger;
+mod lookup;
 mod net;
+mod node;
+mod service;
+mod tasks;
+mod text;
+
+pub use config::Config;
+pub use node::{Node, NodeError, NodeInfo};

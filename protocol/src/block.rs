@@ -103,6 +103,19 @@ pub fn split_multihash(mut multihash: &[u8]) -> Option<(u64, &[u8])> {
     multihash.is_empty().then_some((code, digest))
 }
 
+/// The binary multihash in the text of a CID. Unlike [`Cid`], it holds digests of any length.
+pub fn multihash_in_cid(text: &str) -> Option<Vec<u8>> {
+    let multihash = if text.starts_with("Qm") {
+        bs58::decode(text).into_vec().ok()?
+    } else {
+        let (_base, bytes) = cid::multibase::decode(text).ok()?;
+        let mut rest = bytes.strip_prefix(&[1])?;
+        let _codec = varint::take(&mut rest)?;
+        rest.to_vec()
+    };
+    split_multihash(&multihash).is_some().then_some(multihash)
+}
+
 /// Checks that `bytes` hash to `cid`.
 pub fn check_cid(cid: &Cid, bytes: &[u8]) -> Result<(), HashError> {
     check_digest(cid.hash().code(), cid.hash().digest(), bytes)
@@ -154,6 +167,19 @@ mod tests {
                 check_digest(code, &digest, b"abd"),
                 Err(HashError::Mismatch)
             );
+        }
+    }
+
+    #[test]
+    fn a_multihash_is_found_in_any_spelling_of_a_cid() {
+        let cid = *Block::new(codec::RAW, b"abc".to_vec()).cid();
+        let version_0 = Cid::new_v0(*cid.hash()).unwrap().to_string();
+        let base36 = cid
+            .to_string_of_base(cid::multibase::Base::Base36Lower)
+            .unwrap();
+        for text in [cid.to_string(), version_0, base36] {
+            assert_eq!(multihash_in_cid(&text), Some(cid.hash().to_bytes()));
+            assert_eq!(multihash_in_cid(&text[..text.len() - 2]), None);
         }
     }
 

@@ -3,7 +3,10 @@
 use std::{io, sync::Arc};
 
 use serde::{Deserialize, Serialize};
-use waymark_protocol::Cid;
+use waymark_protocol::{
+    Cid,
+    block::{Block, sha256},
+};
 
 use crate::{
     Map, Snapshot, StoreError, Transaction, View,
@@ -22,11 +25,7 @@ struct Stored {
 }
 
 fn key(cid: &Cid) -> Vec<u8> {
-    [
-        [Map::RESERVED].as_slice(),
-        &waymark_protocol::block::sha256(&cid.to_bytes()),
-    ]
-    .concat()
+    [[Map::RESERVED].as_slice(), &sha256(&cid.to_bytes())].concat()
 }
 
 fn stored(view: &impl View, cid: &Cid) -> Result<Option<Stored>> {
@@ -51,6 +50,14 @@ pub struct StagedBlock {
     cid: Cid,
     extent: Extent,
     length: u64,
+}
+
+impl StagedBlock {
+    pub(crate) fn write(store: &Arc<Shared>, block: &Block) -> Result<Self> {
+        let mut writer = BlockWriter::new(store)?;
+        writer.append(block.bytes())?;
+        writer.finish(*block.cid())
+    }
 }
 
 impl BlockWriter {
@@ -110,6 +117,11 @@ impl Transaction {
         entry.references += 1;
         self.put(Map::Local, key(&cid), encode(&entry));
         Ok(())
+    }
+
+    /// The same for a block that is small enough to write while the round waits.
+    pub fn put_block(&mut self, block: &Block) -> Result<()> {
+        self.hold_block(StagedBlock::write(self.base.store(), block)?)
     }
 
     /// Gives up a reference to a block. The last one frees it.

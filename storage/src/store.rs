@@ -146,9 +146,7 @@ impl Store {
 
     /// Writes `block` ahead of the round that will hold it.
     pub fn stage_block(&self, block: &Block) -> Result<StagedBlock> {
-        let mut writer = self.block_writer()?;
-        writer.append(block.bytes())?;
-        writer.finish(*block.cid())
+        StagedBlock::write(&self.shared, block)
     }
 
     /// The merge that is most due, of runs that no other merge has claimed.

@@ -128,6 +128,11 @@ impl VerifiedAdvertisement {
         self.signer
     }
 
+    /// The hash of what the signature covers. Copies that differ only outside it share one.
+    pub fn signed_digest(&self) -> [u8; 32] {
+        crate::block::sha256(&self.fields.signed_bytes())
+    }
+
     /// The advertisement before this one.
     pub fn previous(&self) -> Option<Cid> {
         self.fields.previous

@@ -1,0 +1,172 @@
+//! The node's own advertisement chain. It grows only inside a round, so it cannot fork.
+
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{
+    Cid,
+    ipni::{Advertisement, Codec, ExtendedProvider, ExtendedProviders, NO_ENTRIES},
+    state::postings::Key,
+};
+use waymark_storage::{StoreError, Transaction, View};
+
+use crate::{
+    catalog::{self, Published},
+    identity::Identity,
+    ledger::{LedgerError, Table, TableId},
+};
+
+/// The metadata that tells IPFS clients to retrieve over an HTTP gateway.
+const GATEWAY_TRANSPORT: [u8; 3] = [0xa0, 0x12, 0x00];
+
+const TIP: Table<Tip> = Table::new(TableId::Chain);
+
+#[derive(Serialize, Deserialize)]
+struct Tip {
+    head: Cid,
+    /// The node's addresses, as the chain last gave them.
+    addresses: Vec<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum PublishError {
+    #[error("cannot publish the advertisement: {0}")]
+    Invalid(String),
+    #[error(transparent)]
+    Ledger(#[from] LedgerError),
+}
+
+impl From<StoreError> for PublishError {
+    fn from(error: StoreError) -> Self {
+        Self::Ledger(error.into())
+    }
+}
+
+/// The last advertisement that the node published.
+pub(crate) fn head(view: &impl View) -> Result<Option<Cid>, StoreError> {
+    Ok(TIP.get(view, &[])?.map(|tip| tip.head))
+}
+
+/// Some of a context's multihashes.
+pub(crate) struct Entries {
+    /// The first of their chunks, which the caller stores in the same round.
+    pub(crate) first_chunk: Cid,
+    pub(crate) keys: Vec<Key>,
+}
+
+/// Publishes that a context holds `entries`, if there are any, and has `metadata`.
+pub(crate) fn advertise(
+    round: &mut Transaction,
+    identity: &Identity,
+    context_id: &[u8],
+    metadata: &[u8],
+    entries: Option<Entries>,
+) -> Result<Cid, PublishError> {
+    if head(round)?.is_none() {
+        name_gateway(round, identity)?;
+    }
+    let (entries, keys) = entries.map_or((NO_ENTRIES, Vec::new()), |entries| {
+        (entries.first_chunk, entries.keys)
+    });
+    let advertisement = Advertisement {
+        entries,
+        context_id: context_id.to_vec(),
+        metadata: metadata.to_vec(),
+        ..blank(identity)
+    };
+    append(round, identity, advertisement, keys)
+}
+
+/// Publishes the removal of a context.
+pub(crate) fn withdraw(
+    round: &mut Transaction,
+    identity: &Identity,
+    context_id: &[u8],
+) -> Result<Cid, PublishError> {
+    let advertisement = Advertisement {
+        context_id: context_id.to_vec(),
+        is_removal: true,
+        ..blank(identity)
+    };
+    append(round, identity, advertisement, Vec::new())
+}
+
+/// Publishes the node's addresses, if it has a chain that gives others.
+pub(crate) fn update_addresses(
+    round: &mut Transaction,
+    identity: &Identity,
+) -> Result<(), PublishError> {
+    if TIP
+        .get(round, &[])?
+        .is_some_and(|tip| tip.addresses != blank(identity).addresses)
+    {
+        name_gateway(round, identity)?;
+    }
+    Ok(())
+}
+
+/// IPFS clients discard a provider whose only metadata is an inclusion claim.
+/// This names the gateway as an extended provider of everything on the chain.
+fn name_gateway(round: &mut Transaction, identity: &Identity) -> Result<Cid, PublishError> {
+    let mut advertisement = blank(identity);
+    let gateway = ExtendedProvider {
+        id: advertisement.provider.clone(),
+        addresses: vec![identity.gateway.to_string()],
+        metadata: GATEWAY_TRANSPORT.to_vec(),
+        signature: Vec::new(),
+    };
+    advertisement.extended_providers = Some(ExtendedProviders {
+        providers: vec![gateway],
+        overrides: false,
+    });
+    append(round, identity, advertisement, Vec::new())
+}
+
+fn blank(identity: &Identity) -> Advertisement {
+    Advertisement {
+        previous: None,
+        provider: identity.key.peer_id().to_base58(),
+        addresses: identity
+            .addresses()
+            .map(|address| address.to_string())
+            .collect(),
+        entries: NO_ENTRIES,
+        context_id: Vec::new(),
+        metadata: Vec::new(),
+        is_removal: false,
+        extended_providers: None,
+        signature: Vec::new(),
+    }
+}
+
+fn append(
+    round: &mut Transaction,
+    identity: &Identity,
+    mut advertisement: Advertisement,
+    keys: Vec<Key>,
+) -> Result<Cid, PublishError> {
+    let invalid = |error: &dyn std::error::Error| PublishError::Invalid(error.to_string());
+    advertisement.previous = head(round)?;
+    advertisement
+        .sign(&identity.key.libp2p_keypair())
+        .map_err(|error| invalid(&error))?;
+    let block = advertisement.encode(Codec::DagCbor);
+    let (publisher, cid) = (identity.key.peer_id(), *block.cid());
+    round.put_block(&block)?;
+    TIP.put(
+        round,
+        &[],
+        &Tip {
+            head: cid,
+            addresses: advertisement.addresses.clone(),
+        },
+    )?;
+
+    let advertisement = advertisement.verify().map_err(|error| invalid(&error))?;
+    Published {
+        publisher,
+        cid,
+        advertisement,
+    }
+    .apply(round, keys)?;
+    catalog::log_outcome(round, &publisher, &cid, "applied");
+    Ok(cid)
+}

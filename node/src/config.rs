@@ -1,0 +1,88 @@
+//! A node's settings, and their defaults.
+
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    path::PathBuf,
+    time::Duration,
+};
+
+use url::Url;
+use waymark_protocol::{Multiaddr, PeerId, identity::Did};
+
+/// The operator's key, in the data folder.
+pub(crate) const OPERATOR_KEY_FILE: &str = "operator.key";
+/// The node's own key, in the data folder, unless another file is named.
+pub(crate) const NODE_KEY_FILE: &str = "node.key";
+
+/// How a [`Node`](crate::Node) runs. Start from [`Config::new`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The folder that holds the node's keys, database and uploads.
+    pub data: PathBuf,
+    /// Where HTTP is served. Port 0 picks a free one.
+    pub http: SocketAddr,
+    /// Where others reach that HTTP, if not at the address that it listens on.
+    pub public_url: Option<Url>,
+    /// Where libp2p listens. If empty: TCP and QUIC on loopback, on the ports of the last run if they are free.
+    pub listen: Vec<Multiaddr>,
+    /// Peers to stay connected to.
+    pub peers: Vec<Multiaddr>,
+    /// The gossip topic.
+    pub topic: String,
+    /// The file with the node's key, if not `node.key` in the data folder.
+    pub key: Option<PathBuf>,
+    /// Another DID, such as a `did:web`, that invocations may address and that receipts name.
+    pub did: Option<Did>,
+    /// Whether any space may offer, within its quota.
+    pub open: bool,
+    /// Whether strangers may send the node to loopback, private and link-local addresses.
+    pub allow_private: bool,
+    /// Where else claims, indexes and CARs are found: folders of files named by CID, or URLs with `{cid}`.
+    pub sources: Vec<String>,
+    /// Indexers to tell of each new head, by HTTP.
+    pub announce_to: Vec<Url>,
+    /// Services whose word on accounts is believed, each with its `did:key`.
+    pub trusted_attesters: Vec<(Did, Did)>,
+    /// Publishers that may speak for a provider without its signature, each with that provider.
+    pub allowed_publishers: Vec<(PeerId, PeerId)>,
+    /// Whether the node keeps the chains that it ingests, and serves them to its peers.
+    pub mirror: bool,
+    /// How often publishers and peers are asked for their heads, in case an announce was lost.
+    pub poll_interval: Duration,
+    /// How many entries of an offered index are checked against the CAR.
+    pub samples: usize,
+    /// How many entry chunks one advertisement links before the next begins.
+    pub chunks_per_advertisement: usize,
+}
+
+impl Config {
+    /// The defaults, with `data` as the data folder. They listen on loopback and contact nobody.
+    pub fn new(data: impl Into<PathBuf>) -> Self {
+        Self {
+            data: data.into(),
+            http: (Ipv4Addr::LOCALHOST, 3000).into(),
+            public_url: None,
+            listen: Vec::new(),
+            peers: Vec::new(),
+            topic: "/indexer/ingest/mainnet".into(),
+            key: None,
+            did: None,
+            open: false,
+            allow_private: false,
+            sources: Vec::new(),
+            announce_to: Vec::new(),
+            trusted_attesters: Vec::new(),
+            allowed_publishers: Vec::new(),
+            mirror: false,
+            poll_interval: Duration::from_secs(60),
+            samples: 32,
+            chunks_per_advertisement: 8,
+        }
+    }
+
+    /// For files that need not outlive the process. It is emptied at each start.
+    pub(crate) fn scratch(&self) -> PathBuf {
+        self.data.join("scratch")
+    }
+}

@@ -1,0 +1,170 @@
+//! IPNI's publishing side: serving chains, and taking announces.
+
+use std::sync::Arc;
+
+use axum::{
+    Json, Router,
+    body::Bytes,
+    extract::{DefaultBodyLimit, Path, State},
+    http::{HeaderMap, StatusCode, header},
+    response::{IntoResponse, Response},
+    routing::{get, put},
+};
+use waymark_protocol::{
+    Cid,
+    block::codec,
+    ipni::{self, Announce, SignedHead},
+};
+
+use super::{ApiError, Node};
+use crate::{
+    announcer, chain,
+    ingest::{self, KnownHead, Lead},
+    service::Service,
+};
+
+const LONGEST_ANNOUNCE: usize = 1 << 20;
+
+pub(super) fn routes() -> Router<Arc<Service>> {
+    let announce = put(announce).layer(DefaultBodyLimit::max(LONGEST_ANNOUNCE));
+    Router::new()
+        .route("/ipni/v1/ad/head", get(own_head))
+        .route("/ipni/v1/ad/{cid}", get(block))
+        .route("/ipni/v1/heads", get(known_heads))
+        .route("/ipni/v1/heads/{publisher}", get(mirrored_head))
+        .route("/announce", announce.clone())
+        .route("/ingest/announce", announce)
+}
+
+fn head_response(signed: Vec<u8>) -> Response {
+    (
+        [
+            (header::CONTENT_TYPE, "application/json"),
+            (header::CACHE_CONTROL, "no-cache"),
+        ],
+        signed,
+    )
+        .into_response()
+}
+
+async fn own_head(State(node): Node) -> Result<Response, ApiError> {
+    let Some(head) = node
+        .ledger
+        .read(|round| chain::head(&round.snapshot))
+        .await?
+    else {
+        return Ok(StatusCode::NO_CONTENT.into_response());
+    };
+    let signed = SignedHead::sign(
+        &node.identity.key.libp2p_keypair(),
+        head,
+        Some(&node.config.topic),
+    );
+    Ok(head_response(signed.map_err(ApiError::internal)?.encode()))
+}
+
+async fn mirrored_head(
+    State(node): Node,
+    Path(publisher): Path<String>,
+) -> Result<Response, ApiError> {
+    let publisher = ipni::parse_peer_id(&publisher).ok_or_else(|| {
+        ApiError::bad_request("invalid_peer_id", "the publisher is not a peer ID")
+    })?;
+    let known = node
+        .ledger
+        .read(move |round| ingest::publisher(&round.snapshot, &publisher))
+        .await?;
+    let signed = known
+        .and_then(|known| known.signed_head)
+        .filter(|_| node.config.mirror);
+    signed
+        .map(head_response)
+        .ok_or_else(|| ApiError::not_found("this node does not mirror that publisher"))
+}
+
+async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError> {
+    let (own, others) = node
+        .ledger
+        .read(|round| {
+            (
+                chain::head(&round.snapshot),
+                ingest::publishers(&round.snapshot),
+            )
+        })
+        .await;
+    let publisher = node.identity.key.peer_id();
+    let own = own?.map(|head| {
+        KnownHead::new(
+            publisher,
+            head,
+            announcer::announce(&node.identity, head).addresses,
+        )
+    });
+    let others = others?
+        .into_iter()
+        .filter_map(|known| Some(KnownHead::new(known.id, known.head?, known.addresses)));
+    Ok(Json(own.into_iter().chain(others).collect()))
+}
+
+async fn block(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
+    let cid: Cid = super::find::parse_cid(&cid)?;
+    let content_type = match cid.codec() {
+        codec::DAG_CBOR => "application/cbor",
+        codec::DAG_JSON => "application/json",
+        _ => {
+            return Err(ApiError::not_found(
+                "chains hold only DAG-CBOR and DAG-JSON",
+            ));
+        }
+    };
+    let bytes = node.ledger.read(move |round| {
+        let block = round
+            .snapshot
+            .block(&cid)?
+            .filter(|block| block.size() <= ipni::MAX_BLOCK_LEN as u64);
+        block.map(|block| block.to_vec()).transpose()
+    });
+    let bytes = bytes
+        .await?
+        .ok_or_else(|| ApiError::not_found("this node does not hold that block"))?;
+    let headers = [
+        (header::CONTENT_TYPE, content_type),
+        (header::CACHE_CONTROL, "public, max-age=29030400, immutable"),
+    ];
+    Ok((headers, bytes).into_response())
+}
+
+async fn announce(
+    State(node): Node,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<StatusCode, ApiError> {
+    let json = headers
+        .get(header::CONTENT_TYPE)
+        .is_some_and(|value| value.as_bytes().starts_with(b"application/json"));
+    let announce = if json {
+        Announce::from_json(&body)
+    } else {
+        Announce::from_cbor(&body)
+    };
+    let announce = announce.map_err(|error| ApiError::bad_request("invalid_announce", error))?;
+    let publisher = announce.addressed_peer().ok_or_else(|| {
+        ApiError::bad_request(
+            "invalid_announce",
+            "an announce needs addresses that all end in /p2p/<publisher>",
+        )
+    })?;
+    let lead = Lead {
+        head: Some(announce.head),
+        addresses: announce.addresses,
+        ..Lead::default()
+    };
+    if !node.ingest.follow(publisher, lead) {
+        return Err(ApiError::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "busy",
+            "too many publishers are being synced",
+        ));
+    }
+    Ok(StatusCode::NO_CONTENT)
+}

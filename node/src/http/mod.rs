@@ -1,0 +1,106 @@
+//! The node's HTTP routes: thin translations over the service, the same on TCP and on libp2p.
+
+mod chain;
+mod discovery;
+mod error;
+mod find;
+mod iil;
+mod server;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::Request,
+    http::{HeaderValue, Method, StatusCode, header},
+    middleware::{self, Next},
+    response::{IntoResponse, Response},
+};
+use futures::future::BoxFuture;
+use hyper::service::Service as _;
+use hyper_util::service::TowerToHyperService;
+
+use self::error::ApiError;
+pub(crate) use self::server::serve;
+use crate::service::Service;
+
+/// What a handler takes to reach the node.
+type Node = axum::extract::State<Arc<Service>>;
+
+pub(crate) fn router(service: &Arc<Service>) -> Router {
+    Router::new()
+        .merge(chain::routes())
+        .merge(discovery::routes())
+        .merge(find::routes())
+        .merge(iil::routes())
+        .fallback(async || {
+            ApiError::new(
+                StatusCode::NOT_FOUND,
+                "unknown_route",
+                "there is no such route",
+            )
+        })
+        .layer(middleware::from_fn(for_browsers))
+        .with_state(Arc::clone(service))
+}
+
+/// Any page may call any route: nothing here trusts a cookie or the caller's address.
+async fn for_browsers(request: Request, next: Next) -> Response {
+    let mut response = if request.method() == Method::OPTIONS {
+        let preflight = [
+            (
+                header::ACCESS_CONTROL_ALLOW_METHODS,
+                "GET, HEAD, POST, PUT, OPTIONS",
+            ),
+            (header::ACCESS_CONTROL_ALLOW_HEADERS, "*, authorization"),
+            (header::ACCESS_CONTROL_MAX_AGE, "86400"),
+        ];
+        preflight.into_response()
+    } else {
+        next.run(request).await
+    };
+    let headers = response.headers_mut();
+    headers.insert(
+        header::ACCESS_CONTROL_ALLOW_ORIGIN,
+        HeaderValue::from_static("*"),
+    );
+    headers.insert(
+        header::X_CONTENT_TYPE_OPTIONS,
+        HeaderValue::from_static("nosniff"),
+    );
+    response
+}
+
+/// Answers an AIIP invocation of a path under `/iil/` as the HTTP route does.
+pub(crate) fn aiip_handler(
+    router: Router,
+) -> impl Fn(String) -> BoxFuture<'static, (u16, Vec<u8>)> {
+    let routes = TowerToHyperService::new(router);
+    move |path| {
+        let request = Request::get(&path)
+            .body(Body::empty())
+            .ok()
+            .filter(|_| path.starts_with("/iil/"));
+        let answer = request.map(|request| routes.call(request));
+        Box::pin(async move {
+            let response = match answer {
+                Some(answer) => answer.await.into_response(),
+                None => ApiError::new(
+                    StatusCode::NOT_FOUND,
+                    "unknown_route",
+                    "only /iil/ is invoked over AIIP",
+                )
+                .into_response(),
+            };
+            let status = response.status().as_u16();
+            (
+                status,
+                to_bytes(response.into_body(), usize::MAX)
+                    .await
+                    .unwrap_or_default()
+                    .into(),
+            )
+        })
+    }
+}

@@ -1,0 +1,183 @@
+//! How the node hears that a publisher may have news.
+
+use std::sync::Arc;
+
+use futures::{StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use tokio::{
+    sync::{Semaphore, mpsc},
+    time::sleep,
+};
+use waymark_protocol::{Cid, Multiaddr, PeerId, ipni::Announce};
+
+use super::{Context, follower::deliver, state};
+use crate::{
+    fetch::Endpoint,
+    identity::without_peer,
+    net::{Event, Network},
+};
+
+/// How many of a publisher's addresses are kept and tried.
+pub(super) const MOST_ADDRESSES: usize = 16;
+const LONGEST_ADDRESS: usize = 512;
+const MOST_RELAYS: usize = 4;
+const LONGEST_HEAD_LIST: u64 = 8 << 20;
+const CONCURRENT_EXCHANGES: usize = 16;
+
+/// A reason to look at a publisher's chain. Only what the publisher signed is believed.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Lead {
+    /// What somebody says the head is. Without one, the lead is a poll.
+    pub(crate) head: Option<Cid>,
+    /// Where somebody says the chain is served.
+    pub(crate) addresses: Vec<Multiaddr>,
+    /// An announce that the publisher itself signed.
+    pub(crate) authentic: Option<Announce>,
+    /// Neighbours that passed the news on, and so may mirror the chain.
+    pub(crate) relays: Vec<PeerId>,
+}
+
+/// The distinct ones of `addresses`, without `/p2p`, up to the limit.
+pub(super) fn distinct<'a>(addresses: impl IntoIterator<Item = &'a Multiaddr>) -> Vec<Multiaddr> {
+    let mut kept = Vec::new();
+    for address in addresses
+        .into_iter()
+        .filter(|address| address.len() <= LONGEST_ADDRESS)
+        .map(without_peer)
+    {
+        if kept.len() < MOST_ADDRESSES && !address.is_empty() && !kept.contains(&address) {
+            kept.push(address);
+        }
+    }
+    kept
+}
+
+impl Lead {
+    /// Takes in a later lead for the same publisher. The result is no larger than one lead.
+    pub(super) fn absorb(&mut self, later: Self) {
+        self.head = later.head.or(self.head);
+        self.addresses = distinct(later.addresses.iter().chain(&self.addresses));
+        self.authentic = later.authentic.or(self.authentic.take());
+        self.relays.retain(|relay| !later.relays.contains(relay));
+        self.relays.splice(..0, later.relays);
+        self.relays.truncate(MOST_RELAYS);
+    }
+}
+
+/// One entry of the list that nodes exchange on connecting.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct KnownHead {
+    publisher: PeerId,
+    head: String,
+    addresses: Vec<Multiaddr>,
+}
+
+impl KnownHead {
+    pub(crate) fn new(publisher: PeerId, head: Cid, addresses: Vec<Multiaddr>) -> Self {
+        Self {
+            publisher,
+            head: head.to_string(),
+            addresses,
+        }
+    }
+}
+
+pub(super) async fn from_network(context: Arc<Context>, mut events: mpsc::Receiver<Event>) {
+    let exchanges = Arc::new(Semaphore::new(CONCURRENT_EXCHANGES));
+    while let Some(event) = events.recv().await {
+        match event {
+            Event::Announced {
+                from,
+                via,
+                announce,
+            } => {
+                let publisher = announce.original_peer.unwrap_or(from);
+                let lead = Lead {
+                    head: Some(announce.head),
+                    addresses: announce.addresses.clone(),
+                    authentic: (publisher == from).then_some(announce),
+                    relays: vec![via],
+                };
+                deliver(&context, publisher, lead);
+            }
+            Event::Identified { peer, protocols } if protocols.http && protocols.aiip => {
+                // Past the limit, the exchange is left to the next poll.
+                if let Ok(turn) = Arc::clone(&exchanges).try_acquire_owned() {
+                    let shared = Arc::clone(&context);
+                    context.tasks.spawn(async move {
+                        exchange_heads(&shared, peer).await;
+                        drop(turn);
+                    });
+                }
+            }
+            Event::Identified { peer, protocols } if protocols.http => {
+                drop(deliver(&context, peer, Lead::default()))
+            }
+            Event::Identified { .. } => {}
+        }
+    }
+}
+
+/// Asks every known publisher and every neighbour for its heads: at the start, and then at intervals.
+pub(super) async fn from_polls(context: Arc<Context>, network: Network) {
+    loop {
+        match context
+            .ledger
+            .read(|round| state::publishers(&round.snapshot))
+            .await
+        {
+            Ok(publishers) => publishers
+                .iter()
+                .for_each(|known| drop(deliver(&context, known.id, Lead::default()))),
+            Err(error) => tracing::error!("cannot list the publishers: {error}"),
+        }
+        let mut neighbours = network.peers().await.unwrap_or_default();
+        neighbours.retain(|peer| peer.protocols.http && peer.protocols.aiip);
+        let exchange = |peer: crate::net::Peer| exchange_heads(&context, peer.id);
+        stream::iter(neighbours)
+            .for_each_concurrent(CONCURRENT_EXCHANGES, exchange)
+            .await;
+        sleep(context.config.poll_interval).await;
+    }
+}
+
+/// Takes a lead from each head that a neighbour knows and this node has not settled.
+async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
+    let neighbour = Endpoint::Libp2p {
+        peer,
+        addresses: Vec::new(),
+    };
+    let list = match context
+        .fetcher
+        .get(&neighbour, "ipni/v1/heads", LONGEST_HEAD_LIST)
+        .await
+    {
+        Ok(list) => list,
+        Err(error) => return tracing::debug!(%peer, "cannot exchange heads: {error}"),
+    };
+    let news = context.ledger.read(move |round| {
+        let known: Vec<KnownHead> = serde_json::from_slice(&list).unwrap_or_default();
+        let heads = known
+            .into_iter()
+            .take(state::MOST_PUBLISHERS)
+            .filter_map(|known| {
+                let head = Some(&known.head)
+                    .filter(|head| head.len() <= LONGEST_ADDRESS)?
+                    .parse()
+                    .ok()?;
+                let settled =
+                    state::is_settled(&round.snapshot, &known.publisher, &head).unwrap_or(false);
+                (!settled).then_some((known, head))
+            });
+        heads.collect::<Vec<_>>()
+    });
+    for (known, head) in news.await {
+        let lead = Lead {
+            head: Some(head),
+            addresses: known.addresses,
+            authentic: None,
+            relays: vec![peer],
+        };
+        deliver(context, known.publisher, lead);
+    }
+}

@@ -1,0 +1,91 @@
+//! Following other publishers' chains.
+//!
+//! ```text
+//! announce, peer, poll → lead → signed head → walk back → verify → entries → rounds
+//!       (leads)      (follower)  (sources)     (walk)      (plan)  (entries)  (batch)
+//! ```
+//!
+//! Each publisher has a task of its own, so a slow or failing one delays no other.
+
+mod batch;
+mod entries;
+mod error;
+mod follower;
+mod leads;
+mod plan;
+mod sources;
+mod state;
+mod sync;
+mod walk;
+
+use std::{collections::HashMap, sync::Arc};
+
+use parking_lot::Mutex;
+use tokio::sync::{Semaphore, mpsc};
+use waymark_protocol::PeerId;
+
+use self::follower::Mailbox;
+pub(crate) use self::{
+    leads::{KnownHead, Lead},
+    state::{publisher, publishers},
+};
+use crate::{
+    Config,
+    fetch::Fetcher,
+    ledger::Ledger,
+    net::{Event, Network},
+    tasks::Tasks,
+};
+
+/// How many chains are read at once. Each holds a few tens of megabytes at most.
+const CONCURRENT_SYNCS: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct Ingest(Arc<Context>);
+
+/// What every publisher's task shares.
+struct Context {
+    config: Arc<Config>,
+    own_id: PeerId,
+    ledger: Ledger,
+    fetcher: Fetcher,
+    tasks: Tasks,
+    /// The publishers that have a task.
+    mailboxes: Mutex<HashMap<PeerId, Mailbox>>,
+    syncs: Semaphore,
+}
+
+impl Ingest {
+    pub(crate) fn new(
+        config: &Arc<Config>,
+        own_id: PeerId,
+        ledger: &Ledger,
+        fetcher: &Fetcher,
+        tasks: &Tasks,
+    ) -> Self {
+        Self(Arc::new(Context {
+            config: Arc::clone(config),
+            own_id,
+            ledger: ledger.clone(),
+            fetcher: fetcher.clone(),
+            tasks: tasks.clone(),
+            mailboxes: Mutex::default(),
+            syncs: Semaphore::new(CONCURRENT_SYNCS),
+        }))
+    }
+
+    /// Starts taking leads from gossip, from peers and from polls.
+    pub(crate) fn listen(&self, network: Network, events: mpsc::Receiver<Event>) {
+        self.0
+            .tasks
+            .spawn(leads::from_network(Arc::clone(&self.0), events));
+        self.0
+            .tasks
+            .spawn(leads::from_polls(Arc::clone(&self.0), network));
+    }
+
+    /// Has `publisher` synced soon. `false` if too many are waiting already.
+    pub(crate) fn follow(&self, publisher: PeerId, lead: Lead) -> bool {
+        follower::deliver(&self.0, publisher, lead)
+    }
+}

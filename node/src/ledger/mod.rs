@@ -1,0 +1,124 @@
+//! The store as async code sees it: reads of the last signed round, and writes that wait for theirs.
+
+mod maintenance;
+mod sequencer;
+mod table;
+
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, oneshot, watch};
+use waymark_protocol::log::Checkpoint;
+use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
+
+use self::sequencer::{Job, Sequencer};
+pub(crate) use self::table::{Table, TableId};
+use crate::{identity::Identity, tasks::Tasks};
+
+/// When it is full, writers wait.
+const JOB_QUEUE: usize = 256;
+
+/// Why a read or a write failed, through no fault of its caller.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum LedgerError {
+    /// Shared, because every write in a round fails with it.
+    #[error(transparent)]
+    Store(Arc<StoreError>),
+    /// A write that fails this way may still have been committed.
+    #[error("the node is stopping")]
+    Stopped,
+}
+
+impl From<StoreError> for LedgerError {
+    fn from(error: StoreError) -> Self {
+        Self::Store(Arc::new(error))
+    }
+}
+
+/// A durable round, and the node's signature on it.
+pub(crate) struct Sealed {
+    pub(crate) snapshot: Snapshot,
+    pub(crate) checkpoint: Checkpoint,
+}
+
+#[derive(Clone)]
+pub(crate) struct Ledger {
+    store: Store,
+    jobs: mpsc::Sender<Job>,
+    latest: watch::Receiver<Arc<Sealed>>,
+    tasks: Tasks,
+}
+
+impl Ledger {
+    /// Starts the sequencer, the mergers and the collector.
+    pub(crate) fn start(
+        store: Store,
+        writer: Writer,
+        identity: Arc<Identity>,
+        tasks: &Tasks,
+    ) -> Self {
+        let (jobs, queue) = mpsc::channel(JOB_QUEUE);
+        let (sequencer, latest) = Sequencer::new(writer, store.snapshot(), identity);
+        tasks.spawn(sequencer.run(queue, tasks.clone()));
+        let ledger = Self {
+            store,
+            jobs,
+            latest,
+            tasks: tasks.clone(),
+        };
+        maintenance::start(&ledger);
+        ledger
+    }
+
+    /// For staging blocks. Its methods block.
+    pub(crate) fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// The last round. Reading from its snapshot blocks, and holding it holds garbage back.
+    pub(crate) fn latest(&self) -> Arc<Sealed> {
+        Arc::clone(&self.latest.borrow())
+    }
+
+    /// Wakes after rounds. A slow watcher misses some, and holds nothing up.
+    pub(crate) fn watch(&self) -> watch::Receiver<Arc<Sealed>> {
+        self.latest.clone()
+    }
+
+    /// Runs `read` on the last round, off the runtime.
+    pub(crate) async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Sealed) -> T + Send + 'static,
+    ) -> T {
+        let latest = self.latest();
+        self.tasks.blocking(move || read(&latest)).await
+    }
+
+    /// Runs `change` in the next round, and returns once that round is durable
+    /// and readable. If `change` fails, nothing that it did is kept.
+    ///
+    /// Changes run one at a time, so each should be short. Once queued, one
+    /// runs even if its caller has gone.
+    pub(crate) async fn write<T, E>(
+        &self,
+        change: impl FnOnce(&mut Transaction) -> Result<T, E> + Send + 'static,
+    ) -> Result<T, E>
+    where
+        T: Send + 'static,
+        E: From<LedgerError> + Send + 'static,
+    {
+        let (reply, answer) = oneshot::channel();
+        let job: Job = Box::new(move |round| {
+            let result = round.attempt(change);
+            // A refusal may rest on an earlier change in the same round, so it too waits for the commit.
+            (
+                result.is_ok(),
+                Box::new(move |commit| drop(reply.send(commit.map_err(E::from).and(result)))),
+            )
+        });
+        self.jobs
+            .send(job)
+            .await
+            .map_err(|_| LedgerError::Stopped)?;
+        answer.await.map_err(|_| LedgerError::Stopped)?
+    }
+}

@@ -1,0 +1,91 @@
+//! The one writer. Whatever is waiting goes into one round, which is signed
+//! and shown to readers once it is durable; only then are the writers answered.
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::{
+    sync::{mpsc, watch},
+    time::{Instant, timeout_at},
+};
+use waymark_protocol::log::Checkpoint;
+use waymark_storage::{Snapshot, Transaction, Writer};
+
+use super::{JOB_QUEUE, LedgerError, Sealed};
+use crate::{clock, identity::Identity, tasks::Tasks};
+
+/// An idle node seals an empty round this often, so that clients can judge freshness.
+const HEARTBEAT: Duration = Duration::from_secs(30);
+
+/// Makes a change, and gives whether it was kept and how to answer its caller.
+pub(super) type Job = Box<dyn FnOnce(&mut Transaction) -> (bool, Reply) + Send>;
+type Reply = Box<dyn FnOnce(Result<(), LedgerError>) + Send>;
+
+pub(super) struct Sequencer {
+    writer: Writer,
+    identity: Arc<Identity>,
+    latest: watch::Sender<Arc<Sealed>>,
+    heartbeat_due: Instant,
+}
+
+fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
+    let checkpoint = Checkpoint::sign(snapshot.tree_head(), identity.authority(), &identity.key);
+    Arc::new(Sealed {
+        snapshot,
+        checkpoint,
+    })
+}
+
+impl Sequencer {
+    pub(super) fn new(
+        writer: Writer,
+        last: Snapshot,
+        identity: Arc<Identity>,
+    ) -> (Self, watch::Receiver<Arc<Sealed>>) {
+        let (latest, receiver) = watch::channel(sign(last, &identity));
+        (
+            Self {
+                writer,
+                identity,
+                latest,
+                heartbeat_due: Instant::now() + HEARTBEAT,
+            },
+            receiver,
+        )
+    }
+
+    pub(super) async fn run(mut self, mut queue: mpsc::Receiver<Job>, tasks: Tasks) {
+        loop {
+            let mut jobs = Vec::new();
+            if timeout_at(self.heartbeat_due, queue.recv_many(&mut jobs, JOB_QUEUE)).await == Ok(0)
+            {
+                return;
+            }
+            let outcome;
+            (outcome, self) = tasks.blocking(move || (self.seal(jobs), self)).await;
+            match outcome {
+                Err(LedgerError::Store(error)) if error.is_fatal() => {
+                    return tasks.fail(error.to_string());
+                }
+                Err(error) => tracing::error!("a round was not committed: {error}"),
+                Ok(()) => {}
+            }
+        }
+    }
+
+    fn seal(&mut self, jobs: Vec<Job>) -> Result<(), LedgerError> {
+        let mut round = self.writer.begin(clock::now());
+        let (kept, replies): (Vec<bool>, Vec<Reply>) =
+            jobs.into_iter().map(|job| job(&mut round)).unzip();
+
+        let mut outcome = Ok(());
+        if kept.contains(&true) || self.heartbeat_due <= Instant::now() {
+            self.heartbeat_due = Instant::now() + HEARTBEAT;
+            match self.writer.commit(round) {
+                Ok(snapshot) => drop(self.latest.send_replace(sign(snapshot, &self.identity))),
+                Err(error) => outcome = Err(error.into()),
+            }
+        }
+        replies.into_iter().for_each(|reply| reply(outcome.clone()));
+        outcome
+    }
+}

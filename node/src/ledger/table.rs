@@ -1,0 +1,90 @@
+//! Typed tables in the store's local map.
+
+use std::marker::PhantomData;
+
+use serde::{Serialize, de::DeserializeOwned};
+use waymark_protocol::block::sha256;
+use waymark_storage::{Map, StoreError, Transaction, View};
+
+/// Each part of a key is hashed to this length, so that strangers can neither
+/// deepen the map nor aim at another's row.
+const PART_BYTES: usize = 20;
+
+/// Every table. The numbers are on disk, and so is the layout of each table's
+/// rows: changing either changes the store's format.
+#[derive(Debug, Clone, Copy)]
+#[repr(u8)]
+pub(crate) enum TableId {
+    Owner = 1,
+    Ports = 2,
+    Chain = 3,
+    Contexts = 4,
+    Providers = 5,
+    Publishers = 6,
+    Settled = 7,
+    Relayed = 8,
+}
+
+/// Rows of type `V`, each under a key of zero or more parts.
+pub(crate) struct Table<V> {
+    id: TableId,
+    rows: PhantomData<fn() -> V>,
+}
+
+impl<V: Serialize + DeserializeOwned> Table<V> {
+    pub(crate) const fn new(id: TableId) -> Self {
+        Self {
+            id,
+            rows: PhantomData,
+        }
+    }
+
+    fn key(&self, parts: &[&[u8]]) -> Vec<u8> {
+        let mut key = Vec::with_capacity(1 + parts.len() * PART_BYTES);
+        key.push(self.id as u8);
+        parts
+            .iter()
+            .for_each(|part| key.extend(&sha256(part)[..PART_BYTES]));
+        key
+    }
+
+    fn damaged(&self, error: postcard::Error) -> StoreError {
+        StoreError::Damaged(format!("a row of {:?}: {error}", self.id))
+    }
+
+    fn decode(&self, row: &[u8]) -> Result<V, StoreError> {
+        postcard::from_bytes(row).map_err(|error| self.damaged(error))
+    }
+
+    pub(crate) fn get(&self, view: &impl View, key: &[&[u8]]) -> Result<Option<V>, StoreError> {
+        view.get(Map::Local, &self.key(key))?
+            .map(|row| self.decode(&row))
+            .transpose()
+    }
+
+    /// Up to `limit` of the rows whose keys start with the parts in `prefix`, in no useful order.
+    pub(crate) fn list(
+        &self,
+        view: &impl View,
+        prefix: &[&[u8]],
+        limit: usize,
+    ) -> Result<Vec<V>, StoreError> {
+        let rows = view.scan(Map::Local, &self.key(prefix), &[], limit)?;
+        rows.iter().map(|(_, row)| self.decode(row)).collect()
+    }
+
+    pub(crate) fn put(
+        &self,
+        round: &mut Transaction,
+        key: &[&[u8]],
+        row: &V,
+    ) -> Result<(), StoreError> {
+        let row = postcard::to_stdvec(row).map_err(|error| self.damaged(error))?;
+        round.put(Map::Local, self.key(key), row);
+        Ok(())
+    }
+
+    pub(crate) fn delete(&self, round: &mut Transaction, key: &[&[u8]]) {
+        round.delete(Map::Local, self.key(key));
+    }
+}

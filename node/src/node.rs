@@ -1,0 +1,311 @@
+//! Starting and stopping a node.
+
+use std::{fs, io, net::Ipv4Addr, sync::Arc};
+
+use libp2p::multiaddr::Protocol;
+use serde::Serialize;
+use tokio::net::TcpListener;
+use tokio_util::sync::DropGuard;
+use waymark_protocol::{
+    Multiaddr, PeerId,
+    identity::{Did, SigningKey},
+};
+use waymark_storage::{SledBackend, Store, StoreError, Writer};
+
+use crate::{
+    Config, announcer,
+    chain::{self, PublishError},
+    clock,
+    config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
+    fetch::{Fetcher, Guard},
+    http,
+    identity::{self, Identity},
+    ingest::Ingest,
+    keyfile,
+    ledger::{Ledger, Table, TableId},
+    net::{self, Network},
+    service::Service,
+    tasks::Tasks,
+};
+
+/// The key that signs this store's chain and log.
+const OWNER: Table<Did> = Table::new(TableId::Owner);
+/// Where libp2p listened in the last run that was given no addresses.
+const PORTS: Table<Vec<Multiaddr>> = Table::new(TableId::Ports);
+
+/// Why a node did not start, or stopped by itself.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NodeError {
+    /// A setting cannot be used.
+    #[error("{0}")]
+    Config(String),
+    /// A key file or the data folder cannot be read or written.
+    #[error(transparent)]
+    Files(#[from] io::Error),
+    /// The database cannot be opened.
+    #[error("{0}")]
+    Store(String),
+    /// The data folder was written under another key.
+    #[error(
+        "the data folder belongs to {owner}, but the key given is {given}: use its own key, or another folder"
+    )]
+    WrongKey {
+        /// The key that signed what is stored.
+        owner: Did,
+        /// The key that the node was started with.
+        given: Did,
+    },
+    /// An address cannot be listened on.
+    #[error("{0}")]
+    Listen(String),
+    /// The node could not go on.
+    #[error("the node stopped: {0}")]
+    Failed(String),
+}
+
+impl From<StoreError> for NodeError {
+    fn from(error: StoreError) -> Self {
+        Self::Store(error.to_string())
+    }
+}
+
+/// Who a running node is, and where it listens.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct NodeInfo {
+    /// The DID that it answers invocations as.
+    pub did: Did,
+    /// Its peer ID.
+    pub peer_id: PeerId,
+    /// The URL of its HTTP routes, with no final slash.
+    pub http: String,
+    /// Its libp2p addresses, each ending in `/p2p/<id>`.
+    pub listen: Vec<Multiaddr>,
+}
+
+/// A running node. Dropping it stops the node; [`Node::shutdown`] also waits for that.
+pub struct Node {
+    info: NodeInfo,
+    tasks: Tasks,
+    _stop_on_drop: DropGuard,
+}
+
+impl Node {
+    /// Sets the data folder up if it is new, and returns once the node answers.
+    pub async fn start(config: Config) -> Result<Self, NodeError> {
+        let tasks = Tasks::default();
+        let _stop_on_drop = tasks.stop.clone().drop_guard();
+        match launch(Arc::new(config), &tasks).await {
+            Ok(info) => Ok(Self {
+                info,
+                tasks,
+                _stop_on_drop,
+            }),
+            Err(error) => {
+                tasks.shutdown().await;
+                Err(error)
+            }
+        }
+    }
+
+    /// Who the node is, and where it listens.
+    pub fn info(&self) -> &NodeInfo {
+        &self.info
+    }
+
+    /// Returns if the node stops by itself. [`Node::shutdown`] then says why.
+    pub async fn failed(&self) {
+        self.tasks.stop.cancelled().await;
+    }
+
+    /// Stops the node. Afterwards its ports and its data folder are free.
+    pub async fn shutdown(self) -> Result<(), NodeError> {
+        self.tasks
+            .shutdown()
+            .await
+            .map_or(Ok(()), |reason| Err(NodeError::Failed(reason)))
+    }
+}
+
+/// What a node finds in its data folder.
+struct Stored {
+    key: SigningKey,
+    operator: Did,
+    store: Store,
+    writer: Writer,
+    last_ports: Option<Vec<Multiaddr>>,
+}
+
+fn open_folder(config: &Config) -> Result<Stored, NodeError> {
+    // First, because its lock is what makes the folder ours.
+    let backend = SledBackend::open(&config.data.join("db"))
+        .map_err(|error| NodeError::Store(error.to_string()))?;
+    let (store, writer) = Store::open(backend, clock::now())?;
+    let owner = OWNER.get(&store.snapshot(), &[])?;
+
+    let key_file = config
+        .key
+        .clone()
+        .unwrap_or_else(|| config.data.join(NODE_KEY_FILE));
+    let key = if owner.is_some() {
+        keyfile::load(&key_file)?
+    } else {
+        keyfile::load_or_create(&key_file)?
+    };
+    if let Some(owner) = owner.filter(|owner| owner != key.did()) {
+        return Err(NodeError::WrongKey {
+            owner,
+            given: key.did().clone(),
+        });
+    }
+    let operator = keyfile::load_or_create(&config.data.join(OPERATOR_KEY_FILE))?
+        .did()
+        .clone();
+
+    if config.scratch().exists() {
+        fs::remove_dir_all(config.scratch())?;
+    }
+    fs::create_dir(config.scratch())?;
+    let last_ports = PORTS.get(&store.snapshot(), &[])?;
+    Ok(Stored {
+        key,
+        operator,
+        store,
+        writer,
+        last_ports,
+    })
+}
+
+async fn start_network(
+    config: &Config,
+    stored: &Stored,
+    tasks: &Tasks,
+) -> Result<net::Started, NodeError> {
+    let start = |listen| {
+        let settings = net::Config {
+            key: stored.key.libp2p_keypair(),
+            listen,
+            peers: config.peers.clone(),
+            topic: Some(config.topic.clone()),
+            guard: Guard {
+                allow_private: config.allow_private,
+            },
+        };
+        Network::start(settings, &tasks.stop, &tasks.tracker)
+    };
+    let mut listen = config.listen.clone();
+    if listen.is_empty() {
+        if let Some(ports) = stored.last_ports.clone()
+            && let Ok(started) = start(ports).await
+        {
+            return Ok(started);
+        }
+        let loopback = Multiaddr::from(Ipv4Addr::LOCALHOST);
+        listen = vec![
+            loopback.clone().with(Protocol::Tcp(0)),
+            loopback.with(Protocol::Udp(0)).with(Protocol::QuicV1),
+        ];
+    }
+    start(listen)
+        .await
+        .map_err(|error| NodeError::Listen(error.to_string()))
+}
+
+async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<NodeInfo, NodeError> {
+    let settings = Arc::clone(&config);
+    let stored = tasks.blocking(move || open_folder(&settings)).await?;
+    let cannot_listen = |error| {
+        NodeError::Listen(format!(
+            "cannot listen for HTTP on {}: {error}",
+            config.http
+        ))
+    };
+    let listener = TcpListener::bind(config.http)
+        .await
+        .map_err(cannot_listen)?;
+    let bound = listener.local_addr().map_err(cannot_listen)?;
+    let swarm = start_network(&config, &stored, tasks).await?;
+
+    let Stored {
+        key,
+        operator,
+        store,
+        writer,
+        ..
+    } = stored;
+    let unusable = || {
+        NodeError::Config("the public URL must be http or https, with a plain host and path".into())
+    };
+    let url = config
+        .public_url
+        .clone()
+        .or_else(|| identity::listener_url(bound, &swarm.listen))
+        .ok_or_else(unusable)?;
+    let identity = Arc::new(Identity {
+        did: config.did.clone().unwrap_or_else(|| key.did().clone()),
+        key,
+        operator,
+        gateway: identity::gateway_address(&url).ok_or_else(unusable)?,
+        url,
+        listen: swarm.listen,
+    });
+
+    let ledger = Ledger::start(store, writer, Arc::clone(&identity), tasks);
+    record_start(&ledger, &config, &identity)
+        .await
+        .map_err(|error| NodeError::Store(error.to_string()))?;
+
+    let network = swarm.network;
+    let fetcher = Fetcher::new(
+        Guard {
+            allow_private: config.allow_private,
+        },
+        Some(network.clone()),
+    );
+    let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
+    let service = Arc::new(Service {
+        config,
+        identity,
+        ledger,
+        fetcher,
+        ingest,
+        tasks: tasks.clone(),
+    });
+
+    let router = http::router(&service);
+    net::http::serve(swarm.http, router.clone());
+    net::aiip::serve(&network, swarm.aiip, http::aiip_handler(router.clone()));
+    tasks.spawn(http::serve(listener, router, tasks.clone()));
+    service.ingest.listen(network.clone(), swarm.events);
+    announcer::start(&service, network);
+
+    let identity = &service.identity;
+    Ok(NodeInfo {
+        did: identity.did.clone(),
+        peer_id: identity.key.peer_id(),
+        http: identity.url.as_str().trim_end_matches('/').into(),
+        listen: identity.listen.clone(),
+    })
+}
+
+/// Seals a first round, so that a restarted node never answers from a stale one.
+async fn record_start(
+    ledger: &Ledger,
+    config: &Config,
+    identity: &Arc<Identity>,
+) -> Result<(), PublishError> {
+    let (identity, chose_ports) = (Arc::clone(identity), config.listen.is_empty());
+    let record = move |round: &mut _| {
+        OWNER.put(round, &[], identity.key.did())?;
+        if chose_ports {
+            PORTS.put(
+                round,
+                &[],
+                &identity.listen.iter().map(identity::without_peer).collect(),
+            )?;
+        }
+        chain::update_addresses(round, &identity)
+    };
+    ledger.write(record).await
+}
