@@ -87,6 +87,7 @@ pub struct NodeInfo {
 /// A running node. Dropping it stops the node; [`Node::shutdown`] also waits for that.
 pub struct Node {
     info: NodeInfo,
+    ledger: Ledger,
     tasks: Tasks,
     _stop_on_drop: DropGuard,
 }
@@ -97,8 +98,9 @@ impl Node {
         let tasks = Tasks::default();
         let _stop_on_drop = tasks.stop.clone().drop_guard();
         match launch(Arc::new(config), &tasks).await {
-            Ok(info) => Ok(Self {
+            Ok((info, ledger)) => Ok(Self {
                 info,
+                ledger,
                 tasks,
                 _stop_on_drop,
             }),
@@ -112,6 +114,13 @@ impl Node {
     /// Who the node is, and where it listens.
     pub fn info(&self) -> &NodeInfo {
         &self.info
+    }
+
+    /// Waits for a round later than `round`, and gives its index. `None` if the node stops first.
+    pub async fn round_after(&self, round: u64) -> Option<u64> {
+        let mut rounds = self.ledger.watch();
+        let later = rounds.wait_for(|sealed| sealed.index() > round).await;
+        later.ok().map(|sealed| sealed.index())
     }
 
     /// Returns if the node stops by itself. [`Node::shutdown`] then says why.
@@ -212,7 +221,7 @@ async fn start_network(
         .map_err(|error| NodeError::Listen(error.to_string()))
 }
 
-async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<NodeInfo, NodeError> {
+async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger), NodeError> {
     let settings = Arc::clone(&config);
     let stored = tasks.blocking(move || open_folder(&settings)).await?;
     let cannot_listen = |error| {
@@ -281,12 +290,13 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<NodeInfo, NodeErro
     announcer::start(&service, network);
 
     let identity = &service.identity;
-    Ok(NodeInfo {
+    let info = NodeInfo {
         did: identity.did.clone(),
         peer_id: identity.key.peer_id(),
         http: identity.url.as_str().trim_end_matches('/').into(),
         listen: identity.listen.clone(),
-    })
+    };
+    Ok((info, service.ledger.clone()))
 }
 
 /// Seals a first round, so that a restarted node never answers from a stale one.

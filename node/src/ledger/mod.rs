@@ -40,6 +40,12 @@ pub(crate) struct Sealed {
     pub(crate) checkpoint: Checkpoint,
 }
 
+impl Sealed {
+    pub(crate) fn index(&self) -> u64 {
+        self.snapshot.tree_head().round.index
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Ledger {
     store: Store,
