@@ -5,7 +5,7 @@
 //! one leaf: the key's own if it is present, and another key's if it is not.
 
 use super::{Digest, Domain, ProofError, Reader};
-use crate::{block::sha256, varint};
+use crate::varint;
 
 /// The root of a map with no records.
 pub const EMPTY_ROOT: Digest = [0; 32];
@@ -23,7 +23,12 @@ pub fn bit(key: &[u8], index: u16) -> bool {
         .is_some_and(|&byte| (0x100 | u16::from(byte)) >> (8 - index % BITS_PER_BYTE) & 1 == 1)
 }
 
-/// The hash of a leaf whose value has the SHA-256 `value`.
+/// What a leaf holds of its value: BLAKE3, so that for a record it is the `hashid`.
+pub fn value_hash(value: &[u8]) -> Digest {
+    blake3::hash(value).into()
+}
+
+/// The hash of a leaf whose value hashes to `value`.
 pub fn leaf_hash(key: &[u8], value: &Digest) -> Digest {
     Domain::RecordLeaf.hash(&[value, key])
 }
@@ -58,7 +63,7 @@ impl Path {
     pub fn prove_absence(&self, other_key: &[u8], other_value: &[u8]) -> Vec<u8> {
         let mut proof = Vec::new();
         varint::put_prefixed(&mut proof, other_key);
-        proof.extend(sha256(other_value));
+        proof.extend(value_hash(other_value));
         proof.extend(self.prove_presence());
         proof
     }
@@ -71,7 +76,7 @@ pub fn verify_presence(
     value: &[u8],
     proof: &[u8],
 ) -> Result<(), ProofError> {
-    verify_path(root, key, leaf_hash(key, &sha256(value)), proof)
+    verify_path(root, key, leaf_hash(key, &value_hash(value)), proof)
 }
 
 /// Checks that the map under `root` holds nothing at `key`.
@@ -115,7 +120,7 @@ mod tests {
     use super::*;
 
     fn leaf(key: &[u8]) -> Digest {
-        leaf_hash(key, &sha256(b"value"))
+        leaf_hash(key, &value_hash(b"value"))
     }
 
     fn beside(sibling: &[u8]) -> Path {

@@ -7,12 +7,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
-use waymark_protocol::{
-    block::sha256,
-    state::{
-        Digest,
-        records::{self, BITS_PER_BYTE},
-    },
+use waymark_protocol::state::{
+    Digest,
+    records::{self, BITS_PER_BYTE},
 };
 
 use crate::pages::Extent;
@@ -97,7 +94,7 @@ impl Item {
 
     fn hash(&self) -> Digest {
         match &self.content {
-            Content::Value(value) => records::leaf_hash(&self.key, &sha256(value)),
+            Content::Value(value) => records::leaf_hash(&self.key, &records::value_hash(value)),
             Content::Subtree { link, .. } => link.hash,
         }
     }

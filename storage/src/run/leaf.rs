@@ -133,7 +133,7 @@ mod tests {
                     .append_to(&mut decoded);
                 assert_eq!(decoded, postings);
             }
-            prefix = children[usize::from(prefix.depth() % 3 == 0)];
+            prefix = children[usize::from(prefix.depth().is_multiple_of(3))];
         }
     }
 }
