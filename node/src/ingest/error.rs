@@ -13,11 +13,11 @@ pub(super) enum SyncError {
     #[error("the head is signed by {0}, not by the publisher")]
     OthersHead(PeerId),
     #[error("cannot fetch {0}: {1}")]
-    Block(Cid, FetchError),
+    Block(Box<Cid>, FetchError),
     #[error("what was served as {0} is not that block: {1}")]
-    WrongBlock(Cid, HashError),
+    WrongBlock(Box<Cid>, HashError),
     #[error("advertisement {0} has no readable link back: {1}")]
-    Unreadable(Cid, String),
+    Unreadable(Box<Cid>, String),
     #[error("the chain is longer than this node will read")]
     TooLong,
     #[error("cannot use the scratch folder: {0}")]

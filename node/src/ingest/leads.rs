@@ -111,7 +111,7 @@ pub(super) async fn from_network(context: Arc<Context>, mut events: mpsc::Receiv
                 }
             }
             Event::Identified { peer, protocols } if protocols.http => {
-                drop(deliver(&context, peer, Lead::default()))
+                deliver(&context, peer, Lead::default());
             }
             Event::Identified { .. } => {}
         }
@@ -126,9 +126,11 @@ pub(super) async fn from_polls(context: Arc<Context>, network: Network) {
             .read(|round| state::publishers(&round.snapshot))
             .await
         {
-            Ok(publishers) => publishers
-                .iter()
-                .for_each(|known| drop(deliver(&context, known.id, Lead::default()))),
+            Ok(publishers) => {
+                for known in publishers {
+                    deliver(&context, known.id, Lead::default());
+                }
+            }
             Err(error) => tracing::error!("cannot list the publishers: {error}"),
         }
         let mut neighbours = network.peers().await.unwrap_or_default();

@@ -19,7 +19,7 @@ use waymark_protocol::{
 };
 
 use super::{Context, error::SyncError};
-use crate::fetch::{Endpoint, FetchError, Origin};
+use crate::fetch::{Endpoint, Origin};
 
 const LONGEST_HEAD: u64 = 64 << 10;
 /// How long one place has for a head before the next is asked as well.
@@ -179,7 +179,7 @@ impl Sources {
             .await;
         self.check(
             cid,
-            bytes.map_err(|error: FetchError| SyncError::Block(cid, error))?,
+            bytes.map_err(|error| SyncError::Block(cid.into(), error))?,
         )
         .await
     }
@@ -187,7 +187,8 @@ impl Sources {
     async fn check(&self, cid: Cid, bytes: Bytes) -> Result<Block, SyncError> {
         let small = bytes.len() <= SMALL_BLOCK;
         let check = move || {
-            Block::checked(cid, bytes.into()).map_err(|error| SyncError::WrongBlock(cid, error))
+            Block::checked(cid, bytes.into())
+                .map_err(|error| SyncError::WrongBlock(cid.into(), error))
         };
         if small {
             check()

@@ -101,7 +101,7 @@ pub(super) async fn walk(
                 previous
             }
             Err(_) => ipni::previous_link(cid.codec(), block.bytes())
-                .map_err(|error| SyncError::Unreadable(cid, error.to_string()))?,
+                .map_err(|error| SyncError::Unreadable(cid.into(), error.to_string()))?,
         };
         stretch_bytes += block.bytes().len() + size_of::<Block>();
         backlog.stretch.push(block);

@@ -1,0 +1,116 @@
+//! Whose word the node takes for a provider.
+
+use waymark_protocol::{
+    identity::SigningKey,
+    ipni::{Advertisement, Codec, SignedHead},
+};
+use waymark_testnet::publisher::{Publisher, numbered_cid};
+
+use super::indexer::Indexer;
+
+fn provider() -> SigningKey {
+    SigningKey::from_seed([9; 32])
+}
+
+fn signed(mut advertisement: Advertisement, key: &SigningKey) -> Advertisement {
+    advertisement.provider = key.peer_id().to_base58();
+    advertisement.sign(&key.libp2p_keypair()).unwrap();
+    advertisement
+}
+
+#[tokio::test]
+async fn an_advertisement_needs_its_providers_signature_or_the_operators_word() {
+    let mut publisher = Publisher::start(1).await.unwrap();
+    let unsigned = Advertisement {
+        provider: provider().peer_id().to_base58(),
+        ..publisher.draft("unsigned", 0..1)
+    };
+    publisher.append(unsigned).unwrap();
+    let altered = Advertisement {
+        metadata: b"altered".into(),
+        ..signed(publisher.draft("altered", 0..1), &provider())
+    };
+    publisher.append(altered).unwrap();
+    publisher
+        .append(signed(publisher.draft("signed", 0..1), &provider()))
+        .unwrap();
+
+    let strict = Indexer::start().await;
+    strict.sync(&publisher).await;
+    assert_eq!(strict.contexts(0).await, ["signed"]);
+
+    let told = Indexer::with(|config| {
+        config.allowed_publishers = vec![(publisher.id(), provider().peer_id())]
+    })
+    .await;
+    told.sync(&publisher).await;
+    assert_eq!(told.contexts(0).await, ["signed", "unsigned"]);
+}
+
+#[tokio::test]
+async fn a_removal_cannot_be_pointed_at_another_context_by_another_publisher() {
+    // Once for a provider with a chain of its own, and once for one that is published by another.
+    for seed in [9, 1] {
+        let (indexer, mut genuine) = (
+            Indexer::start().await,
+            Publisher::start(seed).await.unwrap(),
+        );
+        let mut copier = Publisher::start(2).await.unwrap();
+        let added = signed(genuine.draft("kept", 0..1), &provider());
+        genuine.append(added.clone()).unwrap();
+        let removal = signed(
+            Advertisement {
+                is_removal: true,
+                ..genuine.draft("other", 0..0)
+            },
+            &provider(),
+        );
+        genuine.append(removal.clone()).unwrap();
+        indexer.sync(&genuine).await;
+
+        copier.chunks(0..1, 1);
+        copier.put(added.encode(Codec::DagCbor));
+        copier
+            .append(Advertisement {
+                context_id: b"kept".into(),
+                ..removal
+            })
+            .unwrap();
+        indexer.sync(&copier).await;
+        assert_eq!(indexer.contexts(0).await, ["kept"]);
+    }
+}
+
+#[tokio::test]
+async fn an_announce_counts_only_under_a_head_that_the_publisher_signed() {
+    let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
+    let head = publisher.add("a", 0..1).unwrap();
+    publisher.serve_head(
+        SignedHead::sign(&provider().libp2p_keypair(), head, None)
+            .unwrap()
+            .encode(),
+    );
+    publisher.announce(indexer.url()).await.unwrap();
+    publisher.head_requested(2).await;
+    assert_eq!(publisher.requests(&head), 0);
+
+    publisher.set_head(head).unwrap();
+    indexer.until_found(0).await;
+}
+
+#[tokio::test]
+async fn a_malformed_announce_is_refused() {
+    let (indexer, publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
+    let mut nameless = publisher.announcement();
+    nameless.addresses[0].pop();
+    for body in [nameless.to_cbor(), numbered_cid(0).to_bytes()] {
+        let response = indexer
+            .http()
+            .put(format!("{}/announce", indexer.url()))
+            .body(body)
+            .send()
+            .await
+            .unwrap();
+        assert_eq!(response.status(), 400);
+    }
+}

@@ -1,0 +1,161 @@
+//! A node, seen through its HTTP routes.
+
+use std::time::Duration;
+
+use serde_json::Value;
+use tempfile::TempDir;
+use waymark::{Config, Node};
+use waymark_protocol::iil::{self, Found, VerifiedFind};
+use waymark_testnet::publisher::{Publisher, http_client, numbered_cid};
+
+const DEADLINE: Duration = Duration::from_secs(60);
+
+pub(crate) struct Indexer {
+    node: Node,
+    config: Config,
+    folder: TempDir,
+    http: reqwest::Client,
+}
+
+pub(crate) async fn in_time<T>(work: impl Future<Output = T>) -> T {
+    tokio::time::timeout(DEADLINE, work)
+        .await
+        .expect("the wait passed its deadline")
+}
+
+impl Indexer {
+    pub(crate) async fn start() -> Self {
+        Self::with(|_| ()).await
+    }
+
+    pub(crate) async fn with(adjust: impl FnOnce(&mut Config)) -> Self {
+        let folder = TempDir::new().unwrap();
+        let mut config = Config::new(folder.path());
+        config.http.set_port(0);
+        config.allow_private = true;
+        adjust(&mut config);
+        Self {
+            node: Node::start(config.clone()).await.unwrap(),
+            config,
+            folder,
+            http: http_client().unwrap(),
+        }
+    }
+
+    /// Stops the node, runs `meanwhile`, and starts it again.
+    pub(crate) async fn restart(self, meanwhile: impl FnOnce()) -> Self {
+        let Self {
+            node,
+            config,
+            folder,
+            http,
+        } = self;
+        node.shutdown().await.unwrap();
+        meanwhile();
+        Self {
+            node: Node::start(config.clone()).await.unwrap(),
+            config,
+            folder,
+            http,
+        }
+    }
+
+    pub(crate) fn node(&self) -> &Node {
+        &self.node
+    }
+
+    pub(crate) fn http(&self) -> &reqwest::Client {
+        &self.http
+    }
+
+    pub(crate) fn url(&self) -> &str {
+        &self.node.info().http
+    }
+
+    pub(crate) async fn get(&self, path: &str) -> reqwest::Response {
+        self.http
+            .get(format!("{}{path}", self.url()))
+            .send()
+            .await
+            .unwrap()
+    }
+
+    pub(crate) async fn json(&self, path: &str) -> Value {
+        serde_json::from_slice(&self.get(path).await.bytes().await.unwrap()).unwrap()
+    }
+
+    pub(crate) async fn verified(&self, path: &str) -> VerifiedFind {
+        let response = self.get(path).await;
+        let status = response.status();
+        let verified =
+            iil::verify_find(&response.bytes().await.unwrap(), &self.node.info().did).unwrap();
+        assert_eq!(status, if verified.found.is_absent() { 404 } else { 200 });
+        verified
+    }
+
+    /// The ContextIDs that are proved to hold the numbered block, sorted.
+    pub(crate) async fn contexts(&self, number: u64) -> Vec<String> {
+        let found = self.until(number, |_| true).await;
+        let mut contexts: Vec<_> = found
+            .files
+            .iter()
+            .map(|file| String::from_utf8_lossy(&file.context_id).into_owned())
+            .collect();
+        contexts.sort();
+        contexts
+    }
+
+    /// Waits for a round whose proved answer for the numbered block is `wanted`.
+    pub(crate) async fn until(&self, number: u64, wanted: impl Fn(&Found) -> bool) -> Found {
+        in_time(async {
+            loop {
+                let answer = self
+                    .verified(&format!("/iil/find/{}", numbered_cid(number)))
+                    .await;
+                if wanted(&answer.found) {
+                    return answer.found;
+                }
+                self.node
+                    .round_after(answer.head.round.index)
+                    .await
+                    .unwrap();
+            }
+        })
+        .await
+    }
+
+    pub(crate) async fn until_found(&self, number: u64) -> Found {
+        self.until(number, |found| !found.is_absent()).await
+    }
+
+    /// Announces the publisher's head, and waits until the node has settled it.
+    pub(crate) async fn sync(&self, publisher: &Publisher) {
+        publisher.announce(self.url()).await.unwrap();
+        self.until_synced(publisher).await;
+    }
+
+    pub(crate) async fn until_synced(&self, publisher: &Publisher) {
+        let (id, head) = (
+            publisher.id().to_string(),
+            publisher.announcement().head.to_string(),
+        );
+        in_time(async {
+            loop {
+                let round = self.json("/iil/status").await["finality"]["round_id"]
+                    .as_u64()
+                    .unwrap();
+                let heads = self.json("/ipni/v1/heads").await;
+                if heads
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .any(|known| known["publisher"] == id && known["head"] == head)
+                {
+                    return;
+                }
+                self.node.round_after(round).await.unwrap();
+            }
+        })
+        .await;
+    }
+}

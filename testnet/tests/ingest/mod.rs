@@ -1,0 +1,6 @@
+//! One node, fed by publishers that the tests control.
+
+mod authority;
+mod chains;
+mod indexer;
+mod pages;

@@ -1,0 +1,5 @@
+//! Real nodes, on real sockets.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod ingest;
