@@ -17,6 +17,8 @@ mod announcer;
 mod backoff;
 mod catalog;
 mod chain;
+#[doc(hidden)]
+pub mod cli;
 mod clock;
 mod config;
 mod fetch;

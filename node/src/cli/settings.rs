@@ -1,0 +1,145 @@
+//! The flags that make a [`Config`].
+
+use std::{
+    fmt::Display,
+    io,
+    net::{SocketAddr, ToSocketAddrs},
+    path::PathBuf,
+    str::FromStr,
+    time::Duration,
+};
+
+use clap::{
+    Arg, Args,
+    builder::{BoolishValueParser, NonEmptyStringValueParser},
+};
+use url::Url;
+use waymark_protocol::{Multiaddr, PeerId, identity::Did};
+
+use super::{home, values};
+use crate::Config;
+
+/// Every field is optional, so that a file can fill in what flags and variables leave out.
+#[derive(Args)]
+pub(super) struct Settings {
+    /// The folder for keys, database and uploads [default: ~/.local/share/waymark]
+    #[arg(long, env = "WAYMARK_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Where to serve HTTP; port 0 picks a free one [default: 127.0.0.1:3000]
+    #[arg(long, env = "WAYMARK_HTTP", value_name = "ADDR", value_parser = socket_address)]
+    http: Option<SocketAddr>,
+    /// Where others reach that HTTP, if not where it listens
+    #[arg(long, env = "WAYMARK_PUBLIC_URL", value_name = "URL", value_parser = values::http_url)]
+    public_url: Option<Url>,
+    /// Where libp2p listens; repeatable [default: TCP and QUIC on loopback]
+    #[arg(long, env = "WAYMARK_LISTEN", value_name = "MULTIADDR", value_delimiter = ',', value_parser = values::multiaddr)]
+    listen: Vec<Multiaddr>,
+    /// A peer to stay connected to; repeatable
+    #[arg(long, env = "WAYMARK_PEER", value_name = "MULTIADDR", value_delimiter = ',', value_parser = values::multiaddr)]
+    peer: Vec<Multiaddr>,
+    /// The gossip topic [default: /indexer/ingest/mainnet]
+    #[arg(long, env = "WAYMARK_TOPIC", value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
+    topic: Option<String>,
+    /// The node's key, made if it is missing [default: node.key in the data folder]
+    #[arg(long, env = "WAYMARK_KEY", value_name = "FILE")]
+    key: Option<PathBuf>,
+    /// Another DID, such as a did:web, for the node to answer as
+    #[arg(long, env = "WAYMARK_DID")]
+    did: Option<Did>,
+    /// Let any space offer, within its quota
+    #[arg(long, env = "WAYMARK_OPEN", switch = ())]
+    open: Option<bool>,
+    /// Fetch from loopback and private addresses that strangers supply
+    #[arg(long, env = "WAYMARK_ALLOW_PRIVATE", switch = ())]
+    allow_private: Option<bool>,
+    /// A folder of files named by CID, or a URL with {cid}, that holds CARs, indexes or claims; repeatable
+    #[arg(long, env = "WAYMARK_SOURCE", value_name = "DIR|URL", value_parser = NonEmptyStringValueParser::new())]
+    source: Vec<String>,
+    /// An indexer to tell of each new head; repeatable
+    #[arg(long, env = "WAYMARK_ANNOUNCE_TO", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
+    announce_to: Vec<Url>,
+    /// A service whose word on accounts is believed, and its key; repeatable
+    #[arg(long, env = "WAYMARK_TRUST_ATTESTER", value_name = "DID=DID_KEY", value_delimiter = ',', value_parser = attester)]
+    trust_attester: Vec<(Did, Did)>,
+    /// Let a publisher speak for a provider, both as peer IDs; repeatable
+    #[arg(long, env = "WAYMARK_ALLOW_PUBLISHER", value_name = "PUBLISHER=PROVIDER", value_delimiter = ',', value_parser = pair::<PeerId>)]
+    allow_publisher: Vec<(PeerId, PeerId)>,
+    /// Keep the chains that are ingested, and serve them to peers
+    #[arg(long, env = "WAYMARK_MIRROR", switch = ())]
+    mirror: Option<bool>,
+    /// How often to ask for heads, in seconds or with a unit, as in 5m [default: 60]
+    #[arg(long, env = "WAYMARK_POLL_INTERVAL", value_name = "DURATION", value_parser = values::interval)]
+    poll_interval: Option<Duration>,
+    /// How many entries of an offered index to check against the CAR [default: 32]
+    #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count)]
+    samples: Option<usize>,
+    /// How many entry chunks one advertisement links [default: 8]
+    #[arg(long, env = "WAYMARK_CHUNKS_PER_ADVERTISEMENT", value_name = "N", value_parser = values::count)]
+    chunks_per_advertisement: Option<usize>,
+}
+
+impl Settings {
+    pub(super) fn into_config(self) -> io::Result<Config> {
+        let default = Config::new(self.data.map_or_else(home::folder, Ok)?);
+        Ok(Config {
+            data: default.data,
+            http: self.http.unwrap_or(default.http),
+            public_url: self.public_url,
+            listen: self.listen,
+            peers: self.peer,
+            topic: self.topic.unwrap_or(default.topic),
+            key: self.key,
+            did: self.did,
+            open: self.open.unwrap_or(default.open),
+            allow_private: self.allow_private.unwrap_or(default.allow_private),
+            sources: self.source,
+            announce_to: self.announce_to,
+            trusted_attesters: self.trust_attester,
+            allowed_publishers: self.allow_publisher,
+            mirror: self.mirror.unwrap_or(default.mirror),
+            poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
+            samples: self.samples.unwrap_or(default.samples),
+            chunks_per_advertisement: self
+                .chunks_per_advertisement
+                .unwrap_or(default.chunks_per_advertisement),
+        })
+    }
+}
+
+trait Switch {
+    /// Takes `--flag`, and also `--flag=false`, which overrules a variable or the file.
+    fn switch(self, _: ()) -> Self;
+}
+
+impl Switch for Arg {
+    fn switch(self, (): ()) -> Self {
+        self.value_name("BOOL")
+            .value_parser(BoolishValueParser::new())
+            .hide_possible_values(true)
+            .num_args(0..=1)
+            .require_equals(true)
+            .default_missing_value("true")
+    }
+}
+
+fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let addresses = text.trim().to_socket_addrs().into_iter().flatten();
+    addresses
+        .min_by_key(SocketAddr::is_ipv6)
+        .ok_or("expected a host and a port, such as 127.0.0.1:3000")
+}
+
+fn pair<T: FromStr<Err: Display>>(text: &str) -> Result<(T, T), String> {
+    let parse = |half: &str| (half.trim().parse()).map_err(|error| format!("{half:?}: {error}"));
+    let (left, right) = text
+        .split_once('=')
+        .ok_or("expected two names with = between them")?;
+    Ok((parse(left)?, parse(right)?))
+}
+
+fn attester(text: &str) -> Result<(Did, Did), String> {
+    match pair::<Did>(text)? {
+        (_, key) if !key.is_key() => Err(format!("{key} is not a did:key")),
+        attester => Ok(attester),
+    }
+}

@@ -1,0 +1,97 @@
+//! The TOML file of settings. Each is read as the flag of the same name, so the two cannot differ.
+
+use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
+use toml::{Table, Value};
+
+use super::settings::Settings;
+use crate::text;
+
+/// The settings whose values may be paths.
+const PATHS: [&str; 3] = ["data", "key", "source"];
+
+/// Fills in the settings that are not `given` by a flag or a variable. It checks the others too.
+pub(super) fn apply(
+    file: &Path,
+    given: &ArgMatches,
+    settings: &mut Settings,
+) -> Result<(), String> {
+    let flags = Settings::augment_args(Command::new("run"))
+        .no_binary_name(true)
+        .mut_args(|flag| flag.env(None));
+    let folder = file.parent().unwrap_or(file);
+    let mut seen = BTreeSet::new();
+    for (name, value) in read(file)? {
+        let flag = flag_named(&flags, &name)?;
+        let id = flag.get_id().as_str();
+        if !seen.insert(id) {
+            return Err(format!("`{name}` is set twice"));
+        }
+        let invalid = |problem: &dyn ToString| format!("`{name}`: {}", problem.to_string());
+        let arguments = arguments(flag, value, folder).map_err(|problem| invalid(&problem))?;
+        let parsed = flags.clone().try_get_matches_from(arguments);
+        let parsed = parsed.map_err(|error| match error.source() {
+            Some(cause) => invalid(&cause),
+            None => invalid(&error.kind()),
+        })?;
+        if !given.contains_id(id) {
+            (settings.update_from_arg_matches(&parsed)).map_err(|error| invalid(&error.kind()))?;
+        }
+    }
+    Ok(())
+}
+
+fn read(file: &Path) -> Result<Table, String> {
+    let text = fs::read(file).and_then(|bytes| text::decode(&bytes));
+    let text = text.map_err(|error| format!("cannot read the settings: {error}"))?;
+    text.parse().map_err(|error: toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start));
+        let line = before.unwrap_or_default().split('\n').count();
+        format!("line {line} is not TOML: {}", error.message())
+    })
+}
+
+fn flag_named<'a>(flags: &'a Command, name: &str) -> Result<&'a Arg, String> {
+    let spelt = name.replace('_', "-");
+    let names = || (flags.get_arguments()).filter_map(|flag| Some((flag.get_long()?, flag)));
+    if let Some((_, flag)) = names().find(|(long, _)| *long == spelt) {
+        return Ok(flag);
+    }
+    let likeness = |long| strsim::jaro_winkler(&spelt.to_lowercase(), long);
+    let nearest = names().max_by(|(a, _), (b, _)| likeness(a).total_cmp(&likeness(b)));
+    Err(format!(
+        "there is no setting `{name}`; the nearest is `{}` (`waymark run --help` lists them all)",
+        nearest.map_or("", |(long, _)| long)
+    ))
+}
+
+fn arguments(flag: &Arg, value: Value, folder: &Path) -> Result<Vec<String>, &'static str> {
+    let name = flag.get_long().unwrap_or_default();
+    let values = match value {
+        Value::Array(values) if matches!(flag.get_action(), ArgAction::Append) => values,
+        value => vec![value],
+    };
+    let argument = |value| {
+        let text = match value {
+            Value::String(path) if PATHS.contains(&name) => resolve(path, folder),
+            Value::String(text) => text,
+            Value::Integer(number) => number.to_string(),
+            Value::Boolean(switch) => switch.to_string(),
+            Value::Array(_) => return Err("expected one value, not a list"),
+            _ => return Err("expected text in quotes, a whole number, true or false"),
+        };
+        Ok(format!("--{name}={text}"))
+    };
+    values.into_iter().map(argument).collect()
+}
+
+/// No shell has expanded `~`, and the file means the same from any working folder.
+fn resolve(path: String, folder: &Path) -> String {
+    if path.is_empty() || path.contains("://") {
+        return path;
+    }
+    let in_home = (path.strip_prefix("~/")).and_then(|rest| Some(env::home_dir()?.join(rest)));
+    let path = in_home.unwrap_or_else(|| folder.join(path));
+    path.to_string_lossy().into_owned()
+}
