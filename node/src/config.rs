@@ -36,6 +36,10 @@ pub struct Config {
     pub did: Option<Did>,
     /// Whether any space may offer, within its quota.
     pub open: bool,
+    /// How many bytes of uploads one space may hold. The operator has no quota.
+    pub quota_bytes: u64,
+    /// How many entries one space may have on offer.
+    pub quota_entries: u64,
     /// Whether strangers may send the node to loopback, private and link-local addresses.
     pub allow_private: bool,
     /// Where else claims, indexes and CARs are found: folders of files named by CID, or URLs with `{cid}`.
@@ -69,6 +73,8 @@ impl Config {
             key: None,
             did: None,
             open: false,
+            quota_bytes: 32 << 30,
+            quota_entries: 100_000_000,
             allow_private: false,
             sources: Vec::new(),
             announce_to: Vec::new(),

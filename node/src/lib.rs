@@ -13,6 +13,7 @@
 //! # }
 //! ```
 
+mod abilities;
 mod announcer;
 mod backoff;
 mod catalog;
@@ -30,9 +31,12 @@ mod ledger;
 mod lookup;
 mod net;
 mod node;
+mod offers;
 mod service;
+mod spaces;
 mod tasks;
 mod text;
+mod uploads;
 
 pub use config::Config;
 pub use node::{Node, NodeError, NodeInfo};

@@ -13,7 +13,9 @@ use waymark_protocol::{
 use waymark_storage::{SledBackend, Store, StoreError, Writer};
 
 use crate::{
-    Config, announcer,
+    Config,
+    abilities::Authority,
+    announcer,
     chain::{self, PublishError},
     clock,
     config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
@@ -24,8 +26,10 @@ use crate::{
     keyfile,
     ledger::{Ledger, Table, TableId},
     net::{self, Network},
+    offers::Offers,
     service::Service,
     tasks::Tasks,
+    uploads::Uploads,
 };
 
 /// The key that signs this store's chain and log.
@@ -143,10 +147,13 @@ struct Stored {
     operator: Did,
     store: Store,
     writer: Writer,
+    uploads: Uploads,
+    offers: Offers,
     last_ports: Option<Vec<Multiaddr>>,
 }
 
 fn open_folder(config: &Config) -> Result<Stored, NodeError> {
+    let offers = Offers::new(config)?;
     // First, because its lock is what makes the folder ours.
     let backend = SledBackend::open(&config.data.join("db"))
         .map_err(|error| NodeError::Store(error.to_string()))?;
@@ -180,6 +187,8 @@ fn open_folder(config: &Config) -> Result<Stored, NodeError> {
     Ok(Stored {
         key,
         operator,
+        uploads: Uploads::open(config, &store.snapshot())?,
+        offers,
         store,
         writer,
         last_ports,
@@ -241,6 +250,8 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         operator,
         store,
         writer,
+        uploads,
+        offers,
         ..
     } = stored;
     let unusable = || {
@@ -274,6 +285,9 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     );
     let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
     let service = Arc::new(Service {
+        authority: Authority::new(&config, &identity),
+        uploads,
+        offers,
         config,
         identity,
         ledger,

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Config, fetch::Fetcher, identity::Identity, ingest::Ingest, ledger::Ledger, tasks::Tasks,
+    Config, abilities::Authority, fetch::Fetcher, identity::Identity, ingest::Ingest,
+    ledger::Ledger, offers::Offers, tasks::Tasks, uploads::Uploads,
 };
 
 pub(crate) struct Service {
@@ -12,5 +13,8 @@ pub(crate) struct Service {
     pub(crate) ledger: Ledger,
     pub(crate) fetcher: Fetcher,
     pub(crate) ingest: Ingest,
+    pub(crate) authority: Authority,
+    pub(crate) uploads: Uploads,
+    pub(crate) offers: Offers,
     pub(crate) tasks: Tasks,
 }

@@ -49,6 +49,12 @@ pub(super) struct Settings {
     /// Let any space offer, within its quota
     #[arg(long, env = "WAYMARK_OPEN", switch = ())]
     open: Option<bool>,
+    /// How many bytes of uploads one space may hold [default: 34359738368, which is 32 GiB]
+    #[arg(long, env = "WAYMARK_QUOTA_BYTES", value_name = "N")]
+    quota_bytes: Option<u64>,
+    /// How many entries one space may have on offer [default: 100000000]
+    #[arg(long, env = "WAYMARK_QUOTA_ENTRIES", value_name = "N")]
+    quota_entries: Option<u64>,
     /// Fetch from loopback and private addresses that strangers supply
     #[arg(long, env = "WAYMARK_ALLOW_PRIVATE", switch = ())]
     allow_private: Option<bool>,
@@ -91,6 +97,8 @@ impl Settings {
             key: self.key,
             did: self.did,
             open: self.open.unwrap_or(default.open),
+            quota_bytes: self.quota_bytes.unwrap_or(default.quota_bytes),
+            quota_entries: self.quota_entries.unwrap_or(default.quota_entries),
             allow_private: self.allow_private.unwrap_or(default.allow_private),
             sources: self.source,
             announce_to: self.announce_to,

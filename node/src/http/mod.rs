@@ -1,11 +1,15 @@
 //! The node's HTTP routes: thin translations over the service, the same on TCP and on libp2p.
 
+mod accept;
 mod chain;
 mod discovery;
 mod error;
 mod find;
+mod gateway;
 mod iil;
 mod server;
+mod ucan;
+mod upload;
 
 use std::sync::Arc;
 
@@ -33,7 +37,10 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(chain::routes())
         .merge(discovery::routes())
         .merge(find::routes())
+        .merge(gateway::routes())
         .merge(iil::routes())
+        .merge(ucan::routes())
+        .merge(upload::routes())
         .fallback(async || {
             ApiError::new(
                 StatusCode::NOT_FOUND,

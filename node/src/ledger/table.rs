@@ -23,6 +23,12 @@ pub(crate) enum TableId {
     Publishers = 6,
     Settled = 7,
     Relayed = 8,
+    Receipts = 16,
+    Spaces = 17,
+    Uploads = 18,
+    Holds = 19,
+    Offers = 20,
+    Listings = 21,
 }
 
 /// Rows of type `V`, each under a key of zero or more parts.

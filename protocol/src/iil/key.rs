@@ -2,7 +2,7 @@
 //!
 //! Text that strangers choose is hashed, so that they cannot deepen the tree.
 
-use crate::block::sha256;
+use crate::{block::sha256, identity::Did, ucan::Fingerprint};
 
 /// What every provider's key starts with.
 pub const SERVICES: &[u8] = b"s";
@@ -16,4 +16,10 @@ pub fn file(context: u64) -> Vec<u8> {
 /// The `service` record of the provider with this base58 peer ID.
 pub fn service(provider: &str) -> Vec<u8> {
     [SERVICES, &sha256(provider.as_bytes())].concat()
+}
+
+/// The `revocation` record that `revoker` filed against a token.
+pub fn revocation(token: &Fingerprint, revoker: &Did) -> Vec<u8> {
+    let revoker = sha256(revoker.as_str().as_bytes());
+    [b"r".as_slice(), &token.0, &revoker].concat()
 }

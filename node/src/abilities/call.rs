@@ -1,0 +1,123 @@
+//! An authorized invocation, and the round in which its effect and its outcome are stored together.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{
+    Ipld,
+    block::{Block, codec},
+    identity::Did,
+    log::EventKind,
+    ucan::{Ability, Authorization, Blocks, Outcome, Token},
+};
+use waymark_storage::{StoreError, Transaction, View};
+
+use super::{AbilityError, authority::OnRecord};
+use crate::{
+    ledger::{Table, TableId},
+    service::Service,
+};
+
+/// By the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
+const RECEIPTS: Table<Logged> = Table::new(TableId::Receipts);
+
+/// An unsigned outcome, and where its event is in the log.
+#[derive(Serialize, Deserialize)]
+struct Logged {
+    #[serde(with = "serde_bytes")]
+    outcome: Vec<u8>,
+    round: u64,
+    place: u64,
+}
+
+#[derive(Clone)]
+pub(super) struct Call {
+    pub(super) service: Arc<Service>,
+    /// Everything that came with the invocation.
+    pub(super) blocks: Arc<Blocks>,
+    invocation: Arc<Token>,
+    authorization: Arc<Authorization>,
+}
+
+impl Call {
+    pub(super) async fn authorize(
+        service: &Arc<Service>,
+        invocation: &Token,
+        blocks: &Arc<Blocks>,
+    ) -> Result<Self, AbilityError> {
+        let ledger = &service.ledger;
+        let (service, blocks) = (Arc::clone(service), Arc::clone(blocks));
+        let invocation = Arc::new(invocation.clone());
+        let call = ledger.read(move |round| {
+            let authority = &service.authority;
+            let authorization = authority.authorize(&invocation, &blocks, &round.snapshot)?;
+            Ok(Self {
+                service,
+                blocks,
+                invocation,
+                authorization: Arc::new(authorization),
+            })
+        });
+        call.await
+    }
+
+    /// On whose authority the invocation acts: for most abilities, a space.
+    pub(super) fn resource(&self) -> &Did {
+        self.authorization.resource()
+    }
+
+    pub(super) fn arguments<A: Ability>(&self) -> Result<A, AbilityError> {
+        Ok(self.authorization.parse()?)
+    }
+
+    /// What came of the same invocation before, if it had an effect.
+    pub(super) async fn earlier_outcome(&self) -> Result<Option<Outcome>, AbilityError> {
+        let call = self.clone();
+        let ledger = &self.service.ledger;
+        Ok(ledger
+            .read(move |round| call.stored(&round.snapshot))
+            .await?)
+    }
+
+    fn stored(&self, view: &impl View) -> Result<Option<Outcome>, StoreError> {
+        let logged = RECEIPTS.get(view, &[&self.authorization.fingerprint().0])?;
+        let outcome = logged.map(|logged| Outcome::decode(&logged.outcome));
+        outcome
+            .transpose()
+            .map_err(|error| StoreError::Damaged(format!("a stored outcome: {error}")))
+    }
+
+    /// The outcome of a call that had no effect. It is not stored.
+    pub(super) fn answer(&self, value: Ipld) -> Outcome {
+        Outcome {
+            ran: *self.invocation.cid(),
+            issuer: self.service.identity.did.clone(),
+            result: Ok(value),
+        }
+    }
+
+    /// Runs `effect` in the next round, unless the invocation has run or been revoked by then.
+    pub(super) async fn commit(
+        &self,
+        effect: impl FnOnce(&Self, &mut Transaction) -> Result<Ipld, AbilityError> + Send + 'static,
+    ) -> Result<Outcome, AbilityError> {
+        let call = self.clone();
+        let change = move |round: &mut Transaction| {
+            if let Some(earlier) = call.stored(round)? {
+                return Ok(earlier);
+            }
+            call.authorization.recheck(&OnRecord(round))?;
+            let outcome = call.answer(effect(&call, round)?);
+            let encoded = outcome.encode().map_err(AbilityError::internal)?;
+            let block = Block::new(codec::DAG_CBOR, encoded);
+            let logged = Logged {
+                round: round.round(),
+                place: round.log(EventKind::Receipt, block.cid().to_string()),
+                outcome: block.into_bytes(),
+            };
+            RECEIPTS.put(round, &[&call.authorization.fingerprint().0], &logged)?;
+            Ok(outcome)
+        };
+        self.service.ledger.write(change).await
+    }
+}

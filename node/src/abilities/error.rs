@@ -1,0 +1,117 @@
+//! Why an ability had no effect.
+
+use std::{fmt::Display, io};
+
+use waymark_protocol::{
+    identity::Did,
+    ucan::{AuthError, Capability, Failure},
+};
+use waymark_storage::StoreError;
+
+use crate::{chain::PublishError, ledger::LedgerError};
+
+/// A refusal's variant is its `name` in the receipt.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum AbilityError {
+    #[error(
+        "this node has not admitted the space; its operator can do that with `waymark admin admit {0}`"
+    )]
+    NotAdmitted(Did),
+    #[error("the space uses {used} of its {limit} {unit}, and this needs {more} more")]
+    QuotaExceeded {
+        unit: &'static str,
+        used: u64,
+        more: u64,
+        limit: u64,
+    },
+    #[error("{0}")]
+    InvalidUpload(String),
+    #[error("{0}")]
+    UploadNotFound(String),
+    #[error("{0}")]
+    ClaimNotFound(String),
+    #[error("{0}")]
+    InvalidClaim(String),
+    #[error("{0}")]
+    IndexNotFound(String),
+    #[error("{0}")]
+    InvalidIndex(String),
+    #[error("{0}")]
+    CarNotFound(String),
+    #[error("{0}")]
+    InvalidCar(String),
+    #[error("{0}")]
+    TooManyOffers(String),
+    #[error("{0}")]
+    OfferNotFound(String),
+    /// A refusal that ucanto has a name for.
+    #[error(transparent)]
+    Standard(#[from] Failure),
+    /// The node's own fault, as is the next.
+    #[error(transparent)]
+    Ledger(#[from] LedgerError),
+    #[error("{0}")]
+    Internal(String),
+}
+
+impl AbilityError {
+    pub(crate) fn internal(cause: impl Display) -> Self {
+        Self::Internal(cause.to_string())
+    }
+
+    pub(super) fn into_failure(self, capability: &Capability) -> Failure {
+        let name = match self {
+            Self::NotAdmitted(_) => "NotAdmitted",
+            Self::QuotaExceeded { .. } => "QuotaExceeded",
+            Self::InvalidUpload(_) => "InvalidUpload",
+            Self::UploadNotFound(_) => "UploadNotFound",
+            Self::ClaimNotFound(_) => "ClaimNotFound",
+            Self::InvalidClaim(_) => "InvalidClaim",
+            Self::IndexNotFound(_) => "IndexNotFound",
+            Self::InvalidIndex(_) => "InvalidIndex",
+            Self::CarNotFound(_) => "CarNotFound",
+            Self::InvalidCar(_) => "InvalidCar",
+            Self::TooManyOffers(_) => "TooManyOffers",
+            Self::OfferNotFound(_) => "OfferNotFound",
+            Self::Standard(failure) => return failure,
+            Self::Ledger(LedgerError::Stopped) => {
+                return Failure::handler_execution(capability, self);
+            }
+            Self::Ledger(_) | Self::Internal(_) => {
+                tracing::error!("{} failed: {self}", capability.can());
+                return Failure::handler_execution(capability, "the node's log says why");
+            }
+        };
+        Failure::new(name, self)
+    }
+}
+
+impl From<AuthError> for AbilityError {
+    fn from(error: AuthError) -> Self {
+        match error {
+            AuthError::Lookup(_) => Self::internal(error),
+            refusal => Self::Standard(refusal.into()),
+        }
+    }
+}
+
+impl From<StoreError> for AbilityError {
+    fn from(error: StoreError) -> Self {
+        Self::Ledger(error.into())
+    }
+}
+
+impl From<PublishError> for AbilityError {
+    fn from(error: PublishError) -> Self {
+        match error {
+            PublishError::Ledger(error) => Self::Ledger(error),
+            PublishError::Invalid(_) => Self::internal(error),
+        }
+    }
+}
+
+impl From<io::Error> for AbilityError {
+    fn from(error: io::Error) -> Self {
+        Self::internal(error)
+    }
+}

@@ -1,0 +1,90 @@
+//! The dispatcher: an invocation goes in, by whatever transport, and a signed receipt comes out.
+
+mod admin;
+mod authority;
+mod call;
+mod error;
+mod ipni;
+mod revoke;
+mod store;
+
+use std::sync::Arc;
+
+use futures::{FutureExt, future::BoxFuture};
+use waymark_protocol::{
+    Ipld,
+    ucan::{
+        Ability, Blocks, Failure, FormatError, Outcome, Receipt, Token,
+        ability::{Admit, Dismiss, Offer, Retract, Revoke, StoreAdd, StoreRemove},
+    },
+};
+
+use self::call::Call;
+pub(crate) use self::{authority::Authority, error::AbilityError};
+use crate::service::Service;
+
+type Handler = fn(Call) -> BoxFuture<'static, Result<Outcome, AbilityError>>;
+
+fn handler(ability: &str) -> Option<Handler> {
+    Some(match ability {
+        StoreAdd::CAN => |call| store::add(call).boxed(),
+        StoreRemove::CAN => |call| store::remove(call).boxed(),
+        Offer::CAN => |call| ipni::offer(call).boxed(),
+        Retract::CAN => |call| ipni::retract(call).boxed(),
+        Revoke::CAN => |call| revoke::revoke(call).boxed(),
+        Admit::CAN => |call| admin::admit(call).boxed(),
+        Dismiss::CAN => |call| admin::dismiss(call).boxed(),
+        _ => return None,
+    })
+}
+
+/// Runs `invocation`, whose proofs and attachments are among `blocks`. A refusal is a receipt too.
+///
+/// If the future is dropped, the invocation has all of its effect or none.
+pub(crate) async fn invoke(
+    service: &Arc<Service>,
+    invocation: &Token,
+    blocks: &Arc<Blocks>,
+) -> Result<Receipt, FormatError> {
+    let ran = *invocation.cid();
+    let outcome = match dispatch(service, invocation, blocks).await {
+        // A repeat may be another encoding of the invocation, under another CID.
+        Ok(outcome) => Outcome { ran, ..outcome },
+        Err(failure) => Outcome {
+            ran,
+            issuer: service.identity.did.clone(),
+            result: Err(failure),
+        },
+    };
+    Receipt::sign(&outcome, &service.identity.key)
+}
+
+async fn dispatch(
+    service: &Arc<Service>,
+    invocation: &Token,
+    blocks: &Arc<Blocks>,
+) -> Result<Outcome, Failure> {
+    let capability = invocation.capability()?;
+    let handler =
+        handler(capability.can()).ok_or_else(|| Failure::handler_not_found(capability))?;
+    let run = async {
+        // First, because a forgery can share the fingerprint that repeats are known by.
+        let call = Call::authorize(service, invocation, blocks).await?;
+        if let Some(earlier) = call.earlier_outcome().await? {
+            return Ok(earlier);
+        }
+        match handler(call.clone()).await {
+            // A twin that arrived at the same time may have left nothing to do.
+            Err(error) => call.earlier_outcome().await?.ok_or(error),
+            outcome => outcome,
+        }
+    };
+    run.await
+        .map_err(|error: AbilityError| error.into_failure(capability))
+}
+
+/// An `ok` value.
+fn fields<'a>(fields: impl IntoIterator<Item = (&'a str, Ipld)>) -> Ipld {
+    let fields = fields.into_iter();
+    Ipld::Map(fields.map(|(key, value)| (key.into(), value)).collect())
+}

@@ -1,0 +1,92 @@
+//! The raw blocks of a trustless IPFS gateway, for what the node advertises.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::{Path, RawQuery, State},
+    http::{HeaderMap, HeaderName, StatusCode, header},
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use bytes::Bytes;
+use url::form_urlencoded;
+use waymark_protocol::block::{IDENTITY, split_multihash};
+
+use super::{ApiError, Node, accept, find::multihash_of};
+use crate::{
+    offers::{self, ServeError},
+    service::Service,
+};
+
+const RAW: &str = "application/vnd.ipld.raw";
+
+pub(super) fn routes() -> Router<Arc<Service>> {
+    Router::new().route("/ipfs/{cid}", get(block))
+}
+
+async fn block(
+    State(node): Node,
+    Path(cid): Path<String>,
+    RawQuery(query): RawQuery,
+    request: HeaderMap,
+) -> Result<Response, ApiError> {
+    let multihash = multihash_of(&cid)?;
+    let query = query.unwrap_or_default();
+    let format = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "format");
+    if !format.map_or_else(
+        || accept::names_any(&request, &[RAW]),
+        |(_, format)| format == "raw",
+    ) {
+        let message = format!("only raw blocks are served: add ?format=raw, or Accept: {RAW}");
+        return Err(ApiError::new(
+            StatusCode::NOT_ACCEPTABLE,
+            "not_acceptable",
+            message,
+        ));
+    }
+    let block = match split_multihash(&multihash) {
+        Some((IDENTITY, data)) => Ok(Bytes::copy_from_slice(data)),
+        _ => offers::read_block(&node, &multihash).await,
+    };
+    let block = block.map_err(|error| match error {
+        ServeError::NotAdvertised if lists(&request, header::CACHE_CONTROL, "only-if-cached") => {
+            ApiError::new(StatusCode::PRECONDITION_FAILED, "record_not_found", error)
+        }
+        ServeError::NotAdvertised => ApiError::not_found(error),
+        ServeError::Unavailable => ApiError::new(StatusCode::BAD_GATEWAY, "unavailable", error),
+        ServeError::Store(error) => error.into(),
+    })?;
+
+    // Some multibases can spell a CID with quotes or control characters.
+    let name = String::from_iter(form_urlencoded::byte_serialize(cid.as_bytes()));
+    let etag = format!("\"{name}.raw\"");
+    let caching = [
+        (header::ETAG, &*etag),
+        (header::CACHE_CONTROL, "public, max-age=29030400, immutable"),
+        (header::VARY, "Accept"),
+    ];
+    let known = [&etag, &format!("W/{etag}"), "*"];
+    if known
+        .iter()
+        .any(|tag| lists(&request, header::IF_NONE_MATCH, tag))
+    {
+        return Ok((StatusCode::NOT_MODIFIED, caching).into_response());
+    }
+    let disposition = format!("attachment; filename=\"{name}.bin\"");
+    let content = [
+        (header::CONTENT_TYPE, RAW),
+        (header::CONTENT_DISPOSITION, &disposition),
+        (
+            header::CONTENT_SECURITY_POLICY,
+            "default-src 'none'; sandbox",
+        ),
+    ];
+    Ok((caching, content, block).into_response())
+}
+
+fn lists(headers: &HeaderMap, name: HeaderName, item: &str) -> bool {
+    let lines = headers.get_all(name).iter();
+    let mut items = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
+    items.any(|listed| listed.trim() == item)
+}

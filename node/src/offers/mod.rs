@@ -1,0 +1,123 @@
+//! What spaces offer, and the one IPNI context that all the offers of a CAR share.
+//!
+//! The context holds the entries of every offered index. Its metadata is the claim of the leading
+//! offer: the oldest that rests on verified bytes, or else the oldest. An offer is *verified* if
+//! its index was sampled against bytes that hash to the CAR's CID; its space then holds them.
+
+mod change;
+mod evidence;
+mod finder;
+mod index;
+mod place;
+mod serve;
+mod source;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use waymark_protocol::{Cid, identity::Did};
+use waymark_storage::{BlockReader, Snapshot, StoreError, View};
+
+pub(crate) use self::{
+    change::Change,
+    evidence::Evidence,
+    finder::Finder,
+    serve::{ServeError, read_block},
+};
+use self::{place::Location, source::Source};
+use crate::{
+    Config, NodeError,
+    ledger::{Table, TableId},
+};
+
+/// Work on indexes larger than this waits for one of [`HEAVY_AT_ONCE`] turns.
+const LIGHT_BYTES: u64 = 1 << 20;
+const HEAVY_AT_ONCE: usize = 2;
+/// Downloaded indexes that are in the scratch folder at one time.
+const DOWNLOADS_AT_ONCE: usize = 16;
+
+/// By CAR, space and index.
+const OFFERS: Table<Offer> = Table::new(TableId::Offers);
+/// By CAR and index. Each holds its index's block.
+const LISTINGS: Table<Listing> = Table::new(TableId::Listings);
+
+/// One space's word that an index describes a CAR.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Offer {
+    space: Did,
+    index: Cid,
+    #[serde(with = "serde_bytes")]
+    claim: Vec<u8>,
+    entries: u64,
+    verified: bool,
+    /// Where the space said that the CAR is.
+    locations: Vec<Location>,
+    /// Greater than that of every offer of the CAR that stood when this one was made.
+    arrival: u64,
+}
+
+/// How an index was advertised.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Listing {
+    index: Cid,
+    pub(crate) entries: u64,
+    /// The last advertisement.
+    pub(crate) advertisement: Cid,
+    pub(crate) advertisements: u64,
+}
+
+pub(crate) struct Offers {
+    sources: Vec<Source>,
+    heavy: Arc<Semaphore>,
+    downloads: Arc<Semaphore>,
+}
+
+impl Offers {
+    /// Checks the settings. It blocks.
+    pub(crate) fn new(config: &Config) -> Result<Self, NodeError> {
+        if config.samples == 0 || config.chunks_per_advertisement == 0 {
+            return Err(NodeError::Config(
+                "samples and chunks per advertisement must each be at least 1".into(),
+            ));
+        }
+        let sources = config.sources.iter().map(|text| Source::new(text));
+        Ok(Self {
+            sources: sources.collect::<Result<_, _>>()?,
+            heavy: Arc::new(Semaphore::new(HEAVY_AT_ONCE)),
+            downloads: Arc::new(Semaphore::new(DOWNLOADS_AT_ONCE)),
+        })
+    }
+
+    /// Waits until work on `bytes` of index may begin.
+    async fn turn(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
+        if bytes <= LIGHT_BYTES {
+            return None;
+        }
+        Arc::clone(&self.heavy).acquire_owned().await.ok()
+    }
+}
+
+/// The offers of a CAR, the leading one first.
+fn standing(view: &impl View, car: &Cid) -> Result<Vec<Offer>, StoreError> {
+    let mut offers = OFFERS.list(view, &[&car.to_bytes()], usize::MAX)?;
+    offers.sort_by_key(Offer::rank);
+    Ok(offers)
+}
+
+impl Offer {
+    fn rank(&self) -> (bool, u64) {
+        (!self.verified, self.arrival)
+    }
+}
+
+/// The listing of an index that is on offer.
+pub(crate) fn listing(view: &impl View, car: &Cid, index: &Cid) -> Result<Listing, StoreError> {
+    let listing = LISTINGS.get(view, &[&car.to_bytes(), &index.to_bytes()])?;
+    listing.ok_or_else(|| StoreError::Damaged(format!("index {index} is offered but not listed")))
+}
+
+fn stored_index(snapshot: &Snapshot, index: &Cid) -> Result<BlockReader, StoreError> {
+    let block = snapshot.block(index)?;
+    block.ok_or_else(|| StoreError::Damaged(format!("index {index} is offered but not stored")))
+}

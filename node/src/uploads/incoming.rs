@@ -1,0 +1,131 @@
+//! Bytes on their way to becoming an upload.
+
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::Path,
+    sync::Arc,
+};
+
+use bytes::Bytes;
+use sha2::{Digest, Sha256};
+use tempfile::NamedTempFile;
+use waymark_protocol::Cid;
+
+use super::Ticket;
+use crate::{abilities::AbilityError, service::Service};
+
+/// Pieces are gathered to this size before a thread is woken to write them.
+const WRITE_BYTES: usize = 1 << 20;
+
+/// The body of one PUT. Dropping it deletes what has arrived.
+pub(crate) struct Incoming {
+    service: Arc<Service>,
+    ticket: Ticket,
+    file: NamedTempFile,
+    hasher: Sha256,
+    pending: Vec<u8>,
+    received: u64,
+}
+
+impl Incoming {
+    pub(crate) async fn begin(
+        service: &Arc<Service>,
+        ticket: Ticket,
+    ) -> Result<Self, AbilityError> {
+        super::require_room(service, &ticket.space, ticket.link, ticket.size).await?;
+        let scratch = service.config.scratch();
+        let file = service.tasks.blocking(|| NamedTempFile::new_in(scratch));
+        Ok(Self {
+            service: Arc::clone(service),
+            ticket,
+            file: file.await?,
+            hasher: Sha256::new(),
+            pending: Vec::new(),
+            received: 0,
+        })
+    }
+
+    pub(crate) async fn append(mut self, piece: &[u8]) -> Result<Self, AbilityError> {
+        self.received += piece.len() as u64;
+        if self.received > self.ticket.size {
+            return Err(AbilityError::InvalidUpload(format!(
+                "the body has more than the {} bytes that store/add named",
+                self.ticket.size
+            )));
+        }
+        self.pending.extend_from_slice(piece);
+        if self.pending.len() < WRITE_BYTES {
+            return Ok(self);
+        }
+        let tasks = self.service.tasks.clone();
+        tasks.blocking(move || self.write_pending()).await
+    }
+
+    fn write_pending(mut self) -> Result<Self, AbilityError> {
+        self.hasher.update(&self.pending);
+        self.file.write_all(&self.pending)?;
+        self.pending.clear();
+        Ok(self)
+    }
+
+    fn into_checked_file(self) -> Result<NamedTempFile, AbilityError> {
+        let Ticket { link, size, .. } = self.ticket;
+        if self.received != size {
+            return Err(AbilityError::InvalidUpload(format!(
+                "the body has {} bytes, and store/add named {size}",
+                self.received
+            )));
+        }
+        let Self { file, hasher, .. } = self.write_pending()?;
+        if hasher.finalize().as_slice() != link.hash().digest() {
+            return Err(AbilityError::InvalidUpload(format!(
+                "the body does not hash to {link}"
+            )));
+        }
+        file.as_file().sync_all()?;
+        Ok(file)
+    }
+
+    /// Checks the bytes, and has the ticket's space hold them.
+    pub(crate) async fn finish(self) -> Result<(), AbilityError> {
+        let service = Arc::clone(&self.service);
+        let Ticket { link, size, .. } = self.ticket;
+        let space = self.ticket.space.clone();
+        let file = service.tasks.blocking(|| self.into_checked_file()).await?;
+        let node = Arc::clone(&service);
+        let keep = async move {
+            let (path, ledger) = (node.uploads.path(&link), node.ledger.clone());
+            node.tasks.blocking(move || install(file, &path)).await?;
+            ledger
+                .write(move |round| super::hold(round, &node, &space, &link, size))
+                .await
+        };
+        super::exclusively(&service, link, keep).await
+    }
+
+    /// Puts bytes that are known to hash to `cid` in place, for a round to hold.
+    pub(crate) async fn install(service: &Service, cid: &Cid, bytes: Bytes) -> io::Result<()> {
+        let (scratch, path) = (service.config.scratch(), service.uploads.path(cid));
+        let write = move || {
+            let mut file = NamedTempFile::new_in(scratch)?;
+            file.write_all(&bytes)?;
+            file.as_file().sync_all()?;
+            install(file, &path)
+        };
+        service.tasks.blocking(write).await
+    }
+}
+
+fn install(file: NamedTempFile, path: &Path) -> io::Result<()> {
+    file.persist(path)?;
+    path.parent().map_or(Ok(()), sync_folder)
+}
+
+/// Makes the names in a folder durable. Only Unix can, or needs to.
+pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        File::open(folder)?.sync_all()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,116 @@
+//! Upload URLs. Each carries what it allows, under a keyed hash, so the node stores nothing for it.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use url::{Url, form_urlencoded};
+use waymark_protocol::{Cid, identity::Did};
+
+use super::Uploads;
+use crate::clock;
+
+/// For the PUT to begin. It may then take as long as it needs.
+const LIFETIME: Duration = Duration::from_secs(15 * 60);
+const SEAL_BYTES: usize = 32;
+
+/// Leave to upload one file for one space.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Ticket {
+    pub(super) link: Cid,
+    pub(crate) size: u64,
+    pub(super) space: Did,
+    /// In seconds since the Unix epoch.
+    expires: u64,
+}
+
+/// An upload URL's query.
+#[derive(Deserialize)]
+pub(crate) struct Presented {
+    space: Did,
+    size: u64,
+    expires: u64,
+    seal: String,
+}
+
+impl Ticket {
+    fn seal(&self, secret: &[u8]) -> blake2b_simd::Hash {
+        let Self {
+            link,
+            size,
+            space,
+            expires,
+        } = self;
+        let terms = format!("{link} {size} {expires} {space}");
+        let mut keyed = blake2b_simd::Params::new();
+        keyed
+            .hash_length(SEAL_BYTES)
+            .key(secret)
+            .hash(terms.as_bytes())
+    }
+}
+
+impl Presented {
+    fn check(self, link: Cid, secret: &[u8], now: u64) -> Option<Ticket> {
+        let ticket = Ticket {
+            link,
+            size: self.size,
+            space: self.space,
+            expires: self.expires,
+        };
+        // This comparison takes constant time.
+        let genuine = ticket.seal(secret) == hex::decode(self.seal).ok()?[..];
+        (genuine && now < ticket.expires).then_some(ticket)
+    }
+}
+
+impl Uploads {
+    /// Where `space` may PUT `size` bytes that hash to `link`.
+    pub(crate) fn url(&self, base: &Url, space: &Did, link: Cid, size: u64) -> String {
+        let ticket = Ticket {
+            link,
+            size,
+            space: space.clone(),
+            expires: clock::now().as_secs() + LIFETIME.as_secs(),
+        };
+        let query = form_urlencoded::Serializer::new(String::new())
+            .append_pair("space", space.as_str())
+            .append_pair("size", &size.to_string())
+            .append_pair("expires", &ticket.expires.to_string())
+            .append_pair("seal", &ticket.seal(&self.secret).to_hex())
+            .finish();
+        let base = base.as_str().trim_end_matches('/');
+        format!("{base}/upload/{link}?{query}")
+    }
+
+    /// The ticket in an upload URL, unless it was altered or has expired.
+    pub(crate) fn redeem(&self, link: Cid, presented: Presented) -> Option<Ticket> {
+        presented.check(link, &self.secret, clock::now().as_secs())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ticket_ends_at_its_time_and_with_its_process() {
+        let ticket = Ticket {
+            link: Cid::default(),
+            size: 1,
+            space: "did:web:a".parse().unwrap(),
+            expires: 10,
+        };
+        let check = |secret: &[u8], now| {
+            let presented = Presented {
+                space: ticket.space.clone(),
+                size: ticket.size,
+                expires: ticket.expires,
+                seal: ticket.seal(b"secret").to_hex().to_string(),
+            };
+            presented.check(ticket.link, secret, now)
+        };
+        assert_eq!(check(b"secret", 9).as_ref(), Some(&ticket));
+        assert_eq!(check(b"secret", 10), None);
+        assert_eq!(check(b"another", 9), None);
+    }
+}
