@@ -20,6 +20,7 @@ mod catalog;
 mod chain;
 #[doc(hidden)]
 pub mod cli;
+pub mod client;
 mod clock;
 mod config;
 mod fetch;
@@ -38,5 +39,6 @@ mod tasks;
 mod text;
 mod uploads;
 
+pub use client::Client;
 pub use config::Config;
 pub use node::{Node, NodeError, NodeInfo};

@@ -1,0 +1,59 @@
+//! The abilities that take one invocation each.
+
+use waymark_protocol::{
+    Cid,
+    identity::Did,
+    ucan::{
+        Delegation,
+        ability::{Admit, Dismiss, Retract, Revoke, StoreRemove},
+    },
+};
+
+use super::{Agent, Client, ClientError, invoke::field};
+
+impl Client {
+    /// Withdraws the space's offer of `car`. Returns the advertisement of the removal,
+    /// or `None` while another space still offers that CAR.
+    pub async fn retract(&self, agent: &Agent, car: Cid) -> Result<Option<Cid>, ClientError> {
+        let (space, retract) = (agent.space()?, Retract { content: car });
+        let ok = self.invoke(agent, &space, &retract, Vec::new()).await?;
+        Ok(field(&ok, "advertisement").ok())
+    }
+
+    /// Gives up the space's upload of `link`, and retracts its offer if there is one.
+    pub async fn remove(&self, agent: &Agent, link: Cid) -> Result<(), ClientError> {
+        let (space, remove) = (agent.space()?, StoreRemove { link });
+        self.invoke(agent, &space, &remove, Vec::new()).await?;
+        Ok(())
+    }
+
+    /// Revokes `delegation` on this node for good. That counts only if the agent's space
+    /// issued or received it, or one of the delegations that it rests on.
+    pub async fn revoke(&self, agent: &Agent, delegation: &Delegation) -> Result<(), ClientError> {
+        let (blocks, ucan) = (delegation.blocks(), *delegation.cid());
+        let tokens: Vec<_> = (blocks.iter())
+            .filter(|block| matches!(blocks.token(block.cid()), Some(Ok(_))))
+            .cloned()
+            .collect();
+        let links = tokens.iter().map(|token| *token.cid());
+        let proof = links.filter(|cid| *cid != ucan).collect();
+        let revoke = Revoke { ucan, proof };
+        self.invoke(agent, &agent.space()?, &revoke, tokens).await?;
+        Ok(())
+    }
+
+    /// Lets `space` use the node. The agent is the node's operator, or holds its delegation.
+    pub async fn admit(&self, operator: &Agent, space: Did) -> Result<(), ClientError> {
+        let admit = Admit { space };
+        self.invoke(operator, &self.key, &admit, Vec::new()).await?;
+        Ok(())
+    }
+
+    /// Undoes [`Client::admit`].
+    pub async fn dismiss(&self, operator: &Agent, space: Did) -> Result<(), ClientError> {
+        let dismiss = Dismiss { space };
+        self.invoke(operator, &self.key, &dismiss, Vec::new())
+            .await?;
+        Ok(())
+    }
+}

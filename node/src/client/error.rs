@@ -1,0 +1,100 @@
+//! Why a client's request came to nothing.
+
+use std::{io, path::PathBuf};
+
+use waymark_protocol::{
+    car::{CarError, IndexError},
+    identity::Did,
+    ucan::{Failure, FormatError},
+};
+
+/// Why a client's request came to nothing. Messages may quote a node, so escape them for a terminal.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the messages explain the fields")]
+pub enum ClientError {
+    #[error("expected a node's URL, its host:port, or a multiaddr such as /ip4/127.0.0.1/tcp/4001")]
+    Address,
+    #[error("cannot reach {node}: {reason}")]
+    Unreachable { node: String, reason: String },
+    #[error("the node answered with status {status}: {message}")]
+    Status { status: u16, message: String },
+    #[error("the node's reply is unusable: {0}")]
+    Reply(String),
+    #[error("only lookups travel over libp2p: give the node's HTTP URL")]
+    NeedsHttp,
+    #[error("the node is {actual}, not {expected}")]
+    WrongNode { expected: String, actual: String },
+    /// `answer` is what the node sent, as it came.
+    #[error("the proof is wrong: {reason}")]
+    WrongProof { reason: String, answer: Vec<u8> },
+    #[error("the receipt is not signed by {0}")]
+    WrongReceipt(Did),
+    /// The node's signed refusal.
+    #[error("the node refused {ability}: {failure}")]
+    Refused {
+        ability: &'static str,
+        failure: Box<Failure>,
+    },
+    #[error(
+        "the {what} is too large to attach, and uploading it needs the ability store/add: {failure}"
+    )]
+    CannotUpload {
+        what: &'static str,
+        failure: Box<Failure>,
+    },
+    #[error("the delegation is addressed to {audience}, but the key in use is {agent}")]
+    WrongAudience { audience: Did, agent: Did },
+    #[error("the delegations lead back to {}", describe_spaces(.0))]
+    AmbiguousSpace(Vec<Did>),
+    #[error("cannot sign the invocation: {0}")]
+    Invocation(#[from] FormatError),
+    #[error("cannot read {}: {cause}", path.display())]
+    File { path: PathBuf, cause: io::Error },
+    #[error("{}: {cause}", path.display())]
+    Car { path: PathBuf, cause: Box<CarError> },
+    #[error(transparent)]
+    Index(#[from] IndexError),
+}
+
+impl ClientError {
+    /// Whether the node sent something that does not verify, as against failing to answer.
+    pub fn is_wrong_proof(&self) -> bool {
+        matches!(
+            self,
+            Self::WrongNode { .. } | Self::WrongProof { .. } | Self::WrongReceipt(_)
+        )
+    }
+
+    /// The node's signed refusal, if that is what this is.
+    pub fn refusal(&self) -> Option<&Failure> {
+        match self {
+            Self::Refused { failure, .. } | Self::CannotUpload { failure, .. } => Some(failure),
+            _ => None,
+        }
+    }
+
+    pub(super) fn wrong_node(expected: impl ToString, actual: impl ToString) -> Self {
+        Self::WrongNode {
+            expected: expected.to_string(),
+            actual: actual.to_string(),
+        }
+    }
+
+    pub(super) fn wrong_proof(reason: impl ToString, answer: Vec<u8>) -> Self {
+        let reason = reason.to_string();
+        Self::WrongProof { reason, answer }
+    }
+
+    pub(super) fn reply(problem: impl ToString) -> Self {
+        Self::Reply(problem.to_string())
+    }
+}
+
+fn describe_spaces(spaces: &[Did]) -> String {
+    let names: Vec<_> = spaces.iter().map(Did::as_str).collect();
+    match names[..] {
+        [] => "no space".into(),
+        _ => format!("several spaces: {}", names.join(", ")),
+    }
+}

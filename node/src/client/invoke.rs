@@ -1,0 +1,79 @@
+//! Sending an invocation, and checking its receipt.
+
+use std::time::Duration;
+
+use reqwest::{Method, header};
+use waymark_protocol::{
+    Ipld,
+    block::Block,
+    identity::Did,
+    ucan::{self, Ability, Delegation, Draft, Request, Response},
+};
+
+use super::{Agent, Client, ClientError};
+use crate::clock;
+
+/// How long an invocation is valid, and so how long its receipt is waited for.
+/// A node checks again when it commits, which for a large offer is much later.
+const LIFETIME: Duration = Duration::from_secs(3600);
+
+impl Client {
+    /// Invokes `ability` on `resource`, and returns the `ok` of a receipt that the node signed.
+    pub async fn invoke<A: Ability>(
+        &self,
+        agent: &Agent,
+        resource: &Did,
+        ability: &A,
+        attachments: Vec<Block>,
+    ) -> Result<Ipld, ClientError> {
+        let web = self.transport.web()?;
+        let invocation = self.sign(agent, resource, ability, attachments)?;
+        let ran = *invocation.cid();
+        let request = web
+            .request(Method::POST, "")
+            .header(header::CONTENT_TYPE, ucan::CONTENT_TYPE)
+            .header(header::ACCEPT, ucan::CONTENT_TYPE)
+            .timeout(LIFETIME)
+            .body(Request::encode(&[invocation]));
+        let body = web.send(request).await?.success()?;
+
+        let response = Response::decode(&body).map_err(ClientError::reply)?;
+        let receipt = (response.receipt(&ran))
+            .ok_or_else(|| ClientError::reply("it has no receipt for the invocation"))?;
+        if !receipt.verify(&self.key) {
+            return Err(ClientError::WrongReceipt(self.key.clone()));
+        }
+        let result = receipt.outcome().result.clone();
+        result.map_err(|failure| ClientError::Refused {
+            ability: A::CAN,
+            failure: Box::new(failure),
+        })
+    }
+
+    fn sign(
+        &self,
+        agent: &Agent,
+        resource: &Did,
+        ability: &impl Ability,
+        attachments: Vec<Block>,
+    ) -> Result<Delegation, ClientError> {
+        let expiration = clock::now().as_secs() + LIFETIME.as_secs();
+        let mut draft = Draft::new(self.key.clone(), ability.on(resource), Some(expiration));
+        // Without one, a second offer within the same second would be taken for a repeat.
+        draft.nonce = Some(hex::encode(rand::random::<[u8; 16]>()));
+        draft.proofs.clone_from(&agent.proofs);
+        if !attachments.is_empty() {
+            let links = attachments.iter().map(|block| (*block.cid()).into());
+            draft.facts = vec![(0..).map(|n: u64| n.to_string()).zip(links).collect()];
+        }
+        draft.attachments = attachments;
+        Ok(draft.sign(&agent.key)?)
+    }
+}
+
+/// Reads a field of a receipt's `ok`.
+pub(super) fn field<T: TryFrom<Ipld>>(ok: &Ipld, name: &str) -> Result<T, ClientError> {
+    let value = ok.get(name).ok().flatten().cloned();
+    (value.and_then(|value| value.try_into().ok()))
+        .ok_or_else(|| ClientError::Reply(format!("its receipt has no usable `{name}`")))
+}

@@ -1,0 +1,91 @@
+//! A client that believes only what a node signs.
+//!
+//! ```
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! # let mut config = waymark::Config::new(folder.path());
+//! # config.http = "127.0.0.1:0".parse()?;
+//! # let node = waymark::Node::start(config).await?;
+//! # let (url, key) = (&node.info().http, node.info().did.clone());
+//! let client = waymark::Client::connect_trusting(&url.parse()?, key).await?;
+//! let cid: waymark_protocol::Cid = "bafkqaaa".parse()?;
+//! let finding = client.find(&cid.hash().to_bytes()).await?;
+//! assert!(finding.is_absent());
+//! # node.shutdown().await?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod abilities;
+mod address;
+mod agent;
+mod car;
+mod error;
+mod find;
+mod invoke;
+mod offer;
+mod progress;
+mod status;
+mod transport;
+mod upload;
+mod web;
+
+use std::fmt;
+
+use waymark_protocol::identity::Did;
+
+use self::transport::Transport;
+pub use self::{
+    address::NodeAddress,
+    agent::Agent,
+    car::Offer,
+    error::ClientError,
+    find::{Finding, Page},
+    offer::Offered,
+    progress::Progress,
+    status::Status,
+};
+
+/// A connection to one node. Every receipt and answer is checked against that node's key.
+pub struct Client {
+    transport: Transport,
+    key: Did,
+}
+
+impl Client {
+    /// Connects, and takes the node's word for its key unless the address names one.
+    /// Keep [`Client::key`] and use [`Client::connect_trusting`] from then on.
+    pub async fn connect(address: &NodeAddress) -> Result<Self, ClientError> {
+        if let Some(key) = address.key() {
+            return Self::connect_trusting(address, key).await;
+        }
+        let transport = Transport::open(address).await?;
+        let key = match transport.proved_key()? {
+            Some(key) => key,
+            None => status::read(&transport, None).await?.key,
+        };
+        Ok(Self { transport, key })
+    }
+
+    /// Connects to the node whose `did:key` is `key`. Over HTTP, nothing is sent yet.
+    pub async fn connect_trusting(address: &NodeAddress, key: Did) -> Result<Self, ClientError> {
+        let transport = Transport::open(address).await?;
+        match transport.proved_key()?.or(address.key()) {
+            Some(actual) if actual != key => Err(ClientError::wrong_node(key, actual)),
+            _ => Ok(Self { transport, key }),
+        }
+    }
+
+    /// The `did:key` that the node signs with.
+    pub fn key(&self) -> &Did {
+        &self.key
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut client = formatter.debug_struct("Client");
+        client.field("key", &self.key).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,73 @@
+//! HTTP to the one node that the user named.
+
+use std::time::Duration;
+
+use reqwest::{Method, RequestBuilder, redirect};
+use url::{Host, Url};
+
+use super::{ClientError, transport::Reply};
+use crate::net::{AGENT, root_cause};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// As much as an AIIP envelope carries.
+const MOST_REPLY_BYTES: usize = 16 << 20;
+
+pub(super) struct Web {
+    http: reqwest::Client,
+    base: Url,
+}
+
+impl Web {
+    pub(super) async fn new(base: Url) -> Result<Self, ClientError> {
+        let mut builder = reqwest::Client::builder()
+            .user_agent(AGENT)
+            .redirect(redirect::Policy::none())
+            .connect_timeout(CONNECT_TIMEOUT);
+        if is_local(&base) {
+            builder = builder.no_proxy();
+        }
+        // Loading the system's certificates is slow, and fails where there are none.
+        if base.scheme() == "http" {
+            builder = builder.tls_certs_only([]);
+        }
+        let built = tokio::task::spawn_blocking(|| builder.build()).await;
+        let http = built
+            .map_err(|error| unreachable(&base, root_cause(&error)))?
+            .map_err(|error| unreachable(&base, root_cause(&error)))?;
+        Ok(Self { http, base })
+    }
+
+    /// `route` has no leading slash.
+    pub(super) fn request(&self, method: Method, route: &str) -> RequestBuilder {
+        self.http.request(method, format!("{}{route}", self.base))
+    }
+
+    pub(super) async fn send(&self, request: RequestBuilder) -> Result<Reply, ClientError> {
+        let failed = |error: reqwest::Error| unreachable(&self.base, root_cause(&error));
+        let mut response = request.send().await.map_err(failed)?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(failed)? {
+            if body.len() + chunk.len() > MOST_REPLY_BYTES {
+                let problem = format!("it is larger than {MOST_REPLY_BYTES} bytes");
+                return Err(ClientError::Reply(problem));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        let status = response.status().as_u16();
+        Ok(Reply { status, body })
+    }
+}
+
+fn unreachable(base: &Url, reason: String) -> ClientError {
+    let node = base.origin().ascii_serialization();
+    ClientError::Unreachable { node, reason }
+}
+
+fn is_local(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_loopback() || ip.is_unspecified(),
+        Some(Host::Ipv6(ip)) => ip.to_canonical().is_loopback() || ip.is_unspecified(),
+        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
+        None => false,
+    }
+}
