@@ -3,6 +3,7 @@
 use std::io;
 
 use super::output;
+use crate::client::ClientError;
 
 pub(super) const HELP: &str = "Exit codes: 0 done, found or valid; 1 proved absent; \
     2 bad usage or a failed request; 3 a proof is wrong.";
@@ -46,5 +47,40 @@ impl Failure {
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
         Self::new(error)
+    }
+}
+
+impl From<ClientError> for Failure {
+    fn from(error: ClientError) -> Self {
+        Self::from(&error)
+    }
+}
+
+impl From<&ClientError> for Failure {
+    fn from(error: &ClientError) -> Self {
+        let advice = match error {
+            ClientError::Unreachable { .. } => {
+                "; start a node with `waymark run`, or name another with --node"
+            }
+            ClientError::Status {
+                status: 300..400 | 404 | 405,
+                ..
+            } => "; check that --node is the address of a Waymark node",
+            ClientError::WrongAudience { .. } => "; name the right key file with --key",
+            ClientError::AmbiguousSpace(_) => "; name the space with --space",
+            ClientError::CannotUpload { .. } => {
+                "; ask for a delegation that grants it, or say where the CAR is served with --url"
+            }
+            ClientError::Refused { ability, .. } if ability.starts_with("admin/") => {
+                "; give the node's data folder with --data, or its operator.key with --key"
+            }
+            _ => "",
+        };
+        let message = format!("{error}{advice}");
+        if error.is_wrong_proof() {
+            Self::wrong_proof(message)
+        } else {
+            Self::new(message)
+        }
     }
 }

@@ -1,13 +1,26 @@
 //! The command line. It is public for Waymark's own binaries, and is not a stable API.
 
+mod access;
+mod admin;
+mod bar;
+mod delegate;
 mod exit;
+mod files;
+mod find;
 mod home;
+mod key;
+mod offer;
 mod output;
 mod process;
+mod report;
+mod retract;
+mod revoke;
 mod run;
 mod settings;
 mod settings_file;
+mod subject;
 mod values;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -34,9 +47,27 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[expect(clippy::large_enum_variant, reason = "a process makes one")]
 enum Command {
     /// Run a node
-    Run(Box<run::Run>),
+    Run(run::Run),
+    /// Index a CAR, bring it to a node, and have its blocks advertised
+    Offer(offer::Offer),
+    /// Withdraw an offer
+    Retract(retract::Retract),
+    /// Ask a node who has some CIDs, and verify its answers
+    Find(find::Find),
+    /// Check saved answers, offline
+    Verify(verify::Verify),
+    /// Make a key, or show its DID and peer ID
+    Key(key::Key),
+    /// Let another key act in your space, or show what a delegation grants
+    Delegate(delegate::Delegate),
+    /// Have a node refuse a delegation from now on
+    Revoke(revoke::Revoke),
+    /// Act as a node's operator
+    #[command(subcommand)]
+    Admin(admin::Admin),
 }
 
 /// Runs the command that the process was started with.
@@ -54,6 +85,14 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
     let exit = runtime.block_on(async {
         match cli.command {
             Command::Run(command) => command.execute(given, output).await,
+            Command::Offer(command) => command.execute(output).await,
+            Command::Retract(command) => command.execute(output).await,
+            Command::Find(command) => command.execute(output).await,
+            Command::Verify(command) => command.execute(output),
+            Command::Key(command) => command.execute(output),
+            Command::Delegate(command) => command.execute(output).await,
+            Command::Revoke(command) => command.execute(output).await,
+            Command::Admin(command) => command.execute(output).await,
         }
     });
     // A blocking task, such as a DNS lookup, must not hold the exit up.

@@ -49,11 +49,11 @@ pub(super) struct Settings {
     /// Let any space offer, within its quota
     #[arg(long, env = "WAYMARK_OPEN", switch = ())]
     open: Option<bool>,
-    /// How many bytes of uploads one space may hold [default: 34359738368, which is 32 GiB]
-    #[arg(long, env = "WAYMARK_QUOTA_BYTES", value_name = "N")]
+    /// How much one space may upload, in bytes or with a unit; 0 allows none [default: 32GiB]
+    #[arg(long, env = "WAYMARK_QUOTA_BYTES", value_name = "SIZE", value_parser = values::size)]
     quota_bytes: Option<u64>,
     /// How many entries one space may have on offer [default: 100000000]
-    #[arg(long, env = "WAYMARK_QUOTA_ENTRIES", value_name = "N")]
+    #[arg(long, env = "WAYMARK_QUOTA_ENTRIES", value_name = "N", value_parser = values::count::<u64>)]
     quota_entries: Option<u64>,
     /// Fetch from loopback and private addresses that strangers supply
     #[arg(long, env = "WAYMARK_ALLOW_PRIVATE", switch = ())]
@@ -77,10 +77,10 @@ pub(super) struct Settings {
     #[arg(long, env = "WAYMARK_POLL_INTERVAL", value_name = "DURATION", value_parser = values::interval)]
     poll_interval: Option<Duration>,
     /// How many entries of an offered index to check against the CAR [default: 32]
-    #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count)]
+    #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count::<usize>)]
     samples: Option<usize>,
     /// How many entry chunks one advertisement links [default: 8]
-    #[arg(long, env = "WAYMARK_CHUNKS_PER_ADVERTISEMENT", value_name = "N", value_parser = values::count)]
+    #[arg(long, env = "WAYMARK_CHUNKS_PER_ADVERTISEMENT", value_name = "N", value_parser = values::count::<usize>)]
     chunks_per_advertisement: Option<usize>,
 }
 

@@ -1,15 +1,15 @@
 //! Parsers for the values that people type.
 
-use std::time::Duration;
+use std::{str::FromStr, time::Duration};
 
 use url::Url;
-use waymark_protocol::Multiaddr;
+use waymark_protocol::{Cid, Multiaddr, identity::Did, ipni};
 
 /// Far enough, and far from overflowing a clock.
 const LONGEST_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
 
-pub(super) fn count(text: &str) -> Result<usize, &'static str> {
-    let count = text.trim().parse().ok().filter(|&count| count > 0);
+pub(super) fn count<T: FromStr + PartialOrd + From<u8>>(text: &str) -> Result<T, &'static str> {
+    let count = text.trim().parse().ok().filter(|count| *count > T::from(0));
     count.ok_or("expected a whole number, 1 or more")
 }
 
@@ -19,6 +19,24 @@ fn with_unit(text: &str) -> Option<(u64, &str)> {
     let unit = text.trim_start_matches(|c: char| c.is_ascii_digit());
     let number = text.strip_suffix(unit)?.parse().ok()?;
     Some((number, unit.trim_start()))
+}
+
+pub(super) fn size(text: &str) -> Result<u64, &'static str> {
+    const EXPECTED: &str = "expected bytes, or a whole number with a unit such as MB or GiB";
+    let (number, unit) = with_unit(text).ok_or(EXPECTED)?;
+    let (base, prefix): (u64, _) = match unit.to_lowercase().as_bytes() {
+        [] | [b'b'] => return Ok(number),
+        &[prefix, b'b'] => (1000, prefix),
+        &[prefix, b'i', b'b'] => (1024, prefix),
+        _ => return Err(EXPECTED),
+    };
+    let (power, _) = (1..)
+        .zip(b"kmgt")
+        .find(|(_, known)| **known == prefix)
+        .ok_or(EXPECTED)?;
+    number
+        .checked_mul(base.pow(power))
+        .ok_or("that is too large")
 }
 
 pub(super) fn duration(text: &str) -> Result<Duration, &'static str> {
@@ -55,5 +73,44 @@ pub(super) fn multiaddr(text: &str) -> Result<Multiaddr, String> {
     match text.trim().parse::<Multiaddr>() {
         Ok(address) if address.is_empty() => Err(EXPECTED.into()),
         parsed => parsed.map_err(|error| format!("{EXPECTED} ({error})")),
+    }
+}
+
+pub(super) fn cid(text: &str) -> Result<Cid, &'static str> {
+    (text.trim().parse()).map_err(|_| "expected a CID, such as the bagbaiera… that `offer` printed")
+}
+
+/// A node's key, as a `did:key` or a peer ID.
+pub(super) fn node_key(text: &str) -> Result<Did, &'static str> {
+    let text = text.trim();
+    let did = text.parse::<Did>().ok();
+    let peer = did.map_or_else(|| ipni::parse_peer_id(text), |did| did.peer_id());
+    (peer.as_ref().and_then(Did::from_peer_id)).ok_or(
+        "expected the node's key, as did:key:z6Mk… or 12D3KooW…; \
+         it is the `peer_id` that `waymark run` prints and /iil/status gives",
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_scale_and_nothing_overflows() {
+        let sizes = ["0", "7 B", "2kB", "3GiB"].map(size);
+        assert_eq!(sizes, [0, 7, 2000, 3 << 30].map(Ok));
+        let millis = ["0", "5ms", "90", "2m", "1d"].map(|text| duration(text).unwrap().as_millis());
+        assert_eq!(millis, [0, 5, 90_000, 120_000, 86_400_000]);
+        for text in [
+            "",
+            "-1",
+            "1.5",
+            "1x",
+            "1XB",
+            "18446744073709551615TiB",
+            "18446744073709551615d",
+        ] {
+            assert!(size(text).is_err() && duration(text).is_err(), "{text}");
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use waymark_protocol::{
     identity::{Did, SigningKey},
-    ucan::{Capability, Delegation},
+    ucan::{Capability, Delegation, Draft},
 };
 
 use super::ClientError;
@@ -62,6 +62,39 @@ impl Agent {
             .map(|[space]| space)
             .map_err(ClientError::AmbiguousSpace)
     }
+
+    /// Grants `abilities` on the agent's space to `audience`, until the Unix time `expiration`.
+    pub fn delegate(
+        &self,
+        audience: Did,
+        abilities: &[impl AsRef<str>],
+        expiration: Option<u64>,
+    ) -> Result<Delegation, ClientError> {
+        let space = self.space()?;
+        let grants = (abilities.iter()).map(|can| Capability::new(&space, can.as_ref()));
+        Ok(self
+            .draft(audience, grants.collect(), expiration)
+            .sign(&self.key)?)
+    }
+
+    /// The nonce keeps a token from being taken for an equal one that has been run or revoked.
+    pub(super) fn draft(
+        &self,
+        audience: Did,
+        capabilities: Vec<Capability>,
+        expiration: Option<u64>,
+    ) -> Draft {
+        Draft {
+            audience,
+            capabilities,
+            expiration,
+            not_before: None,
+            nonce: Some(hex::encode(rand::random::<[u8; 16]>())),
+            facts: Vec::new(),
+            proofs: self.proofs.clone(),
+            attachments: Vec::new(),
+        }
+    }
 }
 
 /// The resources that `delegation` grants abilities on. Whether it may is for the node to judge.
@@ -90,8 +123,6 @@ fn spaces(delegation: &Delegation) -> Vec<Did> {
 
 #[cfg(test)]
 mod tests {
-    use waymark_protocol::ucan::Draft;
-
     use super::*;
 
     fn grant(from: &SigningKey, to: &SigningKey, with: &str, proofs: &[Delegation]) -> Delegation {

@@ -13,7 +13,7 @@ use url::Url;
 use waymark_protocol::{
     Cid,
     block::{self, Block, codec},
-    car::{self, CarError, IndexReader, Layout},
+    car::{self, CarError, IndexReader},
 };
 
 use super::{ClientError, Progress, progress::Watcher};
@@ -26,6 +26,7 @@ pub struct Offer {
     pub(super) path: PathBuf,
     pub(super) car: Cid,
     pub(super) size: u64,
+    roots: Vec<Cid>,
     pub(super) index: Arc<Block>,
     /// The index that a CARv2 carries, sound or not.
     pub(super) own_index: Option<Cid>,
@@ -72,6 +73,11 @@ impl Offer {
         self
     }
 
+    /// The roots that the CAR's header names.
+    pub fn roots(&self) -> &[Cid] {
+        &self.roots
+    }
+
     fn index(path: PathBuf, watcher: Watcher) -> Result<Self, CarError> {
         let metadata = fs::metadata(&path)?;
         if !metadata.is_file() {
@@ -81,8 +87,12 @@ impl Offer {
         let mut input = Hashing::new(&file, |done| watcher(Progress::Indexing { done, total }));
         let index = car::index(&mut input)?.to_bytes();
         let (car, size) = input.finish(codec::CAR)?;
+        (&file).rewind()?;
+        let head = car::Reader::new(&file)?;
+        let own_index = head.layout().index_offset.filter(|&offset| offset < size);
         Ok(Self {
-            own_index: own_index(&file, size)?,
+            own_index: own_index.map(|at| index_at(&file, at)).transpose()?,
+            roots: head.roots().filter_map(|root| root.to_cid().ok()).collect(),
             index: Arc::new(Block::new(codec::CAR_INDEX, index)),
             location: None,
             path,
@@ -93,15 +103,9 @@ impl Offer {
     }
 }
 
-fn own_index(mut file: &File, size: u64) -> Result<Option<Cid>, CarError> {
-    let mut prefix = Vec::new();
-    file.rewind()?;
-    (file.take(Layout::PREFIX_LEN as u64)).read_to_end(&mut prefix)?;
-    let Some(offset) = Layout::parse(&prefix)?.index_offset.filter(|&at| at < size) else {
-        return Ok(None);
-    };
+fn index_at(mut file: &File, offset: u64) -> io::Result<Cid> {
     file.seek(SeekFrom::Start(offset))?;
-    Ok(Some(Hashing::new(file, |_| {}).finish(codec::CAR_INDEX)?.0))
+    Ok(Hashing::new(file, |_| {}).finish(codec::CAR_INDEX)?.0)
 }
 
 impl fmt::Debug for Offer {

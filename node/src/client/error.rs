@@ -47,8 +47,8 @@ pub enum ClientError {
     WrongAudience { audience: Did, agent: Did },
     #[error("the delegations lead back to {}", describe_spaces(.0))]
     AmbiguousSpace(Vec<Did>),
-    #[error("cannot sign the invocation: {0}")]
-    Invocation(#[from] FormatError),
+    #[error("cannot sign the token: {0}")]
+    Token(#[from] FormatError),
     #[error("cannot read {}: {cause}", path.display())]
     File { path: PathBuf, cause: io::Error },
     #[error("{}: {cause}", path.display())]

@@ -7,7 +7,7 @@ use waymark_protocol::{
     Ipld,
     block::Block,
     identity::Did,
-    ucan::{self, Ability, Delegation, Draft, Request, Response},
+    ucan::{self, Ability, Delegation, Request, Response},
 };
 
 use super::{Agent, Client, ClientError};
@@ -58,10 +58,11 @@ impl Client {
         attachments: Vec<Block>,
     ) -> Result<Delegation, ClientError> {
         let expiration = clock::now().as_secs() + LIFETIME.as_secs();
-        let mut draft = Draft::new(self.key.clone(), ability.on(resource), Some(expiration));
-        // Without one, a second offer within the same second would be taken for a repeat.
-        draft.nonce = Some(hex::encode(rand::random::<[u8; 16]>()));
-        draft.proofs.clone_from(&agent.proofs);
+        let mut draft = agent.draft(
+            self.key.clone(),
+            vec![ability.on(resource)],
+            Some(expiration),
+        );
         if !attachments.is_empty() {
             let links = attachments.iter().map(|block| (*block.cid()).into());
             draft.facts = vec![(0..).map(|n: u64| n.to_string()).zip(links).collect()];

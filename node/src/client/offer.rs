@@ -6,6 +6,7 @@ use url::Url;
 use waymark_protocol::{
     Cid,
     block::Block,
+    car::{MAX_SECTION_LEN, SectionHead},
     claim::{Inclusion, Location},
     ucan::{
         Ability, Draft,
@@ -17,8 +18,8 @@ use super::{Agent, Client, ClientError, Offer, Progress, invoke::field};
 
 /// A larger index is uploaded, if the agent may.
 const SMALL_INDEX: u64 = 1 << 20;
-/// What an agent that may not upload attaches at most. It fits a node's limit on a request.
-const MOST_ATTACHED: u64 = 7 << 20;
+/// What an agent that may not upload attaches at most. With its CID, it is one section of the request.
+const MOST_ATTACHED: u64 = (MAX_SECTION_LEN - SectionHead::PREFIX_LEN) as u64;
 
 /// What a node published for an offer.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -126,8 +127,7 @@ impl Client {
             }
             let content = Cursor::new(Shared(Arc::clone(&offer.index)));
             let upload = self.upload(agent, StoreAdd { link, size }, content, &offer.watcher);
-            let attached: usize = attachments.iter().map(|block| block.bytes().len()).sum();
-            if uploaded(upload.await, agent, "index", size + attached as u64)? {
+            if uploaded(upload.await, agent, "index", size)? {
                 return Ok(true);
             }
         }

@@ -1,0 +1,176 @@
+//! The flags that say which node to ask, and as whom.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use waymark_protocol::{
+    identity::{Did, SigningKey},
+    ucan::Delegation,
+};
+
+use super::{
+    Failure, files,
+    home::{self, KnownNode},
+    output::note,
+    values,
+};
+use crate::{
+    Client,
+    client::{Agent, ClientError, NodeAddress},
+    config::OPERATOR_KEY_FILE,
+    keyfile,
+};
+
+#[derive(Args)]
+pub(super) struct NodeFlags {
+    /// The node: a URL, host:port or, for lookups, a multiaddr
+    #[arg(
+        long,
+        env = "WAYMARK_NODE",
+        value_name = "ADDRESS",
+        default_value = "http://127.0.0.1:3000"
+    )]
+    node: NodeAddress,
+    /// The node's key, as a did:key or a peer ID
+    #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
+    node_id: Option<Did>,
+}
+
+impl NodeFlags {
+    pub(super) async fn connect(&self) -> Result<Client, ClientError> {
+        match &self.node_id {
+            Some(key) => Client::connect_trusting(&self.node, key.clone()).await,
+            None => Client::connect(&self.node).await,
+        }
+    }
+
+    /// As [`Self::connect`], but a node whose key is not given must keep the one first seen.
+    pub(super) async fn connect_known(&self) -> Result<Client, Failure> {
+        let client = self.connect().await?;
+        if self.node_id.is_some() || self.node.key().is_some() {
+            return Ok(client);
+        }
+        let (node, key) = (&self.node, client.key());
+        let known = KnownNode::at(node)?;
+        let file = known.path.display();
+        match known.key() {
+            Ok(Some(first)) if first == *key => {}
+            Ok(Some(first)) => {
+                return Err(Failure::wrong_proof(format!(
+                    "{node} was {first} when it was first used, and is now {key}. \
+                     If you expect that, delete {file}, or give its key with --node-id"
+                )));
+            }
+            Ok(None) => match known.remember(key) {
+                Ok(()) => note(format_args!(
+                    "First use of {node}: trusting its key {key}, and remembering it in {file}"
+                )),
+                Err(error) => note(format_args!(
+                    "Trusting the key {key} of {node} this once: cannot write {file}: {error}"
+                )),
+            },
+            Err(error) => {
+                return Err(Failure::new(format!(
+                    "cannot read {file}: {error}. Delete it, or give the node's key with --node-id"
+                )));
+            }
+        }
+        Ok(client)
+    }
+}
+
+#[derive(Args)]
+pub(super) struct KeyFlags {
+    // Not WAYMARK_KEY, which is the node's own key wherever a node is run.
+    /// Your key file [default: operator.key of --data, else of the node if you started it
+    /// on this machine, else in ~/.local/share/waymark]
+    #[arg(long, env = "WAYMARK_CLIENT_KEY", value_name = "FILE")]
+    key: Option<PathBuf>,
+    /// The data folder whose operator.key to use
+    #[arg(long, env = "WAYMARK_DATA", value_name = "DIR")]
+    data: Option<PathBuf>,
+}
+
+impl KeyFlags {
+    fn named_file(&self) -> Option<PathBuf> {
+        let operator = || Some(self.data.as_ref()?.join(OPERATOR_KEY_FILE));
+        self.key.clone().or_else(operator)
+    }
+
+    /// `node` is the key of the node that is addressed, if one is.
+    pub(super) fn file(&self, node: Option<&Did>) -> Result<PathBuf, Failure> {
+        match (self.named_file()).or_else(|| home::local_operator_key(node?)) {
+            Some(file) => Ok(file),
+            None => Ok(home::folder()?.join(OPERATOR_KEY_FILE)),
+        }
+    }
+}
+
+/// Reads a key file, or makes it and says so.
+pub(super) fn load_or_create_key(file: &Path) -> Result<SigningKey, Failure> {
+    let existed = file.exists();
+    let key = keyfile::load_or_create(file)?;
+    if !existed {
+        note(format_args!(
+            "Made a new key, {}, in {}",
+            key.did(),
+            file.display()
+        ));
+    }
+    Ok(key)
+}
+
+#[derive(Args)]
+pub(super) struct AgentFlags {
+    #[command(flatten)]
+    key: KeyFlags,
+    /// A delegation to your key, in any exported form; repeatable
+    #[arg(long, value_name = "FILE")]
+    proof: Vec<PathBuf>,
+    /// The space to act in [default: the one that the delegations lead back to, else your key]
+    #[arg(long, value_name = "DID")]
+    space: Option<Did>,
+}
+
+impl AgentFlags {
+    /// Reads what can be read without a node, so that mistakes show before slow work.
+    pub(super) fn read(self) -> Result<Credentials, Failure> {
+        let proofs = self.proof.iter().map(|file| files::read_delegation(file));
+        let proofs = proofs.collect::<Result<_, _>>()?;
+        let credentials = Credentials {
+            flags: self,
+            proofs,
+        };
+        if credentials.names_key() {
+            credentials.agent(None)?;
+        }
+        Ok(credentials)
+    }
+}
+
+/// An agent, but for a key that may depend on the node.
+pub(super) struct Credentials {
+    flags: AgentFlags,
+    proofs: Vec<Delegation>,
+}
+
+impl Credentials {
+    pub(super) fn names_key(&self) -> bool {
+        self.flags.key.named_file().is_some()
+    }
+
+    pub(super) fn agent(&self, node: Option<&Did>) -> Result<Agent, Failure> {
+        let agent = Agent::new(load_or_create_key(&self.flags.key.file(node)?)?);
+        let agent = (self.proofs.iter().cloned()).try_fold(agent, Agent::with_proof)?;
+        Ok(match &self.flags.space {
+            Some(space) => agent.in_space(space.clone()),
+            None => agent,
+        })
+    }
+
+    pub(super) async fn connect(&self, node: &NodeFlags) -> Result<(Client, Agent), Failure> {
+        let client = node.connect().await?;
+        let agent = self.agent(Some(client.key()))?;
+        Ok((client, agent))
+    }
+}

@@ -1,0 +1,104 @@
+//! `waymark find`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use futures::{StreamExt, stream};
+use serde_json::json;
+
+use super::{
+    Exit, Failure, Output,
+    access::NodeFlags,
+    files,
+    report::{Report, Status},
+    subject::Subject,
+};
+use crate::client::{ClientError, Finding};
+
+const LOOKUPS_AT_ONCE: usize = 8;
+
+#[derive(Args)]
+#[command(
+    after_help = "Without --node-id or a peer ID in the multiaddr, the node's key is \
+    remembered on first use.\n\nExit codes: 3 if any proof is wrong, else 2 if any request \
+    failed, else 1 if any CID is proved absent, else 0."
+)]
+pub(super) struct Find {
+    /// CIDs, ipfs:// or gateway URLs (whose root is looked up), or multihashes in base58
+    #[arg(value_name = "CID", required = true)]
+    subjects: Vec<Subject>,
+    /// Write the node's answers as they came, for `waymark verify`
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    #[command(flatten)]
+    node: NodeFlags,
+}
+
+impl Find {
+    pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
+        let client = &self.node.connect_known().await?;
+        let mut lookups = stream::iter(&self.subjects)
+            .map(|subject| async move { (subject, client.find(&subject.multihash).await) })
+            .buffered(LOOKUPS_AT_ONCE);
+        let (mut exit, mut answers) = (Exit::Done, Vec::new());
+        while let Some((subject, outcome)) = lookups.next().await {
+            exit = exit.max(match &outcome {
+                Ok(finding) => show(&subject.name, finding, output)?,
+                Err(error) => show_failure(&subject.name, error, output)?,
+            });
+            if self.save.is_some() {
+                answers.extend(answers_in(outcome));
+            }
+        }
+        if let Some(file) = self.save.filter(|_| !answers.is_empty())
+            && let Err(failure) = files::write(&file, &json_lines(answers))
+        {
+            exit = exit.max(failure.report());
+        }
+        Ok(exit)
+    }
+}
+
+fn show(name: &str, finding: &Finding, output: Output) -> Result<Exit, Failure> {
+    let (status, exit) = if finding.is_absent() {
+        (Status::Absent, Exit::Absent)
+    } else {
+        (Status::Found, Exit::Done)
+    };
+    let mut report = Report::new(name, status, finding.first_page(), finding.results());
+    report.json["cid"] = name.into();
+    output.result(&report.json, &report.lines)?;
+    Ok(exit)
+}
+
+fn show_failure(name: &str, error: &ClientError, output: Output) -> Result<Exit, Failure> {
+    let mut failure = Failure::from(error);
+    let status = if error.is_wrong_proof() {
+        "wrong"
+    } else {
+        "failed"
+    };
+    let json =
+        json!({ "cid": name, "status": status, "verified": false, "error": failure.message });
+    output.result(&json, &[])?;
+    failure.message = format!("{name}: {}", failure.message);
+    Ok(failure.report())
+}
+
+/// A wrong answer is kept too: it is the evidence.
+fn answers_in(outcome: Result<Finding, ClientError>) -> Vec<Vec<u8>> {
+    match outcome {
+        Ok(finding) => finding.pages().map(|page| page.answer.clone()).collect(),
+        Err(ClientError::WrongProof { answer, .. }) => vec![answer],
+        Err(_) => Vec::new(),
+    }
+}
+
+/// One answer is left exactly as it came.
+fn json_lines(answers: Vec<Vec<u8>>) -> Vec<u8> {
+    let mut lines = answers.join(&b'\n');
+    if answers.len() > 1 {
+        lines.push(b'\n');
+    }
+    lines
+}

@@ -1,0 +1,96 @@
+//! How `find` and `verify` show what an answer proves.
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde_json::{Value, json};
+use waymark_protocol::iil::{ExtendedProvider, FileRecord, ServiceRecord};
+
+use super::output::field;
+use crate::client::Page;
+
+pub(super) struct Report {
+    pub(super) json: Value,
+    pub(super) lines: Vec<String>,
+}
+
+impl Report {
+    /// The round that is shown is that of `page`.
+    pub(super) fn new<'a>(
+        name: &str,
+        status: Status,
+        page: &Page,
+        results: impl Iterator<Item = (&'a FileRecord, &'a ServiceRecord)>,
+    ) -> Self {
+        let (verified, results) = (&page.verified, Vec::from_iter(results));
+        let (node, round) = (verified.checkpoint.signer(), &verified.head.round);
+        let (status, verdict) = match status {
+            Status::Found => ("found", "found"),
+            Status::Absent => ("absent", "proved absent: the node knows of no provider"),
+            Status::Partial => ("partial", "only one page of several, not the whole answer"),
+        };
+        let json = json!({
+            "status": status,
+            "verified": true,
+            "multihash": bs58::encode(&verified.found.multihash).into_string(),
+            "node": node,
+            "round": round.index,
+            "time": round.timestamp,
+            "results": Value::from_iter(results.iter().copied().map(result_json)),
+        });
+        let mut lines = vec![format!("{name}: {verdict}")];
+        lines.extend(results.into_iter().flat_map(result_lines));
+        let (index, time) = (round.index, round.timestamp);
+        lines.push(field(
+            "verified",
+            format_args!("round {index}, sealed at {time}"),
+        ));
+        lines.push(field("signed by", node));
+        Self { json, lines }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Status {
+    Found,
+    Absent,
+    Partial,
+}
+
+fn extended<'a>(
+    file: &'a FileRecord,
+    service: &'a ServiceRecord,
+) -> impl Iterator<Item = &'a ExtendedProvider> {
+    let overridden = file.extended.as_ref().is_some_and(|own| own.overrides);
+    let of_chain = (service.extended_providers.iter()).filter(move |_| !overridden);
+    (file.extended.iter().flat_map(|own| &own.providers)).chain(of_chain)
+}
+
+fn result_json((file, service): (&FileRecord, &ServiceRecord)) -> Value {
+    json!({
+        "provider": file.provider,
+        "addresses": service.addresses,
+        "extended_providers": Vec::from_iter(extended(file, service)),
+        "context_id": STANDARD.encode(&file.context_id),
+        "metadata": STANDARD.encode(&file.metadata),
+        "advertisement": file.advertisement,
+        "car": file.car,
+        "index": file.index,
+    })
+}
+
+fn result_lines((file, service): (&FileRecord, &ServiceRecord)) -> Vec<String> {
+    let mut lines = vec![field("provider", &file.provider)];
+    lines.extend(service.addresses.iter().map(|at| field("  address", at)));
+    for other in extended(file, service) {
+        let is_new =
+            |at: &&String| other.provider != file.provider || !service.addresses.contains(at);
+        let addresses = other.addresses.iter().filter(is_new);
+        lines.extend(
+            addresses.map(|at| field("  also at", format_args!("{at}/p2p/{}", other.provider))),
+        );
+    }
+    lines.push(match &file.car {
+        Some(car) => field("  car", car),
+        None => field("  context", STANDARD.encode(&file.context_id)),
+    });
+    lines
+}
