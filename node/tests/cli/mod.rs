@@ -1,0 +1,7 @@
+//! The `waymark` binary, as a user runs it.
+
+mod authority;
+mod find;
+mod offer;
+mod run;
+mod user;

@@ -1,0 +1,5 @@
+//! A real node and the real binary, on real sockets.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+mod cli;
