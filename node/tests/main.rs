@@ -2,4 +2,14 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod access;
 mod cli;
+mod content;
+mod fixture;
+mod gateway;
+mod host;
+mod offers;
+mod places;
+mod sharing;
+mod uploads;
+mod vectors;
