@@ -105,7 +105,7 @@ Try these in another terminal. Ctrl-C stops the nodes.
   {waymark} verify {answer} --node-id {last_id}
 
   # Fetch the block from its provider
-  curl '{first_url}/ipfs/{cid}?format=raw'
+  curl -sS '{first_url}/ipfs/{cid}?format=raw'
 
   # Retract the CAR, and get a proof of absence over libp2p
   {waymark} retract {car} --node {first_url} --key {key}

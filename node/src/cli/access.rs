@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use waymark_protocol::{
     identity::{Did, SigningKey},
+    log::Timestamp,
     ucan::Delegation,
 };
 
@@ -17,6 +18,7 @@ use super::{
 use crate::{
     Client,
     client::{Agent, ClientError, NodeAddress},
+    clock,
     config::OPERATOR_KEY_FILE,
     keyfile,
 };
@@ -135,7 +137,7 @@ pub(super) struct AgentFlags {
 impl AgentFlags {
     /// Reads what can be read without a node, so that mistakes show before slow work.
     pub(super) fn read(self) -> Result<Credentials, Failure> {
-        let proofs = self.proof.iter().map(|file| files::read_delegation(file));
+        let proofs = self.proof.iter().map(|file| read_proof(file));
         let proofs = proofs.collect::<Result<_, _>>()?;
         let credentials = Credentials {
             flags: self,
@@ -145,6 +147,19 @@ impl AgentFlags {
             credentials.agent(None)?;
         }
         Ok(credentials)
+    }
+}
+
+fn read_proof(file: &Path) -> Result<Delegation, Failure> {
+    let proof = files::read_delegation(file)?;
+    match proof.token().expiration() {
+        Some(end) if end <= clock::now().as_secs() => Err(Failure::new(format!(
+            "the delegation in {} expired at {}; ask {} for a new one",
+            file.display(),
+            Timestamp::from_micros(end * 1_000_000),
+            proof.token().issuer()
+        ))),
+        _ => Ok(proof),
     }
 }
 

@@ -31,6 +31,12 @@ fn read_start(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
 /// Reads a delegation in any form that is exported, whatever editor or shell saved its text.
 pub(super) fn read_delegation(path: &Path) -> Result<Delegation, Failure> {
     let bytes = read_start(path, MOST_DELEGATION_BYTES)?;
+    if bytes.is_empty() {
+        let path = path.display();
+        return Err(Failure::new(format!(
+            "{path} is empty, so it is no delegation"
+        )));
+    }
     let text = text::decode(&bytes).ok().filter(|text| text.is_ascii());
     Delegation::decode(text.as_ref().map_or(&bytes, String::as_bytes)).map_err(|error| {
         Failure::new(format!(

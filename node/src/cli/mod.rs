@@ -47,7 +47,6 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-#[expect(clippy::large_enum_variant, reason = "a process makes one")]
 enum Command {
     /// Run a node
     Run(run::Run),

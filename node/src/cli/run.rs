@@ -1,6 +1,10 @@
 //! `waymark run`
 
-use std::path::{Path, PathBuf};
+use std::{
+    io,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use clap::{ArgMatches, Args};
 
@@ -48,9 +52,16 @@ impl Run {
         }
         tokio::select! {
             stopped = node.shutdown() => stopped.map(|()| Exit::Done).map_err(Failure::new),
-            () = interrupts.next() => Err(Failure::new("interrupted again while stopping")),
+            Ok(()) = later_interrupt() => Err(Failure::new("interrupted again while stopping")),
         }
     }
+}
+
+/// Not one that comes at once: `timeout` and some supervisors signal both the process and its group.
+async fn later_interrupt() -> io::Result<()> {
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    Interrupts::catch()?.next().await;
+    Ok(())
 }
 
 fn not_started(error: NodeError) -> Failure {

@@ -23,7 +23,12 @@ async fn a_key_is_made_once_and_never_replaced() {
     user.types("key new a.key").await.exits(2).says("exists");
     let onto_key = user.types(&format!("delegate {did} --output a.key")).await;
     onto_key.exits(2).says("holds a private key");
-    for line in ["key a.key", "key show a.key", "key --key a.key"] {
+    for line in [
+        "key a.key",
+        "key show a.key",
+        "key --key a.key",
+        "key --key a.key show",
+    ] {
         assert_eq!(user.json(line).await, made.json());
     }
     let default = user.json("key").await;

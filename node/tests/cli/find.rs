@@ -198,7 +198,8 @@ async fn an_answer_with_a_record_changed_added_or_left_out_is_wrong() {
         scene.answer(&scene.shared).await,
         scene.answer(&scene.other).await,
     );
-    let changes: [&dyn Fn(&mut Vec<Value>); 4] = [
+    type Change<'a> = &'a dyn Fn(&mut Vec<Value>);
+    let changes: [Change; 4] = [
         &|results| results[0]["record"]["payload"]["provider"] = "another".into(),
         &|results| results.push(other["results"][0].clone()),
         &|results| drop(results.pop()),

@@ -12,6 +12,8 @@ use axum::{
 use waymark_protocol::{
     block::{Block, codec},
     car,
+    identity::SigningKey,
+    ucan::{Capability, Draft},
 };
 
 use super::user::{Ran, User, block, serve, text};
@@ -111,7 +113,12 @@ async fn bad_inputs_are_named_before_anything_is_sent() {
     *car.last_mut().unwrap() ^= 1;
     user.write("damaged.car", car);
     user.write("sorted.idx", [0x80, 0x08, 0, 0, 0, 0]);
+    let key = SigningKey::from_seed([1; 32]);
+    let expired = Draft::new(key.did().clone(), Capability::new(key.did(), "*"), Some(1));
+    user.write("expired", expired.sign(&key).unwrap().to_archive());
     for (arguments, words) in [
+        ("a.car --proof expired", "expired at 1970"),
+        ("a.car --proof empty.car", "is empty"),
         ("missing.car", "cannot read missing.car"),
         (".", "not a regular file"),
         ("notes.txt", "notes.txt: not a CAR"),
