@@ -6,6 +6,8 @@ use std::{
     path::Path,
 };
 
+use parking_lot::Mutex;
+
 use super::{Backend, BackendError, Write};
 
 /// sled's own cache. The store keeps the pages that it needs most in caches of its own.
@@ -18,6 +20,9 @@ pub struct SledBackend {
     /// sled's one data file. Its own flush calls `sync_file_range` on Linux,
     /// which neither writes the file's length nor empties the disk's cache.
     data: File,
+    /// Why a flush failed. The system reports lost writes once, to one caller, and then
+    /// syncs as if they had been made. So flushes take turns, and a failure is final.
+    failure: Mutex<Option<String>>,
     _lock: File,
 }
 
@@ -53,6 +58,7 @@ impl SledBackend {
         Ok(Self {
             db,
             data,
+            failure: Mutex::default(),
             _lock: lock,
         })
     }
@@ -89,8 +95,17 @@ impl Backend for SledBackend {
     }
 
     fn flush(&self) -> Result<(), BackendError> {
-        self.db.flush().map_err(BackendError::new)?;
-        self.data.sync_data().map_err(BackendError::new)
+        let mut failure = self.failure.lock();
+        if failure.is_none() {
+            let flushed = self.db.flush().map_err(io::Error::from);
+            let synced = flushed.and_then(|_| self.data.sync_data());
+            *failure = synced.err().map(|error| error.to_string());
+        }
+        failure.as_ref().map_or(Ok(()), |cause| {
+            Err(BackendError::new(format!(
+                "writes may have been lost, so it must be opened again: {cause}"
+            )))
+        })
     }
 
     fn compare_and_swap(
@@ -101,5 +116,28 @@ impl Backend for SledBackend {
     ) -> Result<bool, BackendError> {
         let outcome = self.db.compare_and_swap(key, old, Some(new));
         Ok(outcome.map_err(BackendError::new)?.is_ok())
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::os::fd::OwnedFd;
+
+    use super::*;
+
+    #[test]
+    fn no_flush_succeeds_after_one_has_failed() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut backend = SledBackend::open(folder.path()).unwrap();
+        backend.flush().unwrap();
+
+        let (unsyncable, _writer) = io::pipe().unwrap();
+        let data = std::mem::replace(&mut backend.data, OwnedFd::from(unsyncable).into());
+        backend.flush().unwrap_err();
+        backend.data = data;
+        backend.flush().unwrap_err();
+
+        drop(backend);
+        SledBackend::open(folder.path()).unwrap().flush().unwrap();
     }
 }
