@@ -7,6 +7,35 @@ use crate::Ipld;
 
 /// Levels of lists and maps in a token, its own included.
 const MAX_NESTING: usize = 32;
+/// Some bases take quadratic time to decode, and no CID that we can hold is longer.
+pub(super) const MAX_CID_LENGTH: usize = 160;
+
+/// Reads a map.
+pub(super) fn decode(json: &[u8]) -> Result<Map, FormatError> {
+    check_links(json)?;
+    serde_ipld_dagjson::from_slice(json).map_err(|error| FormatError::codec("DAG-JSON", error))
+}
+
+/// Refuses overlong links. It reads the text, because a parsed map would hide a repeated key.
+fn check_links(mut json: &[u8]) -> Result<(), FormatError> {
+    let mut previous = String::new();
+    while let Some(quote) = json.iter().position(|&byte| byte == b'"') {
+        let (gap, rest) = json.split_at(quote);
+        let mut strings = serde_json::Deserializer::from_slice(rest).into_iter::<String>();
+        // The decoder fails at the same place.
+        let Some(Ok(text)) = strings.next() else {
+            break;
+        };
+        if previous == "/" && gap.trim_ascii() == b":" && text.len() > MAX_CID_LENGTH {
+            return Err(FormatError::Limit {
+                what: "characters in a link",
+                limit: MAX_CID_LENGTH,
+            });
+        }
+        (previous, json) = (text, &rest[strings.byte_offset()..]);
+    }
+    Ok(())
+}
 
 /// Writes `map`. Different maps never give the same text.
 pub(super) fn encode(map: &Map) -> Result<String, FormatError> {

@@ -134,7 +134,5 @@ impl Payload {
 }
 
 fn parse_cid(text: &str) -> Option<Cid> {
-    // Some bases take quadratic time to decode, and no CID that we can hold is longer.
-    const MAX_LENGTH: usize = 160;
-    (text.len() <= MAX_LENGTH).then(|| text.parse().ok())?
+    (text.len() <= json::MAX_CID_LENGTH).then(|| text.parse().ok())?
 }

@@ -180,13 +180,14 @@ fn read_jwt(bytes: &[u8]) -> Result<(Payload, Signature, String), FormatError> {
     let malformed = || FormatError::Expected("a JWT: three parts in base64url");
     let base64 = |part| URL_SAFE_NO_PAD.decode(part).map_err(|_| malformed());
     let object = |part| -> Result<Map, FormatError> {
-        let map = serde_ipld_dagjson::from_slice(&base64(part)?)
-            .map_err(|error| FormatError::codec("DAG-JSON", error))?;
+        let map = json::decode(&base64(part)?)?;
         // Both forms of a token obey the same limits.
         json::encode(&map)?;
         Ok(map)
     };
-    let text = str::from_utf8(bytes).map_err(|_| malformed())?;
+    // Only ASCII blocks count towards a request's limit on what is decoded.
+    let text = str::from_utf8(bytes).ok().filter(|text| text.is_ascii());
+    let text = text.ok_or_else(malformed)?;
     let (signed_text, signature) = text.rsplit_once('.').ok_or_else(malformed)?;
     let (header, payload) = signed_text.split_once('.').ok_or_else(malformed)?;
     let header = object(header)?;
@@ -330,5 +331,28 @@ mod tests {
         ] {
             assert!(Token::decode(&Block::new(codec, bytes)).is_err());
         }
+    }
+
+    #[test]
+    fn a_jwt_that_is_not_ascii_is_not_parsed() {
+        // The header is not JSON, which only parsing it would show.
+        let jwt = format!("{}.e30.é", URL_SAFE_NO_PAD.encode("{"));
+        let refusal = Token::decode(&Block::new(codec::RAW, jwt.into_bytes()));
+        assert!(matches!(refusal, Err(FormatError::Expected(_))));
+    }
+
+    #[test]
+    fn an_overlong_link_in_a_jwt_is_not_decoded() {
+        let long = "z".repeat(1000);
+        let is_over_limit = |header: String| {
+            let jwt = format!("{}.e30.", URL_SAFE_NO_PAD.encode(header));
+            let refusal = Token::decode(&Block::new(codec::RAW, jwt.into_bytes()));
+            matches!(refusal, Err(FormatError::Limit { .. }))
+        };
+        assert!(is_over_limit(format!(r#"{{"a":{{"/":"{long}"}}}}"#)));
+        assert!(is_over_limit(format!(
+            r#"{{"\"":{{"\u002f" : "{long}"}},"\"":1}}"#
+        )));
+        assert!(!is_over_limit(format!(r#"{{"a":["/","{long}"]}}"#)));
     }
 }
