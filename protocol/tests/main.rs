@@ -4,6 +4,7 @@
 
 mod aiip;
 mod car;
+mod formats;
 mod ipni;
 mod ucan;
 mod vectors;

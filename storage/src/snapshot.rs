@@ -3,7 +3,10 @@
 use std::{ops::RangeInclusive, sync::Arc};
 
 use waymark_protocol::{
-    log::{Event, TreeHead},
+    log::{
+        Consistency, Event, TreeHead,
+        tree::{self, Hash},
+    },
     state::postings::{self, Key, ProofWriter},
 };
 
@@ -75,6 +78,38 @@ impl Snapshot {
     /// This round, and the main tree that it ends: what a checkpoint signs.
     pub fn tree_head(&self) -> &TreeHead {
         &self.version.tree_head
+    }
+
+    /// The main tree as it stood after this round or an earlier one.
+    pub fn tree_head_at(&self, round: u64) -> Result<Option<TreeHead>> {
+        (round <= self.head().round)
+            .then(|| log::tree_head(&self.store.pages, round))
+            .transpose()
+    }
+
+    /// The path of `round` in the main tree as it stood after `to`. `None` unless they are in order, and committed.
+    pub fn prove_inclusion(&self, round: u64, to: u64) -> Result<Option<Vec<Hash>>> {
+        let prove = || log::roots(&self.store.pages, tree::inclusion_ranges(round, to + 1));
+        (round <= to && to <= self.head().round)
+            .then(prove)
+            .transpose()
+    }
+
+    /// The proof that the round `to` extends `from`. `None` unless they are in order, and committed.
+    pub fn prove_consistency(&self, from: u64, to: u64) -> Result<Option<Consistency>> {
+        let pages = &self.store.pages;
+        let prove = || {
+            let path = log::roots(pages, tree::consistency_ranges(from + 1, to + 1))?;
+            Ok(Consistency {
+                from,
+                to,
+                root: log::tree_head(pages, from)?.mth,
+                path,
+            })
+        };
+        (from <= to && to <= self.head().round)
+            .then(prove)
+            .transpose()
     }
 
     /// The events of this round or an earlier one.

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use waymark_protocol::{
     block::{Block, codec},
-    log::{Event, EventKind, tree},
+    log::{Event, EventKind, History, tree},
     state::postings,
 };
 use waymark_storage::{Backend, Map, SledBackend, Store, StoreError, View, Write};
@@ -32,6 +32,19 @@ fn each_round_extends_the_main_tree_and_commits_to_its_events() {
             head.mth,
             tree::root(&rounds.iter().map(|round| round.hash()).collect::<Vec<_>>())
         );
+
+        for earlier in 0..=index {
+            let old = snapshot.tree_head_at(earlier).unwrap().unwrap();
+            assert_eq!(old.round, rounds[earlier as usize]);
+            let consistency = snapshot.prove_consistency(earlier, index).unwrap().unwrap();
+            assert_eq!(consistency.compare(&old, head), Ok(History::Shared));
+            let path = snapshot.prove_inclusion(earlier, index).unwrap().unwrap();
+            assert_eq!(
+                tree::root_from_inclusion(&old.round.hash(), earlier, index + 1, &path),
+                Some(head.mth)
+            );
+        }
+        assert_eq!(snapshot.prove_consistency(0, index + 1).unwrap(), None);
 
         let events = snapshot.events(index).unwrap().unwrap();
         assert_eq!(events.len() as u64, index % 4);

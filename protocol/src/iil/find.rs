@@ -1,17 +1,18 @@
 //! The answer to "who has this multihash?".
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 
 use super::{
-    FileRecord, ProvedRecord, ServiceRecord, VerifyError,
-    answer::{self, Anchor, require},
+    Anchor, FileRecord, ProvedRecord, ServiceRecord, Verified, VerifyError,
+    anchor::{Miss, read},
+    error::require,
     key,
+    proved::{strike, verify_providers},
 };
 use crate::{
+    canonical_json,
     identity::Did,
-    log::{Checkpoint, Round, TreeHead},
+    log::Round,
     serde_base64,
     state::{
         Reader,
@@ -22,7 +23,7 @@ use crate::{
 };
 
 /// The code of an answer that proves absence.
-const NOT_FOUND: &str = "record_not_found";
+pub(super) const NOT_FOUND: &str = "record_not_found";
 
 /// What a node read from one round to answer a lookup.
 #[derive(Debug, Clone, Default)]
@@ -43,13 +44,11 @@ pub struct Lookup {
     pub providers: Vec<ProvedRecord>,
 }
 
-/// An answer as it travels. [`verify_find`] reads one.
+/// An answer of `/iil/find` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FindAnswer {
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    code: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    message: Option<String>,
+    #[serde(flatten)]
+    miss: Miss,
     #[serde(flatten)]
     anchor: Anchor,
     /// In base58.
@@ -88,34 +87,14 @@ impl Found {
     }
 }
 
-/// An answer that holds. The caller still has to check that it is about the
-/// multihash and the page asked for, and that its round is recent enough.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct VerifiedFind {
-    /// The node's signature.
-    pub checkpoint: Checkpoint,
-    /// What the node signed.
-    pub head: TreeHead,
-    /// What follows from it.
-    pub found: Found,
-}
-
 /// Checks an answer of `/iil/find`, a proof of absence too, against the key of `node`.
-pub fn verify_find(json: &[u8], node: &Did) -> Result<VerifiedFind, VerifyError> {
-    let answer: FindAnswer = answer::parse(json)?;
-    let head = answer.anchor.verify(node)?;
-    let found = answer.verify(&head.round)?;
-    Ok(VerifiedFind {
-        checkpoint: answer.anchor.checkpoint,
-        head,
-        found,
-    })
+pub fn verify_find(json: &[u8], node: &Did) -> Result<Verified<Found>, VerifyError> {
+    read::<FindAnswer>(canonical_json::parse(json)?)?.verify(node)
 }
 
 impl FindAnswer {
-    /// The answer that `lookup` makes, in the round that `checkpoint` signs.
-    pub fn new(round: &Round, checkpoint: Checkpoint, mut lookup: Lookup) -> Self {
+    /// The answer that `lookup` makes.
+    pub fn new(anchor: Anchor, mut lookup: Lookup) -> Self {
         lookup.results.sort_by_key(ProvedRecord::rank);
         lookup.providers.sort_by_key(ProvedRecord::rank);
         let mut completeness = Vec::new();
@@ -125,9 +104,8 @@ impl FindAnswer {
         let absent =
             lookup.results.is_empty() && lookup.cursor == 0 && lookup.next_cursor.is_none();
         Self {
-            code: absent.then(|| NOT_FOUND.into()),
-            message: absent.then(|| "no provider holds this multihash".into()),
-            anchor: Anchor::new(round, checkpoint),
+            miss: Miss::new(absent, NOT_FOUND, "no provider holds this multihash"),
+            anchor,
             multihash: bs58::encode(lookup.multihash).into_string(),
             results: lookup.results,
             providers: lookup.providers,
@@ -140,12 +118,15 @@ impl FindAnswer {
 
     /// Whether the answer says that no context holds the multihash.
     pub fn is_absent(&self) -> bool {
-        self.code.is_some()
+        self.miss.is_miss()
     }
 
-    fn verify(&self, round: &Round) -> Result<Found, VerifyError> {
-        let multihash =
-            decode_multihash(&self.multihash).ok_or(VerifyError::Mismatch("multihash"))?;
+    pub(super) fn verify(&self, node: &Did) -> Result<Verified<Found>, VerifyError> {
+        self.anchor.verify(node, |round| self.found(round))
+    }
+
+    fn found(&self, round: &Round) -> Result<Found, VerifyError> {
+        let multihash = decode_multihash(&self.multihash)?;
         let cursor = self.cursor.unwrap_or(0);
         require(self.truncated == self.next_cursor.is_some(), "truncated")?;
         require(
@@ -159,23 +140,21 @@ impl FindAnswer {
         let contexts = postings::verify(&round.state.postings, &range, completeness.prefixed()?)?;
 
         let mut unexplained = contexts.into_iter().map(key::file).collect();
-        let files: Vec<FileRecord> = take_records(&self.results, round, &mut unexplained)?;
+        strike(&self.results, round, &mut unexplained)?;
         for retired in unexplained {
-            let proof = completeness.prefixed().map_err(|_| VerifyError::LeftOut)?;
-            records::verify_absence(&round.state.records, &retired, proof)
-                .map_err(|_| VerifyError::LeftOut)?;
+            let absent = completeness
+                .prefixed()
+                .and_then(|proof| records::verify_absence(&round.state.records, &retired, proof));
+            absent.map_err(|_| VerifyError::LeftOut)?;
         }
         completeness.finish()?;
 
-        let mut unexplained = files
+        let files: Vec<FileRecord> = self
+            .results
             .iter()
-            .map(|file| key::service(&file.provider))
-            .collect();
-        let providers = take_records(&self.providers, round, &mut unexplained)?;
-        if !unexplained.is_empty() {
-            return Err(VerifyError::LeftOut);
-        }
-
+            .map(ProvedRecord::payload)
+            .collect::<Result<_, _>>()?;
+        let providers = verify_providers(&self.providers, &files, round)?;
         let found = Found {
             multihash,
             files,
@@ -183,33 +162,14 @@ impl FindAnswer {
             cursor,
             next_cursor: self.next_cursor,
         };
-        require(
-            self.code.as_deref() == found.is_absent().then_some(NOT_FOUND),
-            "code",
-        )?;
+        self.miss.verify(found.is_absent(), NOT_FOUND)?;
         Ok(found)
     }
 }
 
-/// Checks each of `records`, and strikes its key from `expected`, where it must be.
-fn take_records<P: super::Payload>(
-    records: &[ProvedRecord],
-    round: &Round,
-    expected: &mut BTreeSet<Vec<u8>>,
-) -> Result<Vec<P>, VerifyError> {
-    let payloads = records.iter().map(|record| {
-        if !expected.remove(record.verify(round)?) {
-            return Err(VerifyError::Unrelated(record.hashid()));
-        }
-        record.payload()
-    });
-    let payloads = payloads.collect::<Result<_, _>>()?;
-    require(records.is_sorted_by_key(ProvedRecord::rank), "order")?;
-    Ok(payloads)
-}
-
-fn decode_multihash(text: &str) -> Option<Vec<u8>> {
+pub(super) fn decode_multihash(text: &str) -> Result<Vec<u8>, VerifyError> {
     // Base58 takes quadratic time.
-    const LONGEST: usize = 4096;
-    (text.len() <= LONGEST).then(|| bs58::decode(text).into_vec().ok())?
+    const LONGEST: usize = 1024;
+    let bytes = (text.len() <= LONGEST).then(|| bs58::decode(text).into_vec().ok());
+    bytes.flatten().ok_or(VerifyError::Mismatch("multihash"))
 }

@@ -2,6 +2,7 @@
 //!
 //! Text that strangers choose is hashed, so that they cannot deepen the tree.
 
+use super::{Handle, HashId};
 use crate::{block::sha256, identity::Did, ucan::Fingerprint};
 
 /// What every provider's key starts with.
@@ -22,4 +23,14 @@ pub fn service(provider: &str) -> Vec<u8> {
 pub fn revocation(token: &Fingerprint, revoker: &Did) -> Vec<u8> {
     let revoker = sha256(revoker.as_str().as_bytes());
     [b"r".as_slice(), &token.0, &revoker].concat()
+}
+
+/// The `identity` record of a handle.
+pub fn identity(handle: &Handle) -> Vec<u8> {
+    [b"i".as_slice(), &sha256(handle.as_str().as_bytes())].concat()
+}
+
+/// The index of records by name. The value here is the key of the record with this `hashid`.
+pub fn named(hashid: &HashId) -> Vec<u8> {
+    [b"h".as_slice(), &hashid.0].concat()
 }

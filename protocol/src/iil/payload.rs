@@ -3,7 +3,8 @@
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use crate::serde_base64;
+use super::Handle;
+use crate::{identity::Did, log::Timestamp, serde_base64};
 
 /// The content of one kind of [`Record`](super::Record).
 pub trait Payload: Serialize + DeserializeOwned {
@@ -54,6 +55,45 @@ pub struct ServiceRecord {
 
 impl Payload for ServiceRecord {
     const KIND: &'static str = "service";
+}
+
+/// Who holds a handle on one node.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct IdentityRecord {
+    /// The handle.
+    pub handle: Handle,
+    /// Who registered it.
+    pub owner: Did,
+    /// Always `active`: a handle that lapses loses its record.
+    pub status: String,
+    /// What the owner says of itself.
+    pub metadata: serde_json::Map<String, serde_json::Value>,
+    /// When the handle lapses, in Unix seconds.
+    pub expires_at: Option<u64>,
+}
+
+impl IdentityRecord {
+    /// The record of a handle with no metadata, held for ever.
+    pub fn new(handle: Handle, owner: Did) -> Self {
+        Self {
+            handle,
+            owner,
+            status: "active".into(),
+            metadata: serde_json::Map::new(),
+            expires_at: None,
+        }
+    }
+
+    /// Whether the handle has lapsed by `now`.
+    pub fn has_lapsed(&self, now: Timestamp) -> bool {
+        self.expires_at
+            .is_some_and(|expiry| expiry <= now.as_secs())
+    }
+}
+
+impl Payload for IdentityRecord {
+    const KIND: &'static str = "identity";
 }
 
 /// The further providers of one context.

@@ -83,6 +83,11 @@ impl Record {
         HashId(blake3::hash(self.as_bytes()).into())
     }
 
+    /// The record's `kind`.
+    pub fn kind(&self) -> &str {
+        self.canonical.split('"').nth(3).unwrap_or_default()
+    }
+
     /// The payload, if the record is a well-formed one of that kind.
     pub fn payload<P: Payload>(&self) -> Option<P> {
         let rest = self

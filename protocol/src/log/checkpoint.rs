@@ -11,7 +11,7 @@ use super::{
 use crate::{
     identity::{Did, SigningKey},
     serde_base64,
-    state::{Digest, StateRoot},
+    state::StateRoot,
 };
 
 const TYPE: &str = "mth";
@@ -64,10 +64,8 @@ pub struct Checkpoint {
     signature: [u8; 64],
     #[serde(with = "serde_base64")]
     ith: Hash,
-    #[serde(with = "serde_base64")]
-    records_root: Digest,
-    #[serde(with = "serde_base64")]
-    postings_root: Digest,
+    #[serde(flatten)]
+    state: StateRoot,
     #[serde(with = "serde_base64::list")]
     path: Vec<Hash>,
 }
@@ -88,8 +86,7 @@ impl Checkpoint {
             timestamp: round.timestamp,
             signature: [0; 64],
             ith: round.ith,
-            records_root: round.state.records,
-            postings_root: round.state.postings,
+            state: round.state,
             path: path.clone(),
         };
         checkpoint.signature = key.sign(&checkpoint.signed_bytes());
@@ -99,6 +96,11 @@ impl Checkpoint {
     /// The key that the checkpoint says signed it.
     pub fn signer(&self) -> &Did {
         &self.kid
+    }
+
+    /// The main tree's head as `authority/index#v1:root`.
+    pub fn reference(&self) -> &str {
+        &self.data
     }
 
     /// Checks that `node` signed this checkpoint, and opens its last round.
@@ -116,15 +118,11 @@ impl Checkpoint {
         let (index, mth) = parse_reference(&self.data).ok_or(CheckpointError::Malformed(
             "data is not authority/index#v1:root",
         ))?;
-        let state = StateRoot {
-            records: self.records_root,
-            postings: self.postings_root,
-        };
         let round = Round {
             index,
             timestamp: self.timestamp,
             ith: self.ith,
-            state,
+            state: self.state,
         };
         if tree::root_from_inclusion(&round.hash(), index, index + 1, &self.path) != Some(mth) {
             return Err(CheckpointError::RoundNotInTree);
@@ -221,8 +219,8 @@ mod tests {
             Signature
         );
         assert_eq!(verdict(|it| it.ith[0] ^= 1), RoundNotInTree);
-        assert_eq!(verdict(|it| it.records_root[0] ^= 1), RoundNotInTree);
-        assert_eq!(verdict(|it| it.postings_root[0] ^= 1), RoundNotInTree);
+        assert_eq!(verdict(|it| it.state.records[0] ^= 1), RoundNotInTree);
+        assert_eq!(verdict(|it| it.state.postings[0] ^= 1), RoundNotInTree);
         assert_eq!(verdict(|it| it.path.clear()), RoundNotInTree);
         assert!(matches!(
             verdict(|it| it.version = "2".into()),

@@ -6,9 +6,9 @@ use sha2::{Digest, Sha512};
 use super::{
     Timestamp,
     cbor::{self, Field, VERSION},
-    tree::Hash,
+    tree::{self, Hash},
 };
-use crate::state::StateRoot;
+use crate::{serde_base64, state::StateRoot};
 
 /// What an [`Event`] reports. The hash covers it, so no text that a stranger
 /// has timestamped can pass for something that the node did.
@@ -62,15 +62,17 @@ impl Event {
 }
 
 /// One commit of a node: what happened, and the state that it left.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Round {
     /// Its place in the main tree, from 0.
     pub index: u64,
     /// When it was sealed.
     pub timestamp: Timestamp,
     /// The root of its interval tree.
+    #[serde(with = "serde_base64")]
     pub ith: Hash,
     /// The state after it.
+    #[serde(flatten)]
     pub state: StateRoot,
 }
 
@@ -86,5 +88,22 @@ impl Round {
             ("version", Field::Text(VERSION)),
         ]))
         .into()
+    }
+}
+
+/// A round with all its events.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OpenRound {
+    /// The round.
+    #[serde(flatten)]
+    pub round: Round,
+    /// Its events, in the order in which they happened.
+    pub events: Vec<Event>,
+}
+
+impl OpenRound {
+    /// Whether these are the events that the round commits to, and all of them.
+    pub fn is_whole(&self) -> bool {
+        tree::root(&self.events.iter().map(Event::hash).collect::<Vec<_>>()) == self.round.ith
     }
 }

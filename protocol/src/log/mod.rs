@@ -4,12 +4,16 @@
 //! the main tree, and a [`Checkpoint`] is the node's signature on that tree's
 //! head. Both trees are RFC 6962 over SHA-512.
 
+mod attestation;
 mod cbor;
 mod checkpoint;
+mod consistency;
 mod entry;
 mod time;
 pub mod tree;
 
+pub use attestation::Attestation;
 pub use checkpoint::{Checkpoint, CheckpointError, TreeHead};
-pub use entry::{Event, EventKind, Round};
+pub use consistency::{Consistency, Fork, History, HistoryError};
+pub use entry::{Event, EventKind, OpenRound, Round};
 pub use time::Timestamp;

@@ -8,9 +8,10 @@
 pub mod postings;
 pub mod records;
 
+use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use crate::varint;
+use crate::{serde_base64, varint};
 
 /// A SHA-256 digest.
 pub type Digest = [u8; 32];
@@ -39,11 +40,13 @@ impl Domain {
 }
 
 /// The roots of a node's whole state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct StateRoot {
     /// The root of the record map.
+    #[serde(rename = "records_root", with = "serde_base64")]
     pub records: Digest,
     /// The hash of the list of runs.
+    #[serde(rename = "postings_root", with = "serde_base64")]
     pub postings: Digest,
 }
 
@@ -73,7 +76,7 @@ pub enum ProofError {
 pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Reader<'a> {
-    fn array<const N: usize>(&mut self) -> Result<[u8; N], ProofError> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], ProofError> {
         let (bytes, rest) = self.0.split_first_chunk().ok_or(ProofError::Malformed)?;
         self.0 = rest;
         Ok(*bytes)

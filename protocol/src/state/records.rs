@@ -76,7 +76,17 @@ pub fn verify_presence(
     value: &[u8],
     proof: &[u8],
 ) -> Result<(), ProofError> {
-    verify_path(root, key, leaf_hash(key, &value_hash(value)), proof)
+    verify_hashed_presence(root, key, &value_hash(value), proof)
+}
+
+/// The same, for a value that is known only by its hash.
+pub fn verify_hashed_presence(
+    root: &Digest,
+    key: &[u8],
+    value: &Digest,
+    proof: &[u8],
+) -> Result<(), ProofError> {
+    verify_path(root, key, leaf_hash(key, value), proof)
 }
 
 /// Checks that the map under `root` holds nothing at `key`.

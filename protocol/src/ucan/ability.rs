@@ -189,6 +189,55 @@ impl Ability for Dismiss {
     }
 }
 
+/// `identity/register`: takes a handle on one node, or changes the record of a handle that is held.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Register {
+    /// The handle, in any letter case.
+    pub handle: String,
+    /// What the owner says of itself. It must have a form in canonical JSON.
+    pub metadata: Map,
+    /// When the handle lapses, in Unix seconds.
+    pub expires_at: Option<u64>,
+}
+
+impl Register {
+    /// Takes `handle` for ever, with no metadata.
+    pub fn new(handle: impl Into<String>) -> Self {
+        Self {
+            handle: handle.into(),
+            metadata: Map::new(),
+            expires_at: None,
+        }
+    }
+}
+
+impl Ability for Register {
+    const CAN: &'static str = "identity/register";
+
+    fn from_nb(nb: &Map) -> Result<Self, FormatError> {
+        Ok(Self {
+            handle: required::<&str>(nb, "handle")?.into(),
+            metadata: optional::<&Map>(nb, "metadata")?
+                .cloned()
+                .unwrap_or_default(),
+            expires_at: optional(nb, "expires_at")?,
+        })
+    }
+
+    fn to_nb(&self) -> Map {
+        let mut nb = map([
+            ("handle", self.handle.as_str().into()),
+            ("metadata", self.metadata.clone().into()),
+        ]);
+        nb.extend(
+            self.expires_at
+                .map(|expiry| ("expires_at".into(), expiry.into())),
+        );
+        nb
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,0 +1,146 @@
+//! What ties every answer to a signed round.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::Value;
+
+use super::{VerifyError, error::require};
+use crate::{
+    canonical_json::JsonError,
+    identity::Did,
+    log::{Attestation, Checkpoint, Round, TreeHead},
+};
+
+/// The version of IIL that answers follow.
+pub const VERSION: &str = "0.1";
+
+/// Each costs the verifier a signature check.
+const MOST_ATTESTATIONS: usize = 256;
+
+/// The round that an answer was read from.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Finality {
+    round_id: u64,
+    round_hash: String,
+    ippan_time_us: u64,
+}
+
+impl From<&Round> for Finality {
+    fn from(round: &Round) -> Self {
+        Self {
+            round_id: round.index,
+            round_hash: hex::encode(round.state.hash()),
+            ippan_time_us: round.timestamp.as_micros(),
+        }
+    }
+}
+
+/// The fields that every answer starts with.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Anchor {
+    iil_version: String,
+    finality: Finality,
+    checkpoint: Checkpoint,
+    attestations: Vec<Attestation>,
+}
+
+impl Anchor {
+    /// The anchor of `round`, which `checkpoint` signs and `attestations` cosign.
+    pub fn new(round: &Round, checkpoint: Checkpoint, attestations: Vec<Attestation>) -> Self {
+        Self {
+            iil_version: VERSION.into(),
+            finality: round.into(),
+            checkpoint,
+            attestations,
+        }
+    }
+
+    /// Checks the signatures, and then has `check` find what follows from the round.
+    pub(super) fn verify<T>(
+        &self,
+        node: &Did,
+        check: impl FnOnce(&Round) -> Result<T, VerifyError>,
+    ) -> Result<Verified<T>, VerifyError> {
+        require(self.iil_version == VERSION, "iil_version")?;
+        let head = self.checkpoint.verify(node)?;
+        require(self.finality == Finality::from(&head.round), "finality")?;
+        require(self.attestations.len() <= MOST_ATTESTATIONS, "attestations")?;
+        let mut witnesses = BTreeSet::new();
+        for attestation in &self.attestations {
+            if !witnesses.insert(attestation.witness.clone()) || !attestation.holds(node, &head) {
+                return Err(VerifyError::Attestation(attestation.witness.clone()));
+            }
+        }
+        Ok(Verified {
+            content: check(&head.round)?,
+            checkpoint: self.checkpoint.clone(),
+            head,
+            witnesses,
+        })
+    }
+}
+
+/// An answer that holds. The caller still has to check that it answers the question
+/// that was asked, that its round is recent enough, and that it trusts the witnesses.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Verified<T> {
+    /// The node's signature.
+    pub checkpoint: Checkpoint,
+    /// What the node signed.
+    pub head: TreeHead,
+    /// Who cosigned it.
+    pub witnesses: BTreeSet<Did>,
+    /// What follows from it.
+    pub content: T,
+}
+
+impl<T> Verified<T> {
+    /// The same round, with its content in another form.
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Verified<U> {
+        let Self {
+            checkpoint,
+            head,
+            witnesses,
+            content,
+        } = self;
+        Verified {
+            checkpoint,
+            head,
+            witnesses,
+            content: convert(content),
+        }
+    }
+}
+
+/// Reads an answer's fields from JSON that [`canonical_json::parse`](crate::canonical_json::parse) accepted.
+pub(super) fn read<T: DeserializeOwned>(json: Value) -> Result<T, JsonError> {
+    Ok(serde_json::from_value(json)?)
+}
+
+/// The fields of IIL's errors, which an answer that proves a miss also has.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Miss {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    code: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
+}
+
+impl Miss {
+    pub(super) fn new(missed: bool, code: &str, message: &str) -> Self {
+        Self {
+            code: missed.then(|| code.into()),
+            message: missed.then(|| message.into()),
+        }
+    }
+
+    pub(super) fn is_miss(&self) -> bool {
+        self.code.is_some()
+    }
+
+    pub(super) fn verify(&self, missed: bool, code: &str) -> Result<(), VerifyError> {
+        require(self.code.as_deref() == missed.then_some(code), "code")
+    }
+}

@@ -1,0 +1,71 @@
+//! Checking an answer without knowing which route it came from.
+
+use super::{
+    Anchor, FindAnswer, Found, GetAnswer, Got, Queried, QueryAnswer, ResolveAnswer, Resolved,
+    Verified, VerifyError, anchor::read, error::require,
+};
+use crate::{canonical_json, identity::Did};
+
+/// The fields that say what was asked. An answer has exactly one.
+const QUESTIONS: [&str; 5] = ["multihash", "handle", "hashid", "query", "status"];
+/// The fields that carry records. An answer has only those that its kind proves.
+const CONTENTS: [&str; 5] = ["record", "proof", "results", "providers", "holders"];
+
+/// What an answer of any route proves.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Statement {
+    /// `/iil/status`: the round alone.
+    Status,
+    /// `/iil/find`.
+    Find(Found),
+    /// `/iil/resolve`.
+    Resolve(Resolved),
+    /// `/iil/get`.
+    Get(Got),
+    /// `/iil/query`.
+    Query(Queried),
+}
+
+/// Checks an answer of any route under `/iil/` against the key of `node`.
+pub fn verify(json: &[u8], node: &Did) -> Result<Verified<Statement>, VerifyError> {
+    let json = canonical_json::parse(json)?;
+    let present = |fields: [&'static str; 5]| {
+        Vec::from_iter(fields.into_iter().filter(|field| json.get(field).is_some()))
+    };
+    let (questions, contents) = (present(QUESTIONS), present(CONTENTS));
+    // Otherwise a record could ride along, unchecked, in an answer that is valid.
+    let only = |proved: &[&str]| {
+        require(
+            contents.iter().all(|field| proved.contains(field)),
+            "set of fields",
+        )
+    };
+    Ok(match questions[..] {
+        ["multihash"] => {
+            only(&["results", "providers"])?;
+            read::<FindAnswer>(json)?.verify(node)?.map(Statement::Find)
+        }
+        ["handle"] => {
+            only(&["record", "proof"])?;
+            read::<ResolveAnswer>(json)?
+                .verify(node)?
+                .map(Statement::Resolve)
+        }
+        ["hashid"] => {
+            only(&["record", "proof"])?;
+            read::<GetAnswer>(json)?.verify(node)?.map(Statement::Get)
+        }
+        ["query"] => {
+            only(&["results", "providers", "holders"])?;
+            read::<QueryAnswer>(json)?
+                .verify(node)?
+                .map(Statement::Query)
+        }
+        ["status"] => {
+            only(&[])?;
+            read::<Anchor>(json)?.verify(node, |_| Ok(Statement::Status))?
+        }
+        _ => return Err(VerifyError::Mismatch("question")),
+    })
+}
