@@ -58,6 +58,8 @@ pub struct Config {
     pub samples: usize,
     /// How many entry chunks one advertisement links before the next begins.
     pub chunks_per_advertisement: usize,
+    /// The most bytes that the body of an IIL query may have.
+    pub iil_max_body_bytes: u64,
 }
 
 impl Config {
@@ -84,6 +86,7 @@ impl Config {
             poll_interval: Duration::from_secs(60),
             samples: 32,
             chunks_per_advertisement: 8,
+            iil_max_body_bytes: 1 << 20,
         }
     }
 

@@ -20,7 +20,7 @@ use crate::{
     clock,
     config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
     fetch::{Fetcher, Guard},
-    http,
+    handles, http,
     identity::{self, Identity},
     ingest::Ingest,
     keyfile,
@@ -271,7 +271,13 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         listen: swarm.listen,
     });
 
-    let ledger = Ledger::start(store, writer, Arc::clone(&identity), tasks);
+    let ledger = Ledger::start(
+        store,
+        writer,
+        Arc::clone(&identity),
+        handles::drop_lapsed,
+        tasks,
+    );
     record_start(&ledger, &config, &identity)
         .await
         .map_err(|error| NodeError::Store(error.to_string()))?;

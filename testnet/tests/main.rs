@@ -3,5 +3,7 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod command;
+mod iil;
+mod indexer;
 mod ingest;
 mod main_path;

@@ -145,7 +145,7 @@ async fn everything_survives_a_restart_of_all() {
         let finding = node.client().find(&root.hash().to_bytes()).await.unwrap();
         let after = &finding.first_page().verified;
         assert_eq!(after.checkpoint.signer(), before.checkpoint.signer());
-        assert_eq!(after.found.files, before.found.files);
+        assert_eq!(after.content.files, before.content.files);
         assert!(after.head.round.index > before.head.round.index);
     }
 

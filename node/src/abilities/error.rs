@@ -4,6 +4,7 @@ use std::{fmt::Display, io};
 
 use waymark_protocol::{
     identity::Did,
+    iil::Handle,
     ucan::{AuthError, Capability, Failure},
 };
 use waymark_storage::StoreError;
@@ -44,6 +45,10 @@ pub(crate) enum AbilityError {
     TooManyOffers(String),
     #[error("{0}")]
     OfferNotFound(String),
+    #[error("{0}")]
+    InvalidHandle(String),
+    #[error("{0} is held by another; handles go to the first who asks")]
+    HandleTaken(Handle),
     /// A refusal that ucanto has a name for.
     #[error(transparent)]
     Standard(#[from] Failure),
@@ -73,6 +78,8 @@ impl AbilityError {
             Self::InvalidCar(_) => "InvalidCar",
             Self::TooManyOffers(_) => "TooManyOffers",
             Self::OfferNotFound(_) => "OfferNotFound",
+            Self::InvalidHandle(_) => "InvalidHandle",
+            Self::HandleTaken(_) => "HandleTaken",
             Self::Standard(failure) => return failure,
             Self::Ledger(LedgerError::Stopped) => {
                 return Failure::handler_execution(capability, self);

@@ -4,6 +4,7 @@ mod admin;
 mod authority;
 mod call;
 mod error;
+mod identity;
 mod ipni;
 mod revoke;
 mod store;
@@ -15,7 +16,7 @@ use waymark_protocol::{
     Ipld,
     ucan::{
         Ability, Blocks, Failure, FormatError, Outcome, Receipt, Token,
-        ability::{Admit, Dismiss, Offer, Retract, Revoke, StoreAdd, StoreRemove},
+        ability::{Admit, Dismiss, Offer, Register, Retract, Revoke, StoreAdd, StoreRemove},
     },
 };
 
@@ -32,6 +33,7 @@ fn handler(ability: &str) -> Option<Handler> {
         Offer::CAN => |call| ipni::offer(call).boxed(),
         Retract::CAN => |call| ipni::retract(call).boxed(),
         Revoke::CAN => |call| revoke::revoke(call).boxed(),
+        Register::CAN => |call| identity::register(call).boxed(),
         Admit::CAN => |call| admin::admit(call).boxed(),
         Dismiss::CAN => |call| admin::dismiss(call).boxed(),
         _ => return None,

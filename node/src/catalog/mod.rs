@@ -63,6 +63,7 @@ impl Published {
         if advertisement.is_removal() {
             if let Some(context) = existing {
                 CONTEXTS.delete(round, &name);
+                records::delete(round, key::file(context))?;
                 round.retire_context(context);
             }
         } else if !advertisement.metadata().is_empty() || self.context_providers().is_some() {

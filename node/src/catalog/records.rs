@@ -1,6 +1,9 @@
 //! Typed records in the store's record map.
 
-use waymark_protocol::iil::{Payload, ProvedRecord, Record};
+use waymark_protocol::{
+    iil::{HashId, Payload, ProvedRecord, Record, key},
+    state::records::value_hash,
+};
 use waymark_storage::{Map, Snapshot, StoreError, Transaction, View};
 
 fn damaged(key: &[u8]) -> StoreError {
@@ -10,15 +13,12 @@ fn damaged(key: &[u8]) -> StoreError {
     ))
 }
 
-fn decode<P: Payload>(key: &[u8], value: Vec<u8>) -> Result<(Record, P), StoreError> {
-    let record = Record::from_stored(value).ok_or_else(|| damaged(key))?;
-    let payload = record.payload().ok_or_else(|| damaged(key))?;
-    Ok((record, payload))
-}
-
 pub(crate) fn get<P: Payload>(view: &impl View, key: &[u8]) -> Result<Option<P>, StoreError> {
     let value = view.get(Map::Records, key)?;
-    value.map(|value| Ok(decode(key, value)?.1)).transpose()
+    let decode = |value| Record::from_stored(value)?.payload();
+    value
+        .map(|value| decode(value).ok_or_else(|| damaged(key)))
+        .transpose()
 }
 
 pub(crate) fn put<P: Payload>(
@@ -27,22 +27,34 @@ pub(crate) fn put<P: Payload>(
     payload: &P,
 ) -> Result<(), StoreError> {
     let record = Record::new(payload).map_err(|_| damaged(&key))?;
+    delete(round, key.clone())?;
+    round.put(Map::Records, key::named(&record.hashid()), key.clone());
     round.put(Map::Records, key, record.as_bytes().to_vec());
     Ok(())
 }
 
-/// What a round holds under a key, with the proof of it.
-pub(crate) enum Proved<P> {
-    Present(Box<ProvedRecord>, P),
-    Absent(Vec<u8>),
+/// Deletes the record under `key`, if there is one, and its entry in the index of names.
+pub(crate) fn delete(round: &mut Transaction, key: Vec<u8>) -> Result<(), StoreError> {
+    if let Some(old) = round.get(Map::Records, &key)? {
+        round.delete(Map::Records, key::named(&HashId(value_hash(&old))));
+        round.delete(Map::Records, key);
+    }
+    Ok(())
 }
 
-pub(crate) fn prove<P: Payload>(snapshot: &Snapshot, key: &[u8]) -> Result<Proved<P>, StoreError> {
+/// A record with the proof of its presence, or else the proof of its absence.
+pub(crate) type Proved = Result<ProvedRecord, Vec<u8>>;
+
+pub(crate) fn prove(snapshot: &Snapshot, key: &[u8]) -> Result<Proved, StoreError> {
     let proved = snapshot.prove_record(key)?;
     let Some(value) = proved.value else {
-        return Ok(Proved::Absent(proved.proof));
+        return Ok(Err(proved.proof));
     };
-    let (record, payload) = decode(key, value)?;
-    let record = ProvedRecord::new(&snapshot.tree_head().round, key, record, &proved.proof);
-    Ok(Proved::Present(Box::new(record), payload))
+    let record = Record::from_stored(value).ok_or_else(|| damaged(key))?;
+    Ok(Ok(ProvedRecord::new(
+        &snapshot.tree_head().round,
+        key,
+        record,
+        &proved.proof,
+    )))
 }

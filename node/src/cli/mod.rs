@@ -8,6 +8,7 @@ mod exit;
 mod files;
 mod find;
 mod home;
+mod identity;
 mod key;
 mod offer;
 mod output;
@@ -64,6 +65,9 @@ enum Command {
     Delegate(delegate::Delegate),
     /// Have a node refuse a delegation from now on
     Revoke(revoke::Revoke),
+    /// Register a handle on a node, or resolve one
+    #[command(subcommand)]
+    Identity(identity::Identity),
     /// Act as a node's operator
     #[command(subcommand)]
     Admin(admin::Admin),
@@ -91,6 +95,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Key(command) => command.execute(output),
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,
+            Command::Identity(command) => command.execute(output).await,
             Command::Admin(command) => command.execute(output).await,
         }
     });

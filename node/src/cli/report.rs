@@ -2,7 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
-use waymark_protocol::iil::{ExtendedProvider, FileRecord, ServiceRecord};
+use waymark_protocol::iil::{ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified};
 
 use super::output::field;
 use crate::client::Page;
@@ -17,11 +17,10 @@ impl Report {
     pub(super) fn new<'a>(
         name: &str,
         status: Status,
-        page: &Page,
+        page: &Page<Found>,
         results: impl Iterator<Item = (&'a FileRecord, &'a ServiceRecord)>,
     ) -> Self {
-        let (verified, results) = (&page.verified, Vec::from_iter(results));
-        let (node, round) = (verified.checkpoint.signer(), &verified.head.round);
+        let results = Vec::from_iter(results);
         let (status, verdict) = match status {
             Status::Found => ("found", "found"),
             Status::Absent => ("absent", "proved absent: the node knows of no provider"),
@@ -29,22 +28,55 @@ impl Report {
         };
         let json = json!({
             "status": status,
-            "verified": true,
-            "multihash": bs58::encode(&verified.found.multihash).into_string(),
-            "node": node,
-            "round": round.index,
-            "time": round.timestamp,
+            "multihash": bs58::encode(&page.verified.content.multihash).into_string(),
             "results": Value::from_iter(results.iter().copied().map(result_json)),
         });
         let mut lines = vec![format!("{name}: {verdict}")];
         lines.extend(results.into_iter().flat_map(result_lines));
-        let (index, time) = (round.index, round.timestamp);
-        lines.push(field(
+        Self { json, lines }.signed(&page.verified)
+    }
+
+    /// What a resolve, a get or a query proves. `partial` is for one page of several.
+    pub(super) fn records<T>(
+        name: &str,
+        records: &[Record],
+        partial: bool,
+        verified: &Verified<T>,
+    ) -> Self {
+        let (status, verdict) = match records {
+            _ if partial => ("partial", "only one page of several, not the whole answer"),
+            [] => ("absent", "proved absent"),
+            _ => ("found", "found"),
+        };
+        let mut lines = vec![format!("{name}: {verdict}")];
+        lines.extend(records.iter().flat_map(record_lines));
+        Self {
+            json: json!({ "status": status, "records": records }),
+            lines,
+        }
+        .signed(verified)
+    }
+
+    /// Adds the round that proves what is reported.
+    pub(super) fn signed<T>(mut self, verified: &Verified<T>) -> Self {
+        let (node, round) = (verified.checkpoint.signer(), &verified.head.round);
+        self.json["verified"] = true.into();
+        self.json["node"] = json!(node);
+        self.json["round"] = round.index.into();
+        self.json["time"] = json!(round.timestamp);
+        self.json["witnesses"] = json!(verified.witnesses);
+        self.lines.push(field(
             "verified",
-            format_args!("round {index}, sealed at {time}"),
+            format_args!("round {}, sealed at {}", round.index, round.timestamp),
         ));
-        lines.push(field("signed by", node));
-        Self { json, lines }
+        self.lines.push(field("signed by", node));
+        self.lines.extend(
+            verified
+                .witnesses
+                .iter()
+                .map(|witness| field("cosigned by", witness)),
+        );
+        self
     }
 }
 
@@ -53,6 +85,15 @@ pub(super) enum Status {
     Found,
     Absent,
     Partial,
+}
+
+fn record_lines(record: &Record) -> Vec<String> {
+    let mut lines = vec![field(record.kind(), record.hashid())];
+    for (name, value) in json!(record)["payload"].as_object().into_iter().flatten() {
+        let value = value.as_str().map_or_else(|| value.to_string(), Into::into);
+        lines.push(field(&format!("  {name}"), value));
+    }
+    lines
 }
 
 fn extended<'a>(

@@ -82,6 +82,9 @@ pub(super) struct Settings {
     /// How many entry chunks one advertisement links [default: 8]
     #[arg(long, env = "WAYMARK_CHUNKS_PER_ADVERTISEMENT", value_name = "N", value_parser = values::count::<usize>)]
     chunks_per_advertisement: Option<usize>,
+    /// The largest body of an IIL query; IPPAN_IIL_MAX_BODY_BYTES sets it too [default: 1MiB]
+    #[arg(long, env = body_limit_variable(), value_name = "SIZE", value_parser = values::size)]
+    iil_max_body_bytes: Option<u64>,
 }
 
 impl Settings {
@@ -110,8 +113,20 @@ impl Settings {
             chunks_per_advertisement: self
                 .chunks_per_advertisement
                 .unwrap_or(default.chunks_per_advertisement),
+            iil_max_body_bytes: self
+                .iil_max_body_bytes
+                .unwrap_or(default.iil_max_body_bytes),
         })
     }
+}
+
+/// Waymark's name for the setting, unless only the name in IIL's specification is set.
+fn body_limit_variable() -> &'static str {
+    let names = ["WAYMARK_IIL_MAX_BODY_BYTES", "IPPAN_IIL_MAX_BODY_BYTES"];
+    let set = names
+        .into_iter()
+        .find(|name| std::env::var_os(name).is_some());
+    set.unwrap_or(names[0])
 }
 
 trait Switch {

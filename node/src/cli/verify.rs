@@ -4,10 +4,15 @@ use std::{path::PathBuf, time::Duration};
 
 use clap::Args;
 use serde_json::{Deserializer, json, value::RawValue};
-use waymark_protocol::{identity::Did, log::Timestamp};
+use waymark_protocol::{
+    identity::Did,
+    iil::{self, Found, Record, Statement, Verified},
+    log::Timestamp,
+};
 
 use super::{
     Exit, Failure, Output, files,
+    output::field,
     report::{Report, Status},
     values,
 };
@@ -22,7 +27,7 @@ const CLOCK_SKEW: Duration = Duration::from_secs(300);
     2 if the file cannot be read; 3 otherwise."
 )]
 pub(super) struct Verify {
-    /// Answers of /iil/find, as `find --save` or curl wrote them
+    /// Answers of any /iil/ route, as `find --save` or curl wrote them
     file: PathBuf,
     /// The key of the node that answered, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
@@ -60,23 +65,71 @@ impl Verify {
     }
 
     fn check(&self, answer: &RawValue) -> Result<Report, String> {
-        let page = Page::verify(answer.get().into(), &self.node_id);
-        let page = page.map_err(|error| error.to_string())?;
+        let verified = iil::verify(answer.get().as_bytes(), &self.node_id)
+            .map_err(|error| error.to_string())?;
         if let Some(max_age) = self.max_age {
-            check_age(page.verified.head.round.timestamp, clock::now(), max_age)?;
+            check_age(verified.head.round.timestamp, clock::now(), max_age)?;
         }
-        let found = &page.verified.found;
-        let status = match (found.cursor, found.next_cursor) {
-            (0, None) if found.is_absent() => Status::Absent,
-            (0, None) => Status::Found,
-            _ => Status::Partial,
-        };
-        let name = format!("multihash {}", bs58::encode(&found.multihash).into_string());
-        let mut report = Report::new(&name, status, &page, page.results());
-        report.json["cursor"] = found.cursor.into();
-        report.json["next_cursor"] = found.next_cursor.into();
-        Ok(report)
+        Ok(match &verified.content {
+            Statement::Find(found) => report_find(verified.clone().map(|_| found.clone())),
+            Statement::Resolve(resolved) => {
+                let record = resolved
+                    .identity
+                    .as_ref()
+                    .map(Record::new)
+                    .transpose()
+                    .map_err(|error| error.to_string())?;
+                Report::records(
+                    resolved.handle.as_str(),
+                    record.as_slice(),
+                    false,
+                    &verified,
+                )
+            }
+            Statement::Get(got) => Report::records(
+                &got.hashid.to_string(),
+                got.record.as_slice(),
+                false,
+                &verified,
+            ),
+            Statement::Query(queried) => {
+                let mut report = Report::records(
+                    "query",
+                    &queried.records,
+                    !queried.on_other_pages.is_empty(),
+                    &verified,
+                );
+                report.json["query"] = json!(queried.query);
+                report
+                    .lines
+                    .insert(1, field("asked", &report.json["query"]));
+                report
+            }
+            _ => Report {
+                json: json!({ "status": "valid" }),
+                lines: vec!["A checkpoint: valid".into()],
+            }
+            .signed(&verified),
+        })
     }
+}
+
+fn report_find(verified: Verified<Found>) -> Report {
+    let page = Page {
+        answer: Vec::new(),
+        verified,
+    };
+    let found = &page.verified.content;
+    let status = match (found.cursor, found.next_cursor) {
+        (0, None) if found.is_absent() => Status::Absent,
+        (0, None) => Status::Found,
+        _ => Status::Partial,
+    };
+    let name = format!("multihash {}", bs58::encode(&found.multihash).into_string());
+    let mut report = Report::new(&name, status, &page, page.results());
+    report.json["cursor"] = found.cursor.into();
+    report.json["next_cursor"] = found.next_cursor.into();
+    report
 }
 
 fn check_age(sealed: Timestamp, now: Timestamp, max_age: Duration) -> Result<(), String> {

@@ -20,12 +20,14 @@
 mod abilities;
 mod address;
 mod agent;
+mod answer;
 mod car;
 mod error;
 mod find;
 mod invoke;
 mod offer;
 mod progress;
+mod records;
 mod status;
 mod transport;
 mod upload;
@@ -37,14 +39,8 @@ use waymark_protocol::identity::Did;
 
 use self::transport::Transport;
 pub use self::{
-    address::NodeAddress,
-    agent::Agent,
-    car::Offer,
-    error::ClientError,
-    find::{Finding, Page},
-    offer::Offered,
-    progress::Progress,
-    status::Status,
+    address::NodeAddress, agent::Agent, answer::Page, car::Offer, error::ClientError,
+    find::Finding, offer::Offered, progress::Progress, status::Status,
 };
 
 /// A connection to one node. Every receipt and answer is checked against that node's key.

@@ -2,6 +2,7 @@
 
 use axum::{
     Json,
+    extract::rejection::QueryRejection,
     http::StatusCode,
     response::{IntoResponse, Response},
 };
@@ -42,6 +43,12 @@ impl ApiError {
             "internal_error",
             "the node failed; its log says why",
         )
+    }
+}
+
+impl From<QueryRejection> for ApiError {
+    fn from(error: QueryRejection) -> Self {
+        Self::bad_request("invalid_query", error.body_text())
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 }
 
 fn invalid_cid() -> ApiError {
-    ApiError::bad_request("invalid_cid", "the path does not end in a CID")
+    ApiError::bad_request("invalid_cid", "that is not a CID")
 }
 
 pub(super) fn parse_cid(text: &str) -> Result<Cid, ApiError> {

@@ -4,17 +4,26 @@ use std::{num::NonZeroUsize, sync::Arc};
 
 use axum::{
     Json, Router,
-    extract::{Path, Query, State, rejection::QueryRejection},
-    http::StatusCode,
+    body::Body,
+    extract::{
+        FromRequestParts, Path, Query, State,
+        rejection::{PathRejection, QueryRejection},
+    },
+    http::{StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
-    routing::get,
+    routing::{get, post},
 };
-use serde::Deserialize;
-use serde_json::{Value, json};
-use waymark_protocol::iil::{self, Finality};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use waymark_protocol::iil::{Handle, HashId, InvalidHandle};
 
-use super::{ApiError, Node, find::multihash_of};
-use crate::{lookup, service::Service};
+use super::{ApiError, Node, find::multihash_of, query};
+use crate::{
+    clock, handles,
+    ledger::{LedgerError, Sealed},
+    lookup,
+    service::Service,
+};
 
 const DEFAULT_LIMIT: usize = 50;
 const HIGHEST_LIMIT: usize = 200;
@@ -23,18 +32,72 @@ pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()
         .route("/iil/status", get(status))
         .route("/iil/find/{cid}", get(find))
+        .route("/iil/resolve/{handle}", get(resolve))
+        .route("/iil/get/{hashid}", get(by_hashid))
+        .route("/iil/query", post(run_query))
 }
 
-async fn status(State(node): Node) -> Json<Value> {
-    let round = node.ledger.latest();
-    Json(json!({
-        "iil_version": iil::VERSION,
-        "finality": Finality::from(&round.snapshot.tree_head().round),
-        "status": "ok",
-        "checkpoint": round.checkpoint,
-        "did": node.identity.did,
-        "peer_id": node.identity.key.peer_id(),
-    }))
+/// Chooses the round that a request is answered from.
+struct Rounds {
+    node: Arc<Service>,
+}
+
+impl FromRequestParts<Arc<Service>> for Rounds {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(_: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
+        Ok(Self {
+            node: Arc::clone(node),
+        })
+    }
+}
+
+impl Rounds {
+    async fn latest(&self) -> Arc<Sealed> {
+        self.node.ledger.latest()
+    }
+
+    /// Runs `read` on the latest round, off the runtime.
+    async fn read<T: Send + 'static>(&self, read: impl FnOnce(&Sealed) -> T + Send + 'static) -> T {
+        let round = self.latest().await;
+        self.node.tasks.blocking(move || read(&round)).await
+    }
+
+    /// Seals a round if a handle has lapsed since the last, so that its record is not served.
+    async fn without_lapsed_handles(self) -> Result<Self, LedgerError> {
+        let ledger = &self.node.ledger;
+        if ledger
+            .read(|round| handles::lapsed(&round.snapshot, clock::now()))
+            .await?
+            .is_some()
+        {
+            ledger.write(|_| Ok::<_, LedgerError>(())).await?;
+        }
+        Ok(self)
+    }
+}
+
+fn respond(absent: bool, answer: impl Serialize) -> Response {
+    let status = if absent {
+        StatusCode::NOT_FOUND
+    } else {
+        StatusCode::OK
+    };
+    (status, [(header::CACHE_CONTROL, "no-cache")], Json(answer)).into_response()
+}
+
+fn limit(asked: Option<NonZeroUsize>) -> usize {
+    asked
+        .map_or(DEFAULT_LIMIT, NonZeroUsize::get)
+        .min(HIGHEST_LIMIT)
+}
+
+async fn status(State(node): Node, rounds: Rounds) -> Response {
+    let mut answer = json!(rounds.latest().await.anchor());
+    answer["status"] = "ok".into();
+    answer["did"] = json!(node.identity.did);
+    answer["peer_id"] = json!(node.identity.key.peer_id());
+    respond(false, answer)
 }
 
 #[derive(Deserialize)]
@@ -45,32 +108,79 @@ struct Page {
 }
 
 async fn find(
-    State(node): Node,
+    rounds: Rounds,
     Path(cid): Path<String>,
     page: Result<Query<Page>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let multihash = multihash_of(&cid)?;
-    let Query(page) =
-        page.map_err(|error| ApiError::bad_request("invalid_query", error.body_text()))?;
+    let (multihash, Query(page)) = (multihash_of(&cid)?, page?);
     // The answer repeats the cursor, and JSON carries no larger integer exactly.
     if page.cursor >= 1 << 53 {
         return Err(ApiError::bad_request(
             "invalid_query",
-            "this is not a cursor that the node gave out",
+            "this is not a cursor that a node gave out",
         ));
     }
-    let limit = page
-        .limit
-        .map_or(DEFAULT_LIMIT, NonZeroUsize::get)
-        .min(HIGHEST_LIMIT);
-    let answer = node
-        .ledger
-        .read(move |round| lookup::find(round, multihash, page.cursor, limit))
+    let answer = rounds
+        .read(move |round| lookup::find(round, multihash, page.cursor, limit(page.limit)))
         .await?;
-    let status = if answer.is_absent() {
-        StatusCode::NOT_FOUND
-    } else {
-        StatusCode::OK
+    Ok(respond(answer.is_absent(), answer))
+}
+
+pub(super) fn parse_handle(text: &str) -> Result<Handle, ApiError> {
+    text.parse()
+        .map_err(|error: InvalidHandle| ApiError::bad_request("invalid_handle", error))
+}
+
+async fn resolve(
+    rounds: Rounds,
+    handle: Result<Path<String>, PathRejection>,
+) -> Result<Response, ApiError> {
+    let handle = parse_handle(&handle.map(|path| path.0).unwrap_or_default())?;
+    let answer = rounds
+        .without_lapsed_handles()
+        .await?
+        .read(|round| lookup::resolve(round, handle))
+        .await?;
+    Ok(respond(answer.is_absent(), answer))
+}
+
+async fn by_hashid(
+    rounds: Rounds,
+    hashid: Result<Path<String>, PathRejection>,
+) -> Result<Response, ApiError> {
+    let hashid = hashid
+        .map(|path| path.0)
+        .unwrap_or_default()
+        .parse::<HashId>();
+    let hashid = hashid.map_err(|error| ApiError::bad_request("invalid_hashid", error))?;
+    let answer = rounds
+        .without_lapsed_handles()
+        .await?
+        .read(move |round| lookup::get(round, hashid))
+        .await?;
+    Ok(respond(answer.is_absent(), answer))
+}
+
+async fn run_query(State(node): Node, rounds: Rounds, body: Body) -> Result<Response, ApiError> {
+    let asked = query::read(body, node.config.iil_max_body_bytes).await?;
+    let read = move |round: &Sealed| {
+        lookup::query(round, asked.query, &asked.multihashes, limit(asked.limit))
     };
-    Ok((status, Json(answer)).into_response())
+    let answer = rounds
+        .without_lapsed_handles()
+        .await?
+        .read(read)
+        .await?
+        .ok_or_else(|| {
+            let most = lookup::MOST_MATCHES;
+            let message = format!(
+                "the query names more than {most} records; ask for fewer, or page through /iil/find"
+            );
+            ApiError::new(
+                StatusCode::UNPROCESSABLE_ENTITY,
+                "too_many_records",
+                message,
+            )
+        })?;
+    Ok(respond(false, answer))
 }

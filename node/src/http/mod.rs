@@ -7,6 +7,8 @@ mod error;
 mod find;
 mod gateway;
 mod iil;
+mod log;
+mod query;
 mod server;
 mod ucan;
 mod upload;
@@ -29,6 +31,8 @@ use self::error::ApiError;
 pub(crate) use self::server::serve;
 use crate::service::Service;
 
+const AIIP_PATHS: [&str; 2] = ["/iil/", "/api/v1/mth/"];
+
 /// What a handler takes to reach the node.
 type Node = axum::extract::State<Arc<Service>>;
 
@@ -39,6 +43,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(find::routes())
         .merge(gateway::routes())
         .merge(iil::routes())
+        .merge(log::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
         .fallback(async || {
@@ -79,7 +84,7 @@ async fn for_browsers(request: Request, next: Next) -> Response {
     response
 }
 
-/// Answers an AIIP invocation of a path under `/iil/` as the HTTP route does.
+/// Answers an AIIP invocation of a lookup or of the log as the HTTP route does.
 pub(crate) fn aiip_handler(
     router: Router,
 ) -> impl Fn(String) -> BoxFuture<'static, (u16, Vec<u8>)> {
@@ -88,7 +93,7 @@ pub(crate) fn aiip_handler(
         let request = Request::get(&path)
             .body(Body::empty())
             .ok()
-            .filter(|_| path.starts_with("/iil/"));
+            .filter(|_| AIIP_PATHS.iter().any(|prefix| path.starts_with(prefix)));
         let answer = request.map(|request| routes.call(request));
         Box::pin(async move {
             let response = match answer {
@@ -96,7 +101,7 @@ pub(crate) fn aiip_handler(
                 None => ApiError::new(
                     StatusCode::NOT_FOUND,
                     "unknown_route",
-                    "only /iil/ is invoked over AIIP",
+                    "only lookups and the log are invoked over AIIP",
                 )
                 .into_response(),
             };

@@ -7,15 +7,18 @@ mod table;
 use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot, watch};
-use waymark_protocol::log::Checkpoint;
+use waymark_protocol::{iil::Anchor, log::Checkpoint};
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
 use self::sequencer::{Job, Sequencer};
-pub(crate) use self::table::{Table, TableId};
+pub(crate) use self::table::{Agenda, Table, TableId};
 use crate::{identity::Identity, tasks::Tasks};
 
 /// When it is full, writers wait.
 const JOB_QUEUE: usize = 256;
+
+/// Work that every round starts with. If it fails, so does the round.
+pub(crate) type Upkeep = fn(&mut Transaction) -> Result<(), StoreError>;
 
 /// Why a read or a write failed, through no fault of its caller.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -41,6 +44,15 @@ pub(crate) struct Sealed {
 }
 
 impl Sealed {
+    /// What answers from this round start with.
+    pub(crate) fn anchor(&self) -> Anchor {
+        Anchor::new(
+            &self.snapshot.tree_head().round,
+            self.checkpoint.clone(),
+            Vec::new(),
+        )
+    }
+
     pub(crate) fn index(&self) -> u64 {
         self.snapshot.tree_head().round.index
     }
@@ -60,10 +72,11 @@ impl Ledger {
         store: Store,
         writer: Writer,
         identity: Arc<Identity>,
+        upkeep: Upkeep,
         tasks: &Tasks,
     ) -> Self {
         let (jobs, queue) = mpsc::channel(JOB_QUEUE);
-        let (sequencer, latest) = Sequencer::new(writer, store.snapshot(), identity);
+        let (sequencer, latest) = Sequencer::new(writer, store.snapshot(), identity, upkeep);
         tasks.spawn(sequencer.run(queue, tasks.clone()));
         let ledger = Self {
             store,

@@ -10,7 +10,7 @@ use tokio::{
 use waymark_protocol::log::Checkpoint;
 use waymark_storage::{Snapshot, Transaction, Writer};
 
-use super::{JOB_QUEUE, LedgerError, Sealed};
+use super::{JOB_QUEUE, LedgerError, Sealed, Upkeep};
 use crate::{clock, identity::Identity, tasks::Tasks};
 
 /// An idle node seals an empty round this often, so that clients can judge freshness.
@@ -23,6 +23,7 @@ type Reply = Box<dyn FnOnce(Result<(), LedgerError>) + Send>;
 pub(super) struct Sequencer {
     writer: Writer,
     identity: Arc<Identity>,
+    upkeep: Upkeep,
     latest: watch::Sender<Arc<Sealed>>,
     heartbeat_due: Instant,
 }
@@ -40,12 +41,14 @@ impl Sequencer {
         writer: Writer,
         last: Snapshot,
         identity: Arc<Identity>,
+        upkeep: Upkeep,
     ) -> (Self, watch::Receiver<Arc<Sealed>>) {
         let (latest, receiver) = watch::channel(sign(last, &identity));
         (
             Self {
                 writer,
                 identity,
+                upkeep,
                 latest,
                 heartbeat_due: Instant::now() + HEARTBEAT,
             },
@@ -74,13 +77,14 @@ impl Sequencer {
 
     fn seal(&mut self, jobs: Vec<Job>) -> Result<(), LedgerError> {
         let mut round = self.writer.begin(clock::now());
+        let upkeep = (self.upkeep)(&mut round);
         let (kept, replies): (Vec<bool>, Vec<Reply>) =
             jobs.into_iter().map(|job| job(&mut round)).unzip();
 
         let mut outcome = Ok(());
         if kept.contains(&true) || self.heartbeat_due <= Instant::now() {
             self.heartbeat_due = Instant::now() + HEARTBEAT;
-            match self.writer.commit(round) {
+            match upkeep.and_then(|()| self.writer.commit(round)) {
                 Ok(snapshot) => drop(self.latest.send_replace(sign(snapshot, &self.identity))),
                 Err(error) => outcome = Err(error.into()),
             }

@@ -23,12 +23,48 @@ pub(crate) enum TableId {
     Publishers = 6,
     Settled = 7,
     Relayed = 8,
+    Expiries = 9,
     Receipts = 16,
     Spaces = 17,
     Uploads = 18,
     Holds = 19,
     Offers = 20,
     Listings = 21,
+}
+
+/// Rows of type `V` that fall due, each under its time and a name.
+pub(crate) struct Agenda<V>(Table<V>);
+
+impl<V: Serialize + DeserializeOwned> Agenda<V> {
+    pub(crate) const fn new(id: TableId) -> Self {
+        Self(Table::new(id))
+    }
+
+    fn key(&self, time: u64, name: &[u8]) -> Vec<u8> {
+        let mut key = self.0.key(&[name]);
+        key.splice(1..1, time.to_be_bytes());
+        key
+    }
+
+    /// The row with the earliest time.
+    pub(crate) fn first(&self, view: &impl View) -> Result<Option<V>, StoreError> {
+        Ok(self.0.list(view, &[], 1)?.pop())
+    }
+
+    pub(crate) fn put(
+        &self,
+        round: &mut Transaction,
+        time: u64,
+        name: &[u8],
+        row: &V,
+    ) -> Result<(), StoreError> {
+        round.put(Map::Local, self.key(time, name), self.0.encode(row)?);
+        Ok(())
+    }
+
+    pub(crate) fn delete(&self, round: &mut Transaction, time: u64, name: &[u8]) {
+        round.delete(Map::Local, self.key(time, name));
+    }
 }
 
 /// Rows of type `V`, each under a key of zero or more parts.
@@ -58,6 +94,10 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
         StoreError::Damaged(format!("a row of {:?}: {error}", self.id))
     }
 
+    fn encode(&self, row: &V) -> Result<Vec<u8>, StoreError> {
+        postcard::to_stdvec(row).map_err(|error| self.damaged(error))
+    }
+
     fn decode(&self, row: &[u8]) -> Result<V, StoreError> {
         postcard::from_bytes(row).map_err(|error| self.damaged(error))
     }
@@ -85,8 +125,7 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
         key: &[&[u8]],
         row: &V,
     ) -> Result<(), StoreError> {
-        let row = postcard::to_stdvec(row).map_err(|error| self.damaged(error))?;
-        round.put(Map::Local, self.key(key), row);
+        round.put(Map::Local, self.key(key), self.encode(row)?);
         Ok(())
     }
 

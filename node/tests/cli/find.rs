@@ -232,7 +232,7 @@ async fn only_a_proof_for_the_cid_asked_about_shows_absence() {
     let ran = scene
         .find_at_mock(&format!("{shared} {absent}"), 404, &absence)
         .await;
-    ran.exits(3).says("another multihash");
+    ran.exits(3).says("another question");
 
     let unproved = r#"{"code": "record_not_found", "message": "no\u001b[2J\nsuch"}"#;
     let ran = scene.find_at_mock(absent, 404, unproved).await;
@@ -260,5 +260,5 @@ async fn one_page_of_several_does_not_pass_for_the_whole() {
     let ran = scene.verify(&page, "").await;
     ran.exits(0).prints("only one page of several");
     let ran = scene.find_at_mock(&scene.shared, 200, page).await;
-    ran.exits(3).says("another page");
+    ran.exits(3).says("another question");
 }

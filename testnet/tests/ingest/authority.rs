@@ -6,7 +6,7 @@ use waymark_protocol::{
 };
 use waymark_testnet::publisher::{Publisher, numbered_cid};
 
-use super::indexer::Indexer;
+use crate::indexer::Indexer;
 
 fn provider() -> SigningKey {
     SigningKey::from_seed([9; 32])

@@ -2,5 +2,3 @@
 
 mod authority;
 mod chains;
-mod indexer;
-mod pages;

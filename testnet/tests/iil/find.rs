@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use waymark_protocol::iil::{self, VerifyError};
 use waymark_testnet::publisher::{Publisher, numbered_cid};
 
-use super::indexer::Indexer;
+use crate::indexer::Indexer;
 
 #[tokio::test]
 async fn pages_cover_every_live_context_once() {
@@ -28,7 +28,7 @@ async fn pages_cover_every_live_context_once() {
                 numbered_cid(0)
             ))
             .await
-            .found;
+            .content;
         sizes.push(page.files.len());
         contexts.extend(page.files.into_iter().map(|file| file.context_id));
         cursor = page.next_cursor;

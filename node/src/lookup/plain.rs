@@ -1,17 +1,15 @@
-//! Answering "who has this multihash?" from one round, plainly or with proofs.
+//! Lookups as IPNI answers them, without proofs.
 
-use std::collections::{BTreeMap, BTreeSet, btree_map::Entry};
+use std::collections::{BTreeMap, btree_map::Entry};
 
 use waymark_protocol::{
-    iil::{FileRecord, FindAnswer, Lookup, ServiceRecord, key},
+    iil::{FileRecord, ServiceRecord, key},
     state::postings::Key,
 };
 use waymark_storage::{Snapshot, StoreError};
 
-use crate::{
-    catalog::records::{self, Proved},
-    ledger::Sealed,
-};
+use super::no_service;
+use crate::catalog::records;
 
 /// A plain answer has no cursor, and ends after this many contexts.
 const MOST_PLAIN_CONTEXTS: usize = 1000;
@@ -25,12 +23,6 @@ pub(crate) struct Route {
     pub(crate) addresses: Vec<String>,
     pub(crate) context_id: Vec<u8>,
     pub(crate) metadata: Vec<u8>,
-}
-
-fn no_service(provider: &str) -> StoreError {
-    StoreError::Damaged(format!(
-        "provider {provider} has a context but no service record"
-    ))
 }
 
 /// For each context that holds `multihash`: its provider, and then its extended providers.
@@ -93,53 +85,4 @@ fn expand(file: &FileRecord, service: &ServiceRecord, routes: &mut Vec<Route>) {
             routes.push(route(&extended.provider, &extended.addresses, metadata));
         }
     }
-}
-
-/// The proved answer for up to `limit` of the contexts numbered `cursor` or more.
-pub(crate) fn find(
-    round: &Sealed,
-    multihash: Vec<u8>,
-    cursor: u64,
-    limit: usize,
-) -> Result<FindAnswer, StoreError> {
-    let snapshot = &round.snapshot;
-    let key = Key::of(&multihash);
-    let mut lookup = Lookup {
-        multihash,
-        cursor,
-        ..Lookup::default()
-    };
-    let mut providers = BTreeSet::new();
-
-    // Retired contexts have a budget of their own, so that a few do not make a page look cut.
-    let most_retired = MOST_PLAIN_CONTEXTS;
-    for context in snapshot.contexts(key, cursor, limit + most_retired + 1)? {
-        let proved = records::prove::<FileRecord>(snapshot, &key::file(context))?;
-        match proved {
-            Proved::Present(record, file) if lookup.results.len() < limit => {
-                lookup.results.push(*record);
-                providers.insert(file.provider);
-            }
-            Proved::Absent(proof) if lookup.retired.len() < most_retired => {
-                lookup.retired.push(proof)
-            }
-            _ => {
-                lookup.next_cursor = Some(context);
-                break;
-            }
-        }
-    }
-    let last = lookup.next_cursor.map_or(u64::MAX, |next| next - 1);
-    lookup.postings = snapshot.prove_postings(key, cursor..=last)?;
-    for provider in providers {
-        match records::prove::<ServiceRecord>(snapshot, &key::service(&provider))? {
-            Proved::Present(record, _) => lookup.providers.push(*record),
-            Proved::Absent(_) => return Err(no_service(&provider)),
-        }
-    }
-    Ok(FindAnswer::new(
-        &snapshot.tree_head().round,
-        round.checkpoint.clone(),
-        lookup,
-    ))
 }

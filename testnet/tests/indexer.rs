@@ -4,8 +4,15 @@ use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
-use waymark::{Config, Node};
-use waymark_protocol::iil::{self, Found, VerifiedFind};
+use waymark::{
+    Client, Config, Node,
+    client::{Agent, ClientError},
+};
+use waymark_protocol::{
+    identity::SigningKey,
+    iil::{self, Found, HashId, Verified},
+    ucan::ability::Register,
+};
 use waymark_testnet::publisher::{Publisher, http_client, numbered_cid};
 
 const DEADLINE: Duration = Duration::from_secs(60);
@@ -32,7 +39,7 @@ impl Indexer {
         let folder = TempDir::new().unwrap();
         let mut config = Config::new(folder.path());
         config.http.set_port(0);
-        config.allow_private = true;
+        (config.open, config.allow_private) = (true, true);
         adjust(&mut config);
         Self {
             node: Node::start(config.clone()).await.unwrap(),
@@ -84,12 +91,44 @@ impl Indexer {
         serde_json::from_slice(&self.get(path).await.bytes().await.unwrap()).unwrap()
     }
 
-    pub(crate) async fn verified(&self, path: &str) -> VerifiedFind {
+    pub(crate) async fn post(&self, path: &str, body: String) -> reqwest::Response {
+        self.http
+            .post(format!("{}{path}", self.url()))
+            .body(body)
+            .send()
+            .await
+            .unwrap()
+    }
+
+    /// Registers `handle` for the key made from `seed`.
+    pub(crate) async fn register(
+        &self,
+        seed: u8,
+        registration: &Register,
+    ) -> Result<HashId, ClientError> {
+        let agent = Agent::new(SigningKey::from_seed([seed; 32]));
+        self.client().await.register(&agent, registration).await
+    }
+
+    pub(crate) async fn client(&self) -> Client {
+        Client::connect_trusting(&self.url().parse().unwrap(), self.node.info().did.clone())
+            .await
+            .unwrap()
+    }
+
+    pub(crate) async fn verified(&self, path: &str) -> Verified<Found> {
         let response = self.get(path).await;
         let status = response.status();
         let verified =
             iil::verify_find(&response.bytes().await.unwrap(), &self.node.info().did).unwrap();
-        assert_eq!(status, if verified.found.is_absent() { 404 } else { 200 });
+        assert_eq!(
+            status,
+            if verified.content.is_absent() {
+                404
+            } else {
+                200
+            }
+        );
         verified
     }
 
@@ -112,8 +151,8 @@ impl Indexer {
                 let answer = self
                     .verified(&format!("/iil/find/{}", numbered_cid(number)))
                     .await;
-                if wanted(&answer.found) {
-                    return answer.found;
+                if wanted(&answer.content) {
+                    return answer.content;
                 }
                 self.node
                     .round_after(answer.head.round.index)

@@ -1,0 +1,131 @@
+//! `waymark identity`
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Args, Subcommand};
+use serde_json::json;
+use waymark_protocol::{
+    iil::{Handle, Record},
+    ucan::ability,
+};
+
+use super::{
+    Exit, Failure, Output,
+    access::{AgentFlags, NodeFlags},
+    files,
+    output::field,
+    report::Report,
+    values,
+};
+use crate::clock;
+
+#[derive(Subcommand)]
+pub(super) enum Identity {
+    /// Take a handle on a node, or change the record of one that you hold
+    Register(Register),
+    /// Ask a node who holds a handle, and verify its answer
+    Resolve(Resolve),
+}
+
+#[derive(Args)]
+pub(super) struct Register {
+    /// Such as @alice.ipn
+    handle: Handle,
+    /// Something to say of yourself; repeatable
+    #[arg(long, value_name = "NAME=TEXT", value_parser = named_text)]
+    metadata: Vec<(String, String)>,
+    /// Let the handle lapse after this long, as in 30d [default: never]
+    #[arg(long, value_name = "DURATION", value_parser = values::interval)]
+    expires_in: Option<Duration>,
+    #[command(flatten)]
+    node: NodeFlags,
+    #[command(flatten)]
+    agent: AgentFlags,
+}
+
+#[derive(Args)]
+pub(super) struct Resolve {
+    /// Such as @alice.ipn
+    handle: Handle,
+    /// Write the node's answer as it came, for `waymark verify`
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    #[command(flatten)]
+    node: NodeFlags,
+}
+
+fn named_text(text: &str) -> Result<(String, String), &'static str> {
+    let (name, text) = text
+        .split_once('=')
+        .ok_or("expected a name, = and a text")?;
+    Ok((name.into(), text.into()))
+}
+
+impl Identity {
+    pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
+        match self {
+            Self::Register(command) => command.execute(output).await,
+            Self::Resolve(command) => command.execute(output).await,
+        }
+    }
+}
+
+impl Register {
+    async fn execute(self, output: Output) -> Result<Exit, Failure> {
+        let (client, agent) = self.agent.read()?.connect(&self.node).await?;
+        let mut registration = ability::Register::new(self.handle.as_str());
+        registration.metadata = self
+            .metadata
+            .into_iter()
+            .map(|(name, text)| (name, text.into()))
+            .collect();
+        // Rounded up, so that the handle is held for no less than was asked.
+        registration.expires_at = self
+            .expires_in
+            .map(|life| clock::now().as_secs() + life.as_secs() + 1);
+        let hashid = client.register(&agent, &registration).await?;
+        let json = json!({ "handle": self.handle, "hashid": hashid, "expires_at": registration.expires_at });
+        output.result(
+            &json,
+            &[
+                format!("Registered {}", self.handle),
+                field("hashid", hashid),
+            ],
+        )?;
+        Ok(Exit::Done)
+    }
+}
+
+impl Resolve {
+    async fn execute(self, output: Output) -> Result<Exit, Failure> {
+        let page = self
+            .node
+            .connect_known()
+            .await?
+            .resolve(&self.handle)
+            .await?;
+        let record = page
+            .verified
+            .content
+            .identity
+            .as_ref()
+            .map(Record::new)
+            .transpose()
+            .map_err(Failure::new)?;
+        let report = Report::records(
+            self.handle.as_str(),
+            record.as_slice(),
+            false,
+            &page.verified,
+        );
+        output.result(&report.json, &report.lines)?;
+        if let Some(file) = self.save {
+            files::write(&file, &page.answer)?;
+        }
+        Ok(if record.is_some() {
+            Exit::Done
+        } else {
+            Exit::Absent
+        })
+    }
+}

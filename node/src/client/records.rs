@@ -1,0 +1,41 @@
+//! Single records: handles, and any record by its hashid.
+
+use waymark_protocol::{
+    iil::{self, Got, Handle, HashId, Resolved},
+    ucan::ability::Register,
+};
+
+use super::{Agent, Client, ClientError, Page, invoke::field};
+
+impl Client {
+    /// Takes a handle for the agent's space on this node, or changes its record. Gives the record's hashid.
+    pub async fn register(
+        &self,
+        agent: &Agent,
+        registration: &Register,
+    ) -> Result<HashId, ClientError> {
+        let ok = self
+            .invoke(agent, &agent.space()?, registration, Vec::new())
+            .await?;
+        field::<String>(&ok, "hashid")?
+            .parse()
+            .map_err(ClientError::reply)
+    }
+
+    /// Asks who holds `handle` on this node.
+    pub async fn resolve(&self, handle: &Handle) -> Result<Page<Resolved>, ClientError> {
+        let route = format!("iil/resolve/{}", handle.as_str().replace('@', "%40"));
+        self.ask(&route, iil::verify_resolve, |resolved| {
+            resolved.handle == *handle
+        })
+        .await
+    }
+
+    /// Asks for the record named `hashid`, if it still holds.
+    pub async fn get(&self, hashid: HashId) -> Result<Page<Got>, ClientError> {
+        self.ask(&format!("iil/get/{hashid}"), iil::verify_get, |got| {
+            got.hashid == hashid
+        })
+        .await
+    }
+}

@@ -1,0 +1,121 @@
+//! The body of an IIL query.
+
+use std::{collections::BTreeSet, num::NonZeroUsize};
+
+use axum::{body::Body, http::StatusCode};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use serde::Deserialize;
+use waymark_protocol::{
+    canonical_json,
+    iil::{FileRecord, IdentityRecord, Payload, Query, Rank, ServiceRecord},
+    ipni,
+};
+
+use super::{ApiError, find::multihash_of, iil::parse_handle};
+
+/// Handles, CIDs and providers together. Each costs a proof.
+const MOST_SUBJECTS: usize = 1000;
+const KINDS: [&str; 3] = [FileRecord::KIND, ServiceRecord::KIND, IdentityRecord::KIND];
+
+#[derive(Deserialize)]
+struct Fields {
+    handles: Option<Vec<String>>,
+    cids: Option<Vec<String>>,
+    providers: Option<Vec<String>>,
+    kinds: Option<Vec<String>>,
+    limit: Option<NonZeroUsize>,
+    cursor: Option<Rank>,
+}
+
+/// The distinct subjects of the kinds that are wanted, in the order given.
+pub(super) struct Asked {
+    /// All but the multihashes.
+    pub(super) query: Query,
+    pub(super) multihashes: Vec<Vec<u8>>,
+    pub(super) limit: Option<NonZeroUsize>,
+}
+
+fn invalid_json(cause: impl ToString) -> ApiError {
+    ApiError::bad_request("invalid_json", cause)
+}
+
+pub(super) async fn read(body: Body, most_bytes: u64) -> Result<Asked, ApiError> {
+    let body = Limited::new(body, most_bytes.try_into().unwrap_or(usize::MAX))
+        .collect()
+        .await;
+    let body = body.map_err(|error| match error.downcast_ref::<LengthLimitError>() {
+        Some(_) => {
+            let message = format!("a query may have {most_bytes} bytes at most");
+            ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "body_too_large", message)
+        }
+        None => invalid_json(error),
+    })?;
+    let json = canonical_json::parse(&body.to_bytes()).map_err(invalid_json)?;
+    if !json.is_object() {
+        return Err(invalid_json("a query is a JSON object"));
+    }
+    Fields::deserialize(json)
+        .map_err(invalid_json)?
+        .into_asked()
+}
+
+impl Fields {
+    fn into_asked(self) -> Result<Asked, ApiError> {
+        let kinds = self.kinds.unwrap_or_default();
+        if kinds.iter().any(|kind| !KINDS.contains(&kind.as_str())) {
+            let message = format!("the kinds of record are {}", KINDS.join(", "));
+            return Err(ApiError::new(
+                StatusCode::NOT_IMPLEMENTED,
+                "not_implemented",
+                message,
+            ));
+        }
+        if [&self.handles, &self.cids, &self.providers]
+            .into_iter()
+            .flatten()
+            .map(Vec::len)
+            .sum::<usize>()
+            > MOST_SUBJECTS
+        {
+            let message =
+                format!("a query may name {MOST_SUBJECTS} handles, CIDs and providers at most");
+            return Err(ApiError::new(
+                StatusCode::UNPROCESSABLE_ENTITY,
+                "too_many_records",
+                message,
+            ));
+        }
+        let wanted = |kind: &str| kinds.is_empty() || kinds.iter().any(|wanted| wanted == kind);
+        let mut query = Query::default();
+        query.handles = subjects(self.handles, wanted(IdentityRecord::KIND), parse_handle)?;
+        query.providers = subjects(self.providers, wanted(ServiceRecord::KIND), parse_provider)?;
+        query.cursor = self.cursor;
+        let multihashes = subjects(self.cids, wanted(FileRecord::KIND), multihash_of)?;
+        Ok(Asked {
+            query,
+            multihashes,
+            limit: self.limit,
+        })
+    }
+}
+
+/// Subjects are checked even if their kind is not `wanted`.
+fn subjects<T: Ord + Clone>(
+    texts: Option<Vec<String>>,
+    wanted: bool,
+    parse: fn(&str) -> Result<T, ApiError>,
+) -> Result<Vec<T>, ApiError> {
+    let mut subjects = texts
+        .iter()
+        .flatten()
+        .map(|text| parse(text))
+        .collect::<Result<Vec<_>, _>>()?;
+    let mut seen = BTreeSet::new();
+    subjects.retain(|subject| wanted && seen.insert(subject.clone()));
+    Ok(subjects)
+}
+
+fn parse_provider(text: &str) -> Result<String, ApiError> {
+    let provider = ipni::parse_peer_id(text).map(|provider| provider.to_base58());
+    provider.ok_or_else(|| ApiError::bad_request("invalid_peer_id", "a provider is not a peer ID"))
+}

@@ -1,0 +1,17 @@
+//! Answering from one round, plainly or with proofs. Everything here blocks on the store.
+
+mod plain;
+mod proved;
+
+use waymark_storage::StoreError;
+
+pub(crate) use self::{
+    plain::{Route, routes},
+    proved::{MOST_MATCHES, find, get, query, resolve},
+};
+
+fn no_service(provider: &str) -> StoreError {
+    StoreError::Damaged(format!(
+        "provider {provider} has a context but no service record"
+    ))
+}

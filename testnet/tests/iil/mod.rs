@@ -1,0 +1,7 @@
+//! Lookups with proofs.
+
+mod find;
+mod handles;
+mod history;
+mod query;
+mod tamper;
