@@ -90,8 +90,7 @@ impl Fetcher {
             Endpoint::Http { base, origin } => {
                 let url = format!("{}/{path}", base.as_str().trim_end_matches('/'));
                 let url = Url::parse(&url).map_err(FetchError::bad_url)?;
-                let reader = self.open(url, *origin, None, max_bytes).await?;
-                reader.into_bytes().await
+                self.get_url(&url, *origin, max_bytes).await
             }
             Endpoint::Libp2p { peer, addresses } => {
                 self.get_from_peer(*peer, addresses, path, max_bytes).await
@@ -99,7 +98,7 @@ impl Fetcher {
         }
     }
 
-    pub(crate) async fn get_url(
+    async fn get_url(
         &self,
         url: &Url,
         origin: Origin,

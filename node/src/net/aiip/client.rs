@@ -40,7 +40,7 @@ pub(crate) enum InvokeError {
 
 /// Invokes `path` on `peer`, and returns the status and the JSON body that it signed.
 /// `addresses` are as for [`Network::open_stream`].
-pub(crate) async fn invoke(
+pub(super) async fn invoke(
     network: &Network,
     peer: PeerId,
     addresses: &[Multiaddr],

@@ -19,7 +19,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use waymark_protocol::aiip::{AiipError, Header};
 
 pub(crate) use self::{
-    client::{Client, InvokeError, invoke},
+    client::{Client, InvokeError},
     server::serve,
 };
 use super::Stream;

@@ -113,7 +113,7 @@ async fn the_client_refuses_bad_responses() {
                 .await
                 .unwrap();
         };
-        let invoked = invoke(&client.network, server.id, &addresses, "/");
+        let invoked = client::invoke(&client.network, server.id, &addresses, "/");
         soon(async { tokio::join!(invoked, answer).0 }).await
     };
     let (key, other_key) = (&*server.network.key, &Keypair::generate_ed25519());
