@@ -161,12 +161,12 @@ fn append(
     )?;
 
     let advertisement = advertisement.verify().map_err(|error| invalid(&error))?;
-    Published {
+    let published = Published {
         publisher,
         cid,
         advertisement,
-    }
-    .apply(round, keys)?;
-    catalog::log_outcome(round, &publisher, &cid, "applied");
+    };
+    published.apply(round, keys)?;
+    catalog::log_fate(round, publisher, cid, published.fate());
     Ok(cid)
 }

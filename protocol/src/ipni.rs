@@ -48,7 +48,7 @@ pub fn parse_peer_id(text: &str) -> Option<PeerId> {
 }
 
 /// Unlike `Cid::from_str`, takes no `/ipfs/` path and nothing after the CID.
-fn parse_cid(text: &str) -> Option<Cid> {
+pub(crate) fn parse_cid(text: &str) -> Option<Cid> {
     if text.len() > MAX_ID_TEXT_LEN {
         return None;
     }

@@ -8,7 +8,7 @@ use waymark_protocol::{
     Cid, Multiaddr, PeerId, claim,
     iil::{ExtendedProvider, ExtendedProviders, FileRecord, ServiceRecord, key},
     ipni::{UsableProvider, VerifiedAdvertisement},
-    log::{EventKind, Timestamp},
+    log::{EventKind, Fate, IndexEvent, Timestamp},
     state::postings::Key,
 };
 use waymark_storage::{StoreError, Transaction, View};
@@ -111,6 +111,19 @@ impl Published {
         PROVIDERS.put(round, &[&provider.to_bytes()], &provenance)
     }
 
+    /// What the log says of the advertisement once all of it is applied.
+    pub(crate) fn fate(&self) -> Fate {
+        let advertisement = &self.advertisement;
+        if advertisement.is_removal() {
+            Fate::Removed {
+                provider: advertisement.provider(),
+                context_id: advertisement.context_id().into(),
+            }
+        } else {
+            Fate::Applied
+        }
+    }
+
     fn context_providers(&self) -> Option<&[UsableProvider]> {
         let providers = self.advertisement.extended_providers();
         providers.filter(|_| !self.advertisement.context_id().is_empty())
@@ -150,11 +163,16 @@ impl Published {
     }
 }
 
-/// Logs what became of an advertisement: `applied`, or why not.
-pub(crate) fn log_outcome(round: &mut Transaction, publisher: &PeerId, cid: &Cid, outcome: &str) {
+/// Logs what became of an advertisement.
+pub(crate) fn log_fate(round: &mut Transaction, publisher: PeerId, advertisement: Cid, fate: Fate) {
     round.log(
         EventKind::Advertisement,
-        format!("{publisher} {cid} {outcome}"),
+        IndexEvent::Advertisement {
+            publisher,
+            advertisement,
+            fate,
+        }
+        .to_string(),
     );
 }
 

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures::future::BoxFuture;
 use tokio::time::{Instant, timeout_at};
-use waymark_protocol::Cid;
+use waymark_protocol::{Cid, log::Fate};
 use waymark_storage::{StoreError, Transaction};
 
 use super::{
@@ -168,15 +168,15 @@ impl Step {
             return Ok(());
         };
         let outcome = match &plan {
-            Plan::Apply(_) if damaged => "partial",
-            Plan::Apply(_) => "applied",
-            Plan::Superseded(_) => "superseded",
+            Plan::Apply(_) if damaged => Fate::Partial,
+            Plan::Apply(published) => published.fate(),
+            Plan::Superseded(_) => Fate::Superseded,
             Plan::Skip(skip) => {
                 tracing::warn!(publisher = %publisher.id, "skipped advertisement {cid}: {skip}");
-                skip.code()
+                skip.fate()
             }
         };
-        catalog::log_outcome(round, &publisher.id, &cid, outcome);
+        catalog::log_fate(round, publisher.id, cid, outcome);
         state::settle(round, &publisher.id, &cid)
     }
 }

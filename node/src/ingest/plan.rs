@@ -5,6 +5,7 @@ use std::sync::Arc;
 use waymark_protocol::{
     PeerId,
     ipni::{Advertisement, DecodeError, VerifiedAdvertisement, VerifyError},
+    log::Fate,
 };
 use waymark_storage::{StoreError, Transaction};
 
@@ -36,13 +37,12 @@ pub(super) enum Skip {
 }
 
 impl Skip {
-    /// The outcome in the log.
-    pub(super) fn code(&self) -> &'static str {
+    pub(super) fn fate(&self) -> Fate {
         match self {
-            Self::Malformed(_) => "malformed",
-            Self::Invalid(_) => "invalid",
-            Self::Unsigned(_) => "unsigned",
-            Self::Replayed(_) => "replayed",
+            Self::Malformed(_) => Fate::Malformed,
+            Self::Invalid(_) => Fate::Invalid,
+            Self::Unsigned(_) => Fate::Unsigned,
+            Self::Replayed(_) => Fate::Replayed,
         }
     }
 }

@@ -9,6 +9,7 @@ mod cbor;
 mod checkpoint;
 mod consistency;
 mod entry;
+mod index_event;
 mod time;
 pub mod tree;
 
@@ -16,4 +17,5 @@ pub use attestation::Attestation;
 pub use checkpoint::{Checkpoint, CheckpointError, TreeHead};
 pub use consistency::{Consistency, Fork, History, HistoryError};
 pub use entry::{Event, EventKind, OpenRound, Round};
+pub use index_event::{Fate, IndexEvent};
 pub use time::Timestamp;
