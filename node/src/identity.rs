@@ -8,6 +8,7 @@ use waymark_protocol::{
     Multiaddr,
     identity::{Did, SigningKey},
     ipni,
+    log::{Checkpoint, TreeHead},
 };
 
 /// Leaves room in an announce, which peers cap.
@@ -38,6 +39,11 @@ impl Identity {
     /// The host and port that references to the node's log start with.
     pub(crate) fn authority(&self) -> &str {
         &self.url[url::Position::BeforeHost..url::Position::AfterPort]
+    }
+
+    /// Signs `head`, which must be durable.
+    pub(crate) fn checkpoint(&self, head: &TreeHead) -> Checkpoint {
+        Checkpoint::sign(head, self.authority(), &self.key)
     }
 }
 

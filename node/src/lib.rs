@@ -36,6 +36,7 @@ mod node;
 mod offers;
 mod service;
 mod spaces;
+mod stamps;
 mod tasks;
 mod text;
 mod uploads;

@@ -104,6 +104,11 @@ impl Rig {
         format!("{}{path}", self.node.info().http)
     }
 
+    pub(crate) async fn client(&self) -> waymark::Client {
+        let address = self.url("").parse().unwrap();
+        waymark::Client::connect(&address).await.unwrap()
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

@@ -222,16 +222,18 @@ async fn another_encoding_is_a_repeat_and_a_bad_signature_is_not() {
         let root = Map::from([("ucanto/message@7.0.0".into(), execute.into())]);
         let root = Block::new(codec::DAG_CBOR, serde_ipld_dagcbor::to_vec(&root).unwrap());
         let request = car::encode(&[*root.cid()], [&token, &root]);
-        rig.post(request, token.cid())
-            .await
-            .outcome()
-            .result
-            .clone()
+        rig.post(request, token.cid()).await
     };
     let jwt = offer.token().to_jwt();
     let unsigned = format!("{}.{}", jwt.rsplit_once('.').unwrap().0, "A".repeat(86));
-    assert_eq!(send_jwt(jwt).await, Ok(first.unwrap()));
-    refused(send_jwt(unsigned).await, "Unauthorized");
+    let repeat = send_jwt(jwt).await;
+    assert_eq!(repeat.outcome().result, Ok(first.unwrap()));
+    let forged = send_jwt(unsigned).await;
+    refused(forged.outcome().result.clone(), "Unauthorized");
+
+    let client = rig.client().await;
+    client.receipt_stamp(&repeat.outcome_cid()).await.unwrap();
+    assert!(client.receipt_stamp(&forged.outcome_cid()).await.is_err());
     rig.assert_absent(&content.blocks).await;
 }
 

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 use waymark_protocol::{
     Ipld,
     block::{Block, codec},
     identity::Did,
-    log::EventKind,
     ucan::{Ability, Authorization, Blocks, Outcome, Token},
 };
 use waymark_storage::{StoreError, Transaction, View};
@@ -16,19 +15,11 @@ use super::{AbilityError, authority::OnRecord};
 use crate::{
     ledger::{Table, TableId},
     service::Service,
+    stamps,
 };
 
-/// By the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
-const RECEIPTS: Table<Logged> = Table::new(TableId::Receipts);
-
-/// An unsigned outcome, and where its event is in the log.
-#[derive(Serialize, Deserialize)]
-struct Logged {
-    #[serde(with = "serde_bytes")]
-    outcome: Vec<u8>,
-    round: u64,
-    place: u64,
-}
+/// Unsigned outcomes, by the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
+const RECEIPTS: Table<ByteBuf> = Table::new(TableId::Receipts);
 
 #[derive(Clone)]
 pub(super) struct Call {
@@ -80,8 +71,8 @@ impl Call {
     }
 
     fn stored(&self, view: &impl View) -> Result<Option<Outcome>, StoreError> {
-        let logged = RECEIPTS.get(view, &[&self.authorization.fingerprint().0])?;
-        let outcome = logged.map(|logged| Outcome::decode(&logged.outcome));
+        let stored = RECEIPTS.get(view, &[&self.authorization.fingerprint().0])?;
+        let outcome = stored.map(|outcome| Outcome::decode(&outcome));
         outcome
             .transpose()
             .map_err(|error| StoreError::Damaged(format!("a stored outcome: {error}")))
@@ -108,16 +99,34 @@ impl Call {
             }
             call.authorization.recheck(&OnRecord(round))?;
             let outcome = call.answer(effect(&call, round)?);
-            let encoded = outcome.encode().map_err(AbilityError::internal)?;
-            let block = Block::new(codec::DAG_CBOR, encoded);
-            let logged = Logged {
-                round: round.round(),
-                place: round.log(EventKind::Receipt, block.cid().to_string()),
-                outcome: block.into_bytes(),
-            };
-            RECEIPTS.put(round, &[&call.authorization.fingerprint().0], &logged)?;
+            let block = encode(&outcome)?;
+            stamps::log_receipt(round, block.cid())?;
+            let stored = ByteBuf::from(block.into_bytes());
+            RECEIPTS.put(round, &[&call.authorization.fingerprint().0], &stored)?;
             Ok(outcome)
         };
         self.service.ledger.write(change).await
     }
+
+    /// `outcome`, as the answer to this encoding of the invocation. A repeat under
+    /// another CID has a receipt of its own, which is logged so that it too can be proved.
+    pub(super) async fn as_sent(&self, outcome: Outcome) -> Result<Outcome, AbilityError> {
+        let ran = *self.invocation.cid();
+        if outcome.ran == ran {
+            return Ok(outcome);
+        }
+        let outcome = Outcome { ran, ..outcome };
+        let (cid, ledger) = (*encode(&outcome)?.cid(), &self.service.ledger);
+        let logged = ledger.read(move |round| stamps::receipt_position(&round.snapshot, &cid));
+        if logged.await?.is_none() {
+            let log = move |round: &mut Transaction| Ok(stamps::log_receipt(round, &cid)?);
+            ledger.write::<_, AbilityError>(log).await?;
+        }
+        Ok(outcome)
+    }
+}
+
+fn encode(outcome: &Outcome) -> Result<Block, AbilityError> {
+    let bytes = outcome.encode().map_err(AbilityError::internal)?;
+    Ok(Block::new(codec::DAG_CBOR, bytes))
 }

@@ -48,16 +48,12 @@ pub(crate) async fn invoke(
     invocation: &Token,
     blocks: &Arc<Blocks>,
 ) -> Result<Receipt, FormatError> {
-    let ran = *invocation.cid();
-    let outcome = match dispatch(service, invocation, blocks).await {
-        // A repeat may be another encoding of the invocation, under another CID.
-        Ok(outcome) => Outcome { ran, ..outcome },
-        Err(failure) => Outcome {
-            ran,
-            issuer: service.identity.did.clone(),
-            result: Err(failure),
-        },
-    };
+    let outcome = dispatch(service, invocation, blocks).await;
+    let outcome = outcome.unwrap_or_else(|failure| Outcome {
+        ran: *invocation.cid(),
+        issuer: service.identity.did.clone(),
+        result: Err(failure),
+    });
     Receipt::sign(&outcome, &service.identity.key)
 }
 
@@ -73,13 +69,14 @@ async fn dispatch(
         // First, because a forgery can share the fingerprint that repeats are known by.
         let call = Call::authorize(service, invocation, blocks).await?;
         if let Some(earlier) = call.earlier_outcome().await? {
-            return Ok(earlier);
+            return call.as_sent(earlier).await;
         }
-        match handler(call.clone()).await {
+        let outcome = match handler(call.clone()).await {
             // A twin that arrived at the same time may have left nothing to do.
-            Err(error) => call.earlier_outcome().await?.ok_or(error),
-            outcome => outcome,
-        }
+            Err(error) => call.earlier_outcome().await?.ok_or(error)?,
+            Ok(outcome) => outcome,
+        };
+        call.as_sent(outcome).await
     };
     run.await
         .map_err(|error: AbilityError| error.into_failure(capability))

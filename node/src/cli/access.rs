@@ -46,6 +46,18 @@ impl NodeFlags {
         }
     }
 
+    /// The node's key without asking the node: as given, or as first seen.
+    pub(super) fn known_key(&self) -> Result<Did, Failure> {
+        let remembered = || KnownNode::at(&self.node).ok()?.key().ok()?;
+        let given = self.node_id.clone().or_else(|| self.node.key());
+        given.or_else(remembered).ok_or_else(|| {
+            let node = &self.node;
+            Failure::new(format!(
+                "no key is known for {node}: give one with --node-id"
+            ))
+        })
+    }
+
     /// As [`Self::connect`], but a node whose key is not given must keep the one first seen.
     pub(super) async fn connect_known(&self) -> Result<Client, Failure> {
         let client = self.connect().await?;

@@ -20,7 +20,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     read_start(path, u64::MAX)
 }
 
-fn read_start(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
+pub(super) fn read_start(path: &Path, limit: u64) -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit).read_to_end(&mut bytes))

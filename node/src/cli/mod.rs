@@ -19,6 +19,7 @@ mod revoke;
 mod run;
 mod settings;
 mod settings_file;
+mod stamp;
 mod subject;
 mod values;
 mod verify;
@@ -57,8 +58,10 @@ enum Command {
     Retract(retract::Retract),
     /// Ask a node who has some CIDs, and verify its answers
     Find(find::Find),
-    /// Check saved answers, offline
+    /// Check saved answers and stamps, offline
     Verify(verify::Verify),
+    /// Have a file timestamped, or check it against its stamp
+    Stamp(stamp::Stamp),
     /// Make a key, or show its DID and peer ID
     Key(key::Key),
     /// Let another key act in your space, or show what a delegation grants
@@ -92,6 +95,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Retract(command) => command.execute(output).await,
             Command::Find(command) => command.execute(output).await,
             Command::Verify(command) => command.execute(output),
+            Command::Stamp(command) => command.execute(output).await,
             Command::Key(command) => command.execute(output),
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,

@@ -60,6 +60,7 @@ impl Offer {
             "entries": offered.entries,
             "sampled": offered.sampled,
             "round": offered.round,
+            "receipt": offered.receipt.to_string(),
             "roots": offer.roots().iter().map(ToString::to_string).collect::<Vec<_>>(),
             "space": space,
         });
@@ -77,6 +78,7 @@ impl Offer {
                     offered.entries, offered.sampled
                 ),
             ),
+            field("receipt", offered.receipt),
             field("space", space),
         ]);
         output.result(&json, &lines)?;

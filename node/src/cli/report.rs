@@ -2,7 +2,11 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
-use waymark_protocol::iil::{ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified};
+use waymark_protocol::{
+    identity::Did,
+    iil::{ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified},
+    log::Round,
+};
 
 use super::output::field;
 use crate::client::Page;
@@ -58,18 +62,23 @@ impl Report {
     }
 
     /// Adds the round that proves what is reported.
-    pub(super) fn signed<T>(mut self, verified: &Verified<T>) -> Self {
-        let (node, round) = (verified.checkpoint.signer(), &verified.head.round);
+    pub(super) fn sealed(mut self, node: &Did, round: &Round) -> Self {
         self.json["verified"] = true.into();
         self.json["node"] = json!(node);
         self.json["round"] = round.index.into();
         self.json["time"] = json!(round.timestamp);
-        self.json["witnesses"] = json!(verified.witnesses);
         self.lines.push(field(
             "verified",
             format_args!("round {}, sealed at {}", round.index, round.timestamp),
         ));
         self.lines.push(field("signed by", node));
+        self
+    }
+
+    /// The same for an answer, with its witnesses.
+    pub(super) fn signed<T>(mut self, verified: &Verified<T>) -> Self {
+        self = self.sealed(verified.checkpoint.signer(), &verified.head.round);
+        self.json["witnesses"] = json!(verified.witnesses);
         self.lines.extend(
             verified
                 .witnesses

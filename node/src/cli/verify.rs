@@ -14,7 +14,7 @@ use super::{
     Exit, Failure, Output, files,
     output::field,
     report::{Report, Status},
-    values,
+    stamp, values,
 };
 use crate::{client::Page, clock, text};
 
@@ -27,7 +27,7 @@ const CLOCK_SKEW: Duration = Duration::from_secs(300);
     2 if the file cannot be read; 3 otherwise."
 )]
 pub(super) struct Verify {
-    /// Answers of any /iil/ route, as `find --save` or curl wrote them
+    /// Answers of any /iil/ route, as `find --save` or curl wrote them; stamps; checkpoints
     file: PathBuf,
     /// The key of the node that answered, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
@@ -65,6 +65,10 @@ impl Verify {
     }
 
     fn check(&self, answer: &RawValue) -> Result<Report, String> {
+        if let Some((round, report)) = stamp::verify(answer.get(), &self.node_id)? {
+            let check_age = |max_age| check_age(round.timestamp, clock::now(), max_age);
+            return self.max_age.map_or(Ok(()), check_age).map(|()| report);
+        }
         let verified = iil::verify(answer.get().as_bytes(), &self.node_id)
             .map_err(|error| error.to_string())?;
         if let Some(max_age) = self.max_age {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use reqwest::{Method, header};
 use waymark_protocol::{
-    Ipld,
+    Cid, Ipld,
     block::Block,
     identity::Did,
     ucan::{self, Ability, Delegation, Request, Response},
@@ -26,6 +26,18 @@ impl Client {
         ability: &A,
         attachments: Vec<Block>,
     ) -> Result<Ipld, ClientError> {
+        let invoked = self.invoke_logged(agent, resource, ability, attachments);
+        Ok(invoked.await?.0)
+    }
+
+    /// The same, with the CID by which the node's log names the receipt.
+    pub(super) async fn invoke_logged<A: Ability>(
+        &self,
+        agent: &Agent,
+        resource: &Did,
+        ability: &A,
+        attachments: Vec<Block>,
+    ) -> Result<(Ipld, Cid), ClientError> {
         let web = self.transport.web()?;
         let invocation = self.sign(agent, resource, ability, attachments)?;
         let ran = *invocation.cid();
@@ -44,10 +56,11 @@ impl Client {
             return Err(ClientError::WrongReceipt(self.key.clone()));
         }
         let result = receipt.outcome().result.clone();
-        result.map_err(|failure| ClientError::Refused {
+        let ok = result.map_err(|failure| ClientError::Refused {
             ability: A::CAN,
             failure: Box::new(failure),
-        })
+        })?;
+        Ok((ok, receipt.outcome_cid()))
     }
 
     fn sign(

@@ -28,6 +28,7 @@ mod invoke;
 mod offer;
 mod progress;
 mod records;
+mod stamp;
 mod status;
 mod transport;
 mod upload;
@@ -40,7 +41,7 @@ use waymark_protocol::identity::Did;
 use self::transport::Transport;
 pub use self::{
     address::NodeAddress, agent::Agent, answer::Page, car::Offer, error::ClientError,
-    find::Finding, offer::Offered, progress::Progress, status::Status,
+    find::Finding, offer::Offered, progress::Progress, stamp::StampAnswer, status::Status,
 };
 
 /// A connection to one node. Every receipt and answer is checked against that node's key.

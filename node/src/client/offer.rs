@@ -39,6 +39,8 @@ pub struct Offered {
     pub sampled: u64,
     /// The first round in which the node finds them.
     pub round: u64,
+    /// What [`Client::receipt_stamp`] finds the offer's receipt by.
+    pub receipt: Cid,
 }
 
 impl Client {
@@ -64,12 +66,14 @@ impl Client {
 
         (offer.watcher)(Progress::Publishing);
         let ability = ability::Offer { inclusion };
-        let ok = self.invoke(agent, &space, &ability, attachments).await;
+        let invoked = self
+            .invoke_logged(agent, &space, &ability, attachments)
+            .await;
         if uploaded_index {
             // The node keeps its own copy, so at worst this one takes up some quota.
             let _ = self.remove(agent, index).await;
         }
-        let ok = ok?;
+        let (ok, receipt) = invoked?;
         Ok(Offered {
             car,
             index,
@@ -78,6 +82,7 @@ impl Client {
             entries: field(&ok, "entries")?,
             sampled: field(&ok, "sampled")?,
             round: field(&ok, "round")?,
+            receipt,
         })
     }
 

@@ -2,14 +2,35 @@
 
 use axum::http::{HeaderMap, header};
 
+/// The media ranges that the request names, with their weights.
+fn ranges(headers: &HeaderMap) -> impl Iterator<Item = (&str, f32)> {
+    let lines = headers.get_all(header::ACCEPT).iter();
+    let ranges = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
+    ranges.filter_map(|range| {
+        let mut parts = range.split(';').map(str::trim);
+        let name = parts.next().filter(|name| !name.is_empty())?;
+        let weight = parts.find_map(|part| part.strip_prefix("q=")?.parse().ok());
+        Some((name, weight.unwrap_or(1.0)))
+    })
+}
+
 /// Whether the request asks for one of `media_types`, as they are spelled, with a weight above zero.
 pub(super) fn names_any(headers: &HeaderMap, media_types: &[&str]) -> bool {
-    let lines = headers.get_all(header::ACCEPT).iter();
-    let mut ranges = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
-    ranges.any(|range| {
-        let mut parts = range.split(';').map(str::trim);
-        let name = parts.next().unwrap_or_default();
-        let weight = parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok());
-        weight != Some(0.0) && media_types.iter().any(|one| one.eq_ignore_ascii_case(name))
+    ranges(headers).any(|(name, weight)| {
+        weight != 0.0 && media_types.iter().any(|one| one.eq_ignore_ascii_case(name))
     })
+}
+
+/// The weight of the narrowest range that covers `media_type`, which is an `application/` type.
+/// A request that names no range accepts everything.
+pub(super) fn weight(headers: &HeaderMap, media_type: &str) -> f32 {
+    let named = |range: &str| ranges(headers).find(|(name, _)| name.eq_ignore_ascii_case(range));
+    match [media_type, "application/*", "*/*"]
+        .into_iter()
+        .find_map(named)
+    {
+        Some((_, weight)) => weight,
+        None if ranges(headers).next().is_none() => 1.0,
+        None => 0.0,
+    }
 }

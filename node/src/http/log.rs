@@ -4,29 +4,116 @@ use std::sync::Arc;
 
 use axum::{
     Json, Router,
-    extract::{Query, State, rejection::QueryRejection},
-    routing::get,
+    extract::{
+        Path, Query, State,
+        rejection::{PathRejection, QueryRejection},
+    },
+    middleware::from_fn_with_state,
+    routing::{MethodRouter, get},
 };
+use base64::{Engine, engine::general_purpose::STANDARD};
 use serde::{Deserialize, Serialize};
-use waymark_protocol::log::{Checkpoint, Consistency, OpenRound};
+use serde_json::{Value, json};
+use waymark_protocol::log::{Checkpoint, Consistency, OpenRound, TreeHead, tree};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{ApiError, Node};
-use crate::service::Service;
+use super::{ApiError, Node, live, negotiate, timestamps};
+use crate::{service::Service, stamps::Position};
 
 const MOST_ROUNDS: u64 = 1000;
 /// A list of rounds ends with the one that takes it past this many events.
 const MOST_EVENTS: usize = 10_000;
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/mth/current", get(current))
-        .route("/api/v1/mth/consistency", get(consistency))
-        .route("/api/v1/mth/rounds", get(rounds))
+/// Every route of the log, in JSON and in CBOR.
+pub(super) fn routes(service: &Arc<Service>) -> Router<Arc<Service>> {
+    slash_optional([
+        ("/api/v1/mth/current", get(current)),
+        ("/api/v1/mth/consistency", get(consistency)),
+        ("/api/v1/mth/rounds", get(rounds)),
+        ("/api/v1/mth/{index}", get(head)),
+        ("/api/v1/mth/{index}/events", get(events)),
+        ("/api/v1/mth/{index}/in/{to}", get(inclusion)),
+    ])
+    .merge(live::routes())
+    .merge(timestamps::routes())
+    .route_layer(from_fn_with_state(Arc::clone(service), negotiate::respond))
+}
+
+/// Serves each route with and without a final slash.
+pub(super) fn slash_optional<const N: usize>(
+    routes: [(&str, MethodRouter<Arc<Service>>); N],
+) -> Router<Arc<Service>> {
+    let mut router = Router::new();
+    for (path, handler) in routes {
+        router = router.route(&format!("{path}/"), handler.clone());
+        router = router.route(path, handler);
+    }
+    router
 }
 
 async fn current(State(node): Node) -> Json<Checkpoint> {
     Json(node.ledger.latest().checkpoint.clone())
+}
+
+fn no_such_round() -> ApiError {
+    ApiError::not_found("the log has no such round")
+}
+
+fn no_such_pair() -> ApiError {
+    ApiError::not_found("the log has no such pair of rounds")
+}
+
+fn head_at(log: &Snapshot, index: u64) -> Result<TreeHead, ApiError> {
+    log.tree_head_at(index)?.ok_or_else(no_such_round)
+}
+
+async fn head(
+    State(node): Node,
+    index: Result<Path<u64>, PathRejection>,
+) -> Result<Json<Checkpoint>, ApiError> {
+    let Path(index) = index?;
+    let head = node.ledger.read(move |last| head_at(&last.snapshot, index));
+    Ok(Json(node.identity.checkpoint(&head.await?)))
+}
+
+async fn events(
+    State(node): Node,
+    index: Result<Path<u64>, PathRejection>,
+) -> Result<Json<Value>, ApiError> {
+    let Path(round) = index?;
+    let answer = node.ledger.read(move |last| {
+        let events = last.snapshot.events(round)?.ok_or_else(no_such_round)?;
+        let events = (0..).zip(events).map(|(place, event)| {
+            let mut listed = timestamps::summary(&event, Position { round, place });
+            listed["data"] = event.data.into();
+            listed
+        });
+        let mut answer = json!(head_at(&last.snapshot, round)?.round);
+        answer["events"] = events.collect();
+        Ok(Json(answer))
+    });
+    answer.await
+}
+
+async fn inclusion(
+    State(node): Node,
+    pair: Result<Path<(u64, u64)>, PathRejection>,
+) -> Result<Json<Value>, ApiError> {
+    let Path((index, to)) = pair?;
+    let answer = node.ledger.read(move |last| {
+        let path = last
+            .snapshot
+            .prove_inclusion(index, to)?
+            .ok_or_else(no_such_pair)?;
+        let round = head_at(&last.snapshot, index)?.round;
+        let mut answer = json!(round);
+        answer["hash"] = STANDARD.encode(round.hash()).into();
+        answer["to"] = to.into();
+        answer["a"] = tree::address(index, to + 1).into();
+        answer["path"] = path.iter().map(|hash| STANDARD.encode(hash)).collect();
+        Ok(Json(answer))
+    });
+    answer.await
 }
 
 #[derive(Deserialize)]
@@ -45,10 +132,7 @@ async fn consistency(
             .snapshot
             .prove_consistency(from, to.unwrap_or(round.index()))
     });
-    proof
-        .await?
-        .map(Json)
-        .ok_or_else(|| ApiError::not_found("the log has no such pair of rounds"))
+    proof.await?.map(Json).ok_or_else(no_such_pair)
 }
 
 #[derive(Serialize)]

@@ -7,9 +7,12 @@ mod error;
 mod find;
 mod gateway;
 mod iil;
+mod live;
 mod log;
+mod negotiate;
 mod query;
 mod server;
+mod timestamps;
 mod ucan;
 mod upload;
 
@@ -31,7 +34,7 @@ use self::error::ApiError;
 pub(crate) use self::server::serve;
 use crate::service::Service;
 
-const AIIP_PATHS: [&str; 2] = ["/iil/", "/api/v1/mth/"];
+const AIIP_PATHS: [&str; 4] = ["/iil/", "/api/v1/mth/", "/api/v1/st/", "/api/v1/ts/"];
 
 /// What a handler takes to reach the node.
 type Node = axum::extract::State<Arc<Service>>;
@@ -43,7 +46,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(find::routes())
         .merge(gateway::routes())
         .merge(iil::routes())
-        .merge(log::routes())
+        .merge(log::routes(service))
         .merge(ucan::routes())
         .merge(upload::routes())
         .fallback(async || {

@@ -7,7 +7,6 @@ use tokio::{
     sync::{mpsc, watch},
     time::{Instant, timeout_at},
 };
-use waymark_protocol::log::Checkpoint;
 use waymark_storage::{Snapshot, Transaction, Writer};
 
 use super::{JOB_QUEUE, LedgerError, Sealed, Upkeep};
@@ -29,7 +28,7 @@ pub(super) struct Sequencer {
 }
 
 fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
-    let checkpoint = Checkpoint::sign(snapshot.tree_head(), identity.authority(), &identity.key);
+    let checkpoint = identity.checkpoint(snapshot.tree_head());
     Arc::new(Sealed {
         snapshot,
         checkpoint,

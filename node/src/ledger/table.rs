@@ -30,6 +30,8 @@ pub(crate) enum TableId {
     Holds = 19,
     Offers = 20,
     Listings = 21,
+    Tags = 40,
+    ReceiptEvents = 41,
 }
 
 /// Rows of type `V` that fall due, each under its time and a name.

@@ -4,4 +4,5 @@ mod authority;
 mod find;
 mod offer;
 mod run;
+mod stamp;
 mod user;

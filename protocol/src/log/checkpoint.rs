@@ -61,7 +61,7 @@ pub struct Checkpoint {
     kid: Did,
     timestamp: Timestamp,
     #[serde(with = "serde_base64")]
-    signature: [u8; 64],
+    pub(super) signature: [u8; 64],
     #[serde(with = "serde_base64")]
     ith: Hash,
     #[serde(flatten)]

@@ -10,6 +10,7 @@ mod checkpoint;
 mod consistency;
 mod entry;
 mod index_event;
+mod stamp;
 mod time;
 pub mod tree;
 
@@ -18,4 +19,5 @@ pub use checkpoint::{Checkpoint, CheckpointError, TreeHead};
 pub use consistency::{Consistency, Fork, History, HistoryError};
 pub use entry::{Event, EventKind, OpenRound, Round};
 pub use index_event::{Fate, IndexEvent};
+pub use stamp::{Stamp, StampError, Stamped};
 pub use time::Timestamp;

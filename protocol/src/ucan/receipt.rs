@@ -113,6 +113,11 @@ impl Receipt {
         &self.outcome
     }
 
+    /// The CID of what is signed, by which a node's log names the receipt.
+    pub fn outcome_cid(&self) -> Cid {
+        *Block::new(codec::DAG_CBOR, self.signed.clone()).cid()
+    }
+
     /// The receipt as it travels.
     pub fn block(&self) -> &Block {
         &self.block

@@ -1,0 +1,131 @@
+//! Having a text timestamped, and getting the stamp of any event.
+
+use std::sync::Arc;
+
+use axum::{
+    Json, Router,
+    body::Body,
+    extract::{Path, State, rejection::PathRejection},
+    http::{HeaderMap, StatusCode, header},
+    response::{IntoResponse, Response},
+    routing::{get, post},
+};
+use base64::{Engine, engine::general_purpose::STANDARD};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use waymark_protocol::log::Event;
+use waymark_storage::Snapshot;
+
+use super::{ApiError, Node, log::slash_optional, negotiate};
+use crate::{
+    identity::Identity,
+    service::Service,
+    stamps::{self, Found, Position, StampingError},
+};
+
+const MOST_DATA_BYTES: usize = 256;
+const MOST_TAG_CHARACTERS: usize = 36;
+
+pub(super) fn routes() -> Router<Arc<Service>> {
+    slash_optional([
+        ("/api/v1/ts", post(create)),
+        ("/api/v1/ts/{name}", get(retrieve)),
+        ("/api/v1/st/{name}", get(retrieve)),
+    ])
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Request {
+    data: String,
+    options: Option<Vec<String>>,
+}
+
+#[derive(Default)]
+struct Options {
+    wait: bool,
+    tag: Option<String>,
+}
+
+impl Options {
+    fn parse(given: &[String]) -> Result<Self, String> {
+        let mut options = Self::default();
+        for option in given {
+            match option.strip_prefix("tag:") {
+                None if option == "wait" => options.wait = true,
+                None => return Err(format!("{option:?} is no option: use `wait` or `tag:…`")),
+                Some(_) if options.tag.is_some() => return Err("give one tag at most".into()),
+                Some(tag) if (1..=MOST_TAG_CHARACTERS).contains(&tag.chars().count()) => {
+                    options.tag = Some(tag.into());
+                }
+                Some(_) => return Err(format!("a tag has 1 to {MOST_TAG_CHARACTERS} characters")),
+            }
+        }
+        Ok(options)
+    }
+}
+
+impl From<StampingError> for ApiError {
+    fn from(error: StampingError) -> Self {
+        match error {
+            StampingError::TagTaken => Self::new(StatusCode::CONFLICT, "tag_taken", error),
+            StampingError::Ledger(error) => error.into(),
+        }
+    }
+}
+
+async fn create(State(node): Node, headers: HeaderMap, body: Body) -> Result<Response, ApiError> {
+    let Request { data, options } = negotiate::read(&headers, body).await?;
+    if data.len() > MOST_DATA_BYTES {
+        let message = format!("`data` may have {MOST_DATA_BYTES} bytes: send a hash");
+        return Err(ApiError::bad_request("invalid_request", message));
+    }
+    let Options { wait, tag } = Options::parse(&options.unwrap_or_default())
+        .map_err(|problem| ApiError::bad_request("invalid_option", problem))?;
+
+    let position = stamps::stamp(&node.ledger, data, tag).await?;
+    let signer = Arc::clone(&node.identity);
+    let answer = node.ledger.read(move |round| {
+        let found = Found::at(&round.snapshot, position)?
+            .ok_or_else(|| ApiError::internal("a committed event is not in the log"))?;
+        let answer = if wait {
+            proved(&found, &round.snapshot, &signer)?
+        } else {
+            summary(&found.event, position)
+        };
+        let location = [(header::LOCATION, format!("/api/v1/ts/{}/", found.id()))];
+        Ok((location, Json(answer)).into_response())
+    });
+    answer.await
+}
+
+async fn retrieve(
+    State(node): Node,
+    name: Result<Path<String>, PathRejection>,
+) -> Result<Json<Value>, ApiError> {
+    let (Path(name), signer) = (name?, Arc::clone(&node.identity));
+    let stamp = node.ledger.read(move |round| {
+        let found = Found::named(&round.snapshot, &name)?
+            .ok_or_else(|| ApiError::not_found("no event has that id, tag or receipt"))?;
+        proved(&found, &round.snapshot, &signer)
+    });
+    stamp.await.map(Json)
+}
+
+/// An event without its data or its proof.
+pub(super) fn summary(event: &Event, position: Position) -> Value {
+    let hash = event.hash();
+    json!({
+        "id": position.id(&hash).to_string(),
+        "hash": STANDARD.encode(hash),
+        "timestamp": event.timestamp,
+        "typ": event.kind,
+        "version": "1",
+    })
+}
+
+fn proved(found: &Found, log: &Snapshot, signer: &Identity) -> Result<Value, ApiError> {
+    let mut stamp = json!(found.prove(log, signer)?);
+    stamp["id"] = found.id().to_string().into();
+    Ok(stamp)
+}
