@@ -1,6 +1,6 @@
 //! Which spaces may use the node, and how much of it.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use waymark_protocol::identity::Did;
@@ -12,6 +12,11 @@ use crate::{
     service::Service,
 };
 
+/// A retraction refunds the quota, but the chain keeps what was published. So a space may
+/// publish one quota of entries in each period, and [`PERIODS_AHEAD`] of them at once.
+const PUBLISHING_PERIOD: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+const PERIODS_AHEAD: u32 = 2;
+
 /// By space.
 const ACCOUNTS: Table<Account> = Table::new(TableId::Spaces);
 
@@ -19,6 +24,8 @@ const ACCOUNTS: Table<Account> = Table::new(TableId::Spaces);
 struct Account {
     admitted: bool,
     used: Usage,
+    /// When what the space has published will count no more, since the Unix epoch.
+    paid_off: Duration,
 }
 
 /// What quotas count.
@@ -66,6 +73,12 @@ pub(crate) fn set_admitted(
     update(round, space, |account| account.admitted = admitted)
 }
 
+/// The operator and the node need no admission, and have no quota.
+fn is_exempt(service: &Service, space: &Did) -> bool {
+    let identity = &service.identity;
+    [&identity.operator, &identity.did, identity.key.did()].contains(&space)
+}
+
 /// Fails unless `space` is admitted, and has room for `more`.
 pub(crate) fn check(
     view: &impl View,
@@ -73,11 +86,11 @@ pub(crate) fn check(
     space: &Did,
     more: Usage,
 ) -> Result<(), AbilityError> {
-    let (config, identity) = (&service.config, &service.identity);
-    if [&identity.operator, &identity.did, identity.key.did()].contains(&space) {
+    let config = &service.config;
+    if is_exempt(service, space) {
         return Ok(());
     }
-    let Account { admitted, used } = account(view, space)?;
+    let Account { admitted, used, .. } = account(view, space)?;
     if !(admitted || config.open) {
         return Err(AbilityError::NotAdmitted(space.clone()));
     }
@@ -128,4 +141,68 @@ pub(crate) fn refund(round: &mut Transaction, space: &Did, less: Usage) -> Resul
         used.bytes = used.bytes.saturating_sub(less.bytes);
         used.entries = used.entries.saturating_sub(less.entries);
     })
+}
+
+/// Counts published entries against the space. It never refuses, so that a retraction cannot fail.
+pub(crate) fn note_publishing(
+    round: &mut Transaction,
+    service: &Service,
+    space: &Did,
+    entries: u64,
+) -> Result<(), StoreError> {
+    if entries == 0 || is_exempt(service, space) {
+        return Ok(());
+    }
+    let (now, quota) = (now(round), service.config.quota_entries);
+    update(round, space, |account| account.publish(entries, quota, now))
+}
+
+/// The same, if the space's allowance has room for them.
+pub(crate) fn charge_publishing(
+    round: &mut Transaction,
+    service: &Service,
+    space: &Did,
+    entries: u64,
+) -> Result<(), AbilityError> {
+    note_publishing(round, service, space, entries)?;
+    match account(round, space)?.overdrawn_for(now(round)) {
+        Duration::ZERO => Ok(()),
+        wait => Err(AbilityError::rate_limited(
+            "the space has had the node publish too many entries, counting those that it retracted",
+            wait,
+        )),
+    }
+}
+
+fn now(round: &Transaction) -> Duration {
+    Duration::from_micros(round.timestamp().as_micros())
+}
+
+impl Account {
+    fn publish(&mut self, entries: u64, quota: u64, now: Duration) {
+        let micros = PUBLISHING_PERIOD.as_micros() * u128::from(entries) / u128::from(quota.max(1));
+        let cost = Duration::from_micros(micros.try_into().unwrap_or(u64::MAX));
+        self.paid_off = self.paid_off.max(now).saturating_add(cost);
+    }
+
+    fn overdrawn_for(&self, now: Duration) -> Duration {
+        self.paid_off
+            .saturating_sub(now + PUBLISHING_PERIOD * PERIODS_AHEAD)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_allowance_returns_with_time_and_cannot_be_saved_up() {
+        let (mut account, now) = (Account::default(), PUBLISHING_PERIOD * 100);
+        account.publish(20, 10, now);
+        assert_eq!(account.overdrawn_for(now), Duration::ZERO);
+        account.publish(5, 10, now);
+        let wait = account.overdrawn_for(now);
+        assert_eq!(wait, PUBLISHING_PERIOD / 2);
+        assert_eq!(account.overdrawn_for(now + wait), Duration::ZERO);
+    }
 }

@@ -1,9 +1,12 @@
 //! Admission, quotas, delegation and revocation.
 
 use reqwest::StatusCode;
+use serde::{Deserialize, Serialize};
 use waymark_protocol::{
+    Ipld,
     block::{Block, codec},
-    identity::SigningKey,
+    identity::{Did, SigningKey},
+    iil::{self, Payload, Record},
     ucan::{
         Delegation, Draft,
         ability::{Admit, Dismiss, Revoke},
@@ -101,6 +104,13 @@ async fn the_node_its_operator_and_their_delegates_administer_it() {
             refused(admit(&rig, &deputy, &proofs, &space).await, "Unauthorized");
         }
 
+        let operator = rig.key_in("operator.key");
+        let own_space = [grant(&operator, &deputy, operator.did(), "*")];
+        refused(
+            admit(&rig, &deputy, &own_space, &space).await,
+            "Unauthorized",
+        );
+
         // The operator's standing ends at `admin/*`.
         let as_the_node = rig.whole_offer(rig.did(), &Content::new("a", 1));
         refused(
@@ -170,14 +180,59 @@ async fn a_revocation_or_a_dismissal_stops_an_offer_that_is_under_way() {
 }
 
 #[tokio::test]
-async fn revoking_needs_no_admission() {
+async fn anyone_may_revoke_but_only_admitted_spaces_without_limit() {
     let (rig, [space, agent]) = (
         Rig::with(|config| config.open = false).await,
-        [1, 2].map(key),
+        [0, 1].map(key),
     );
-    revoke(&rig, &space, &grant(&space, &agent, space.did(), "*"))
+    admit(&rig, &rig.key_in("operator.key"), &[], &space)
         .await
         .unwrap();
+    let revoke_own = async |revoker: &SigningKey| {
+        revoke(&rig, revoker, &grant(revoker, &agent, revoker.did(), "*")).await
+    };
+    let mut seed = 2;
+    let refusal = loop {
+        match revoke_own(&key(seed)).await {
+            Ok(_) => seed = seed.checked_add(1).expect("no stranger was refused"),
+            Err(refusal) => break refusal,
+        }
+    };
+    assert!(seed >= 2 + 64);
+    assert_eq!(refusal.name, "RateLimited");
+    assert!(matches!(
+        refusal.details["retry_after"],
+        Ipld::Integer(1..=11)
+    ));
+    revoke_own(&space).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_revocation_can_be_proved() {
+    #[derive(Serialize, Deserialize)]
+    struct Revocation {
+        fingerprint: String,
+        revoker: Did,
+    }
+    impl Payload for Revocation {
+        const KIND: &'static str = "revocation";
+    }
+
+    let (rig, [space, agent]) = (Rig::open().await, [1, 2].map(key));
+    let proof = grant(&space, &agent, space.did(), "*");
+    let record = Record::new(&Revocation {
+        fingerprint: proof.token().fingerprint().to_string(),
+        revoker: space.did().clone(),
+    })
+    .unwrap();
+    let proved = async || {
+        let answer = rig.get(&format!("/iil/get/{}", record.hashid())).await;
+        let verified = iil::verify_get(&answer.bytes().await.unwrap(), rig.did());
+        verified.unwrap().content.record
+    };
+    assert_eq!(proved().await, None);
+    revoke(&rig, &space, &proof).await.unwrap();
+    assert_eq!(proved().await.as_ref(), Some(&record));
 }
 
 #[tokio::test]
@@ -217,4 +272,35 @@ async fn offered_entries_count_against_a_quota() {
     rig.offer(&key(2), &second).await.unwrap();
     rig.retract(&space, first.cid()).await.unwrap();
     rig.offer(&space, &second).await.unwrap();
+}
+
+#[tokio::test]
+async fn retracting_does_not_refund_what_was_published() {
+    let (rig, space) = (Rig::with(|config| config.quota_entries = 32).await, key(1));
+    let [first, second] = ["a", "b"].map(|name| Content::new(name, 32));
+    // The same chunks count for little.
+    for _ in 0..4 {
+        rig.offer(&space, &first).await.unwrap();
+        rig.retract(&space, first.cid()).await.unwrap();
+    }
+    let rig = rig.restart().await;
+    let head = rig.head().await;
+    let message = refused(rig.offer(&space, &second).await, "RateLimited");
+    assert!(message.contains("retry in"), "{message}");
+    assert_eq!(rig.head().await, head);
+    rig.offer(&space, &first).await.unwrap();
+    rig.offer(&key(2), &second).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_space_pays_for_what_its_retraction_makes_the_node_advertise_again() {
+    let (rig, space) = (Rig::with(|config| config.quota_entries = 2).await, key(1));
+    let full = Content::new("a", 81);
+    let last = full.indexed(|number, offset| (number == 80).then_some(offset));
+    rig.offer(&rig.key_in("operator.key"), &full.partial(80))
+        .await
+        .unwrap();
+    rig.offer(&space, &last).await.unwrap();
+    rig.retract(&space, full.cid()).await.unwrap();
+    refused(rig.offer(&space, &last).await, "RateLimited");
 }

@@ -62,7 +62,8 @@ impl Host {
         let interruption = async {
             arrived.await.unwrap();
             meanwhile.await;
-            open.send(()).unwrap();
+            // The node may have hung up by now.
+            let _ = open.send(());
         };
         tokio::join!(work, interruption).0
     }

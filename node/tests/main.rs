@@ -5,6 +5,7 @@
 mod access;
 mod cli;
 mod content;
+mod disconnects;
 mod fixture;
 mod gateway;
 mod host;

@@ -195,10 +195,21 @@ async fn a_location_on_loopback_is_refused_by_default() {
         Host::start().await,
     );
     let content = Content::new("a", 3);
-    let located = location(&content.cid(), &[&host.put_block(&content.car)], None);
-    refused(
-        rig.offer_with(&key(1), &content, &[&located]).await,
-        "CarNotFound",
+    let by_address = host.put_block(&content.car);
+    let by_name = by_address.replace("127.0.0.1", "localhost");
+    let refusal = async |url| {
+        let located = location(&content.cid(), &[url], None);
+        refused(
+            rig.offer_with(&key(1), &content, &[&located]).await,
+            "CarNotFound",
+        )
+    };
+    assert!(refusal(&by_address).await.contains("--allow-private"));
+    let message = refusal(&by_name).await;
+    assert!(message.contains("--allow-private"), "{message}");
+    assert!(
+        !message.contains("127.0.0.1") && !message.contains("::1"),
+        "{message}"
     );
     assert_eq!(host.shelf.lock().requests, 0);
 }
@@ -253,4 +264,17 @@ async fn an_unusable_source_stops_the_start() {
         };
         assert!(message.contains(reason), "{message}");
     }
+}
+
+#[tokio::test]
+async fn a_location_does_not_overrule_a_source() {
+    let (source, host) = (Host::start().await, Host::start().await);
+    let rig = Rig::with(|config| config.sources = vec![format!("{}/{{cid}}", source.url)]).await;
+    let (real, fake) = (Content::new("real", 3), Content::new("fake", 3));
+    source.put_block(&real.car);
+    let claim = fake.claim_for(real.cid());
+    let located = location(&real.cid(), &[&host.put_block(&fake.car)], None);
+    let draft = rig.offer_draft(key(1).did(), &claim, &[&claim, &fake.index, &located]);
+    refused(rig.run(&key(1), draft).await, "InvalidIndex");
+    assert_eq!(rig.head().await, None);
 }

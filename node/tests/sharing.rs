@@ -203,3 +203,23 @@ async fn a_slow_false_offer_neither_holds_up_nor_slips_past_the_real_bytes() {
     rig.assert_offered(&real.blocks, &real.claim()).await;
     rig.assert_absent(&fake.blocks).await;
 }
+
+#[tokio::test]
+async fn an_index_that_adds_nothing_comes_and_goes_unpublished() {
+    let (rig, full, [alice, bob]) = (Rig::open().await, Content::new("a", 4), [1, 2].map(key));
+    let partial = full.partial(1);
+    rig.offer(&alice, &full).await.unwrap();
+    let head = rig.head().await;
+    let offered = rig.offer(&bob, &partial).await.unwrap();
+    assert_eq!(field::<u64>(&offered, "advertisements"), 0);
+    assert_eq!(Some(field(&offered, "advertisement")), head);
+    rig.retract(&bob, full.cid()).await.unwrap();
+    assert_eq!(rig.head().await, head);
+
+    // It is an offer all the same, and outlasts the one that covered it.
+    rig.offer(&bob, &partial).await.unwrap();
+    rig.retract(&alice, full.cid()).await.unwrap();
+    rig.assert_offered(&full.blocks[..1], &partial.claim())
+        .await;
+    rig.assert_absent(&full.blocks[1..]).await;
+}

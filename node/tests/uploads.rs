@@ -63,9 +63,11 @@ async fn a_url_takes_only_its_own_bytes_size_and_space() {
         );
     }
     let name = |seed| key(seed).did().as_str().replace("did:key:", "");
+    let fingerprint = url.split_once("fingerprint=").unwrap().1[..64].to_owned();
     for altered in [
         url.replace(&file.cid().to_string(), &other.cid().to_string()),
         url.replace("size=5", "size=6"),
+        url.replace(&fingerprint, &"0".repeat(64)),
         url.replace("expires=", "expires=1"),
         url.replace(&name(1), &name(2)),
         url.replace("seal=", "seal=00"),
@@ -112,11 +114,35 @@ async fn a_start_sweeps_orphans_and_a_lost_file_can_be_sent_again() {
 #[tokio::test(flavor = "multi_thread")]
 async fn freeing_a_file_never_takes_it_from_a_new_holder() {
     let (rig, file, [alice, bob]) = (Rig::open().await, file(b"a"), [1, 2].map(key));
-    let url: String = field(&rig.add(&bob, &file).await.unwrap(), "url");
     for _ in 0..20 {
+        let url: String = field(&rig.add(&bob, &file).await.unwrap(), "url");
         rig.upload(&alice, &file).await;
         let (removed, put) = join(rig.remove(&alice, *file.cid()), rig.put(&url, "a")).await;
         assert!(removed.is_ok() && put.is_success() && rig.has_file(file.cid()));
         rig.remove(&bob, *file.cid()).await.unwrap();
     }
+}
+
+#[tokio::test]
+async fn neither_a_replayed_add_nor_its_url_undoes_a_removal() {
+    let (rig, file, space) = (Rig::open().await, file(b"a"), key(1));
+    let link = *file.cid();
+    let add = rig
+        .draft(space.did(), &StoreAdd { link, size: 1 })
+        .sign(&space)
+        .unwrap();
+    let url: String = field(
+        rig.send(&add).await.outcome().result.as_ref().unwrap(),
+        "url",
+    );
+    // A sender that missed the answer can try again.
+    for _ in 0..2 {
+        assert_eq!(rig.put(&url, "a").await, StatusCode::OK);
+    }
+    rig.upload(&key(2), &file).await;
+    rig.remove(&space, link).await.unwrap();
+
+    rig.send(&add).await;
+    assert_eq!(rig.put(&url, "a").await, StatusCode::FORBIDDEN);
+    refused(rig.remove(&space, link).await, "UploadNotFound");
 }

@@ -1,5 +1,8 @@
 //! Whose word counts at this node.
 
+use std::num::NonZeroU32;
+
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock};
 use waymark_protocol::{
     block::Block,
     claim::{self, ClaimError, Inclusion},
@@ -11,10 +14,12 @@ use waymark_protocol::{
 };
 use waymark_storage::{Map, View};
 
+use super::AbilityError;
 use crate::{Config, clock, identity::Identity};
 
-/// What the abilities that act on the node itself start with.
-const ADMIN: &str = "admin/";
+/// Each one is kept for ever.
+const STRANGERS_REVOCATIONS: Quota =
+    Quota::per_minute(NonZeroU32::new(6).unwrap()).allow_burst(NonZeroU32::new(64).unwrap());
 
 /// The revocations of one round.
 pub(super) struct OnRecord<'a, V>(pub(super) &'a V);
@@ -31,23 +36,34 @@ impl<V: View> Registry for OnRecord<'_, V> {
 }
 
 pub(crate) struct Authority {
-    node: Validator,
-    /// Takes the operator's key for the service's, so that the operator owns what the node does.
-    operator: Validator,
+    validator: Validator,
+    /// Paces the revocations of all the spaces that are not admitted, since keys cost nothing.
+    strangers: DefaultDirectRateLimiter,
 }
 
 impl Authority {
     pub(crate) fn new(config: &Config, identity: &Identity) -> Self {
-        let validator = |key: &Did| {
-            let attesters = config.trusted_attesters.iter().cloned();
-            attesters.fold(Validator::new(key.clone()), |validator, (did, key)| {
-                validator.trust_attester(did, key)
-            })
-        };
-        Self {
-            node: validator(identity.key.did()).also_known_as(identity.did.clone()),
-            operator: validator(&identity.operator),
+        let mut validator = Validator::new(identity.key.did().clone())
+            .also_known_as(identity.did.clone())
+            .owned_by(identity.operator.clone());
+        for (attester, key) in config.trusted_attesters.iter().cloned() {
+            validator = validator.trust_attester(attester, key);
         }
+        Self {
+            validator,
+            strangers: RateLimiter::direct(STRANGERS_REVOCATIONS),
+        }
+    }
+
+    /// Counts a revocation by a space that is not admitted, or says when there will be room.
+    pub(super) fn pace_stranger(&self) -> Result<(), AbilityError> {
+        self.strangers.check().map_err(|refusal| {
+            let wait = refusal.wait_time_from(self.strangers.clock().now());
+            AbilityError::rate_limited(
+                "spaces that this node has not admitted are filing too many revocations",
+                wait,
+            )
+        })
     }
 
     pub(super) fn authorize(
@@ -57,19 +73,8 @@ impl Authority {
         view: &impl View,
     ) -> Result<Authorization, AuthError> {
         let now = clock::now().as_secs();
-        let judge =
-            |validator: &Validator| validator.authorize(invocation, blocks, now, &OnRecord(view));
-        let (capability, audience) = (invocation.capability()?, invocation.audience());
-        if !(capability.can().starts_with(ADMIN) && self.node.is_service(audience)) {
-            return judge(&self.node);
-        }
-        if capability.with() != audience.as_str() {
-            return Err(AuthError::Unauthorized(format!(
-                "{} acts on the node, so `with` must be {audience}",
-                capability.can()
-            )));
-        }
-        judge(&self.node).or_else(|_| judge(&self.operator.clone().also_known_as(audience.clone())))
+        self.validator
+            .authorize(invocation, blocks, now, &OnRecord(view))
     }
 
     /// Reads an inclusion claim, and checks a signed one's authority.
@@ -80,6 +85,6 @@ impl Authority {
         view: &impl View,
     ) -> Result<Inclusion, ClaimError> {
         let now = clock::now().as_secs();
-        claim::read(claim, blocks, &self.node, now, &OnRecord(view))
+        claim::read(claim, blocks, &self.validator, now, &OnRecord(view))
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde_bytes::ByteBuf;
 use waymark_protocol::{
-    Ipld,
+    Cid, Ipld,
     block::{Block, codec},
     identity::Did,
-    ucan::{Ability, Authorization, Blocks, Outcome, Token},
+    ucan::{Ability, Authorization, Blocks, Fingerprint, Outcome, Token},
 };
 use waymark_storage::{StoreError, Transaction, View};
 
@@ -71,17 +71,21 @@ impl Call {
     }
 
     fn stored(&self, view: &impl View) -> Result<Option<Outcome>, StoreError> {
-        let stored = RECEIPTS.get(view, &[&self.authorization.fingerprint().0])?;
-        let outcome = stored.map(|outcome| Outcome::decode(&outcome));
-        outcome
-            .transpose()
-            .map_err(|error| StoreError::Damaged(format!("a stored outcome: {error}")))
+        recorded(view, &self.fingerprint())
+    }
+
+    pub(super) fn fingerprint(&self) -> Fingerprint {
+        self.authorization.fingerprint()
+    }
+
+    pub(super) fn cid(&self) -> Cid {
+        *self.invocation.cid()
     }
 
     /// The outcome of a call that had no effect. It is not stored.
     pub(super) fn answer(&self, value: Ipld) -> Outcome {
         Outcome {
-            ran: *self.invocation.cid(),
+            ran: self.cid(),
             issuer: self.service.identity.did.clone(),
             result: Ok(value),
         }
@@ -99,10 +103,7 @@ impl Call {
             }
             call.authorization.recheck(&OnRecord(round))?;
             let outcome = call.answer(effect(&call, round)?);
-            let block = encode(&outcome)?;
-            stamps::log_receipt(round, block.cid())?;
-            let stored = ByteBuf::from(block.into_bytes());
-            RECEIPTS.put(round, &[&call.authorization.fingerprint().0], &stored)?;
+            record(round, &call.fingerprint(), &outcome)?;
             Ok(outcome)
         };
         self.service.ledger.write(change).await
@@ -111,7 +112,7 @@ impl Call {
     /// `outcome`, as the answer to this encoding of the invocation. A repeat under
     /// another CID has a receipt of its own, which is logged so that it too can be proved.
     pub(super) async fn as_sent(&self, outcome: Outcome) -> Result<Outcome, AbilityError> {
-        let ran = *self.invocation.cid();
+        let ran = self.cid();
         if outcome.ran == ran {
             return Ok(outcome);
         }
@@ -129,4 +130,28 @@ impl Call {
 fn encode(outcome: &Outcome) -> Result<Block, AbilityError> {
     let bytes = outcome.encode().map_err(AbilityError::internal)?;
     Ok(Block::new(codec::DAG_CBOR, bytes))
+}
+
+/// What came of an invocation, if it had an effect.
+pub(super) fn recorded(
+    view: &impl View,
+    invocation: &Fingerprint,
+) -> Result<Option<Outcome>, StoreError> {
+    let stored = RECEIPTS.get(view, &[&invocation.0])?;
+    let outcome = stored.map(|outcome| Outcome::decode(&outcome));
+    outcome
+        .transpose()
+        .map_err(|error| StoreError::Damaged(format!("a stored outcome: {error}")))
+}
+
+/// Stores and logs an outcome, in the round that has its effect.
+pub(super) fn record(
+    round: &mut Transaction,
+    invocation: &Fingerprint,
+    outcome: &Outcome,
+) -> Result<(), AbilityError> {
+    let block = encode(outcome)?;
+    stamps::log_receipt(round, block.cid())?;
+    let stored = ByteBuf::from(block.into_bytes());
+    Ok(RECEIPTS.put(round, &[&invocation.0], &stored)?)
 }

@@ -1,6 +1,6 @@
 //! Why an ability had no effect.
 
-use std::{fmt::Display, io};
+use std::{fmt::Display, io, time::Duration};
 
 use waymark_protocol::{
     identity::Did,
@@ -25,6 +25,8 @@ pub(crate) enum AbilityError {
         more: u64,
         limit: u64,
     },
+    #[error("{reason}; retry in {seconds} s")]
+    RateLimited { reason: &'static str, seconds: u64 },
     #[error("{0}")]
     InvalidUpload(String),
     #[error("{0}")]
@@ -64,6 +66,11 @@ impl AbilityError {
         Self::Internal(cause.to_string())
     }
 
+    pub(crate) fn rate_limited(reason: &'static str, wait: Duration) -> Self {
+        let seconds = wait.as_secs().saturating_add(1);
+        Self::RateLimited { reason, seconds }
+    }
+
     pub(super) fn into_failure(self, capability: &Capability) -> Failure {
         let name = match self {
             Self::NotAdmitted(_) => "NotAdmitted",
@@ -80,6 +87,9 @@ impl AbilityError {
             Self::OfferNotFound(_) => "OfferNotFound",
             Self::InvalidHandle(_) => "InvalidHandle",
             Self::HandleTaken(_) => "HandleTaken",
+            Self::RateLimited { seconds, .. } => {
+                return Failure::new("RateLimited", self).detail("retry_after", seconds);
+            }
             Self::Standard(failure) => return failure,
             Self::Ledger(LedgerError::Stopped) => {
                 return Failure::handler_execution(capability, self);

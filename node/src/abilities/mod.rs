@@ -21,7 +21,11 @@ use waymark_protocol::{
 };
 
 use self::call::Call;
-pub(crate) use self::{authority::Authority, error::AbilityError};
+pub(crate) use self::{
+    authority::Authority,
+    error::AbilityError,
+    store::{check_ticket, complete_upload},
+};
 use crate::service::Service;
 
 type Handler = fn(Call) -> BoxFuture<'static, Result<Outcome, AbilityError>>;

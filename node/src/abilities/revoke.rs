@@ -8,7 +8,7 @@ use waymark_protocol::{
 };
 
 use super::{AbilityError, Call, fields};
-use crate::catalog::records;
+use crate::{catalog::records, spaces};
 
 /// Nothing deletes one, and filing it again writes the same record.
 #[derive(Serialize, Deserialize)]
@@ -24,6 +24,10 @@ impl Payload for Revocation {
 
 pub(super) async fn revoke(call: Call) -> Result<Outcome, AbilityError> {
     let token = call.arguments::<Revoke>()?.fingerprint(&call.blocks)?;
+    match spaces::require_admitted(&call.service, call.resource()).await {
+        Err(AbilityError::NotAdmitted(_)) => call.service.authority.pace_stranger()?,
+        admission => admission?,
+    }
     call.commit(move |call, round| {
         let revocation = Revocation {
             fingerprint: token.to_string(),

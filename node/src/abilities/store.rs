@@ -3,15 +3,22 @@
 use std::sync::Arc;
 
 use waymark_protocol::{
+    Ipld,
     block::{SHA2_256, sha256},
     ucan::{
         Outcome,
         ability::{StoreAdd, StoreRemove},
     },
 };
+use waymark_storage::{Transaction, View};
 
-use super::{AbilityError, Call, fields};
-use crate::{offers::Change, spaces, uploads};
+use super::{AbilityError, Call, call, fields};
+use crate::{
+    offers::Change,
+    service::Service,
+    spaces,
+    uploads::{self, Ticket},
+};
 
 pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
     let StoreAdd { link, size } = call.arguments()?;
@@ -28,7 +35,7 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
             Some(stored) if stored == size => {
                 call.commit(move |call, round| {
                     uploads::hold(round, &call.service, call.resource(), &link, size)?;
-                    Ok(fields([("status", "done".into())]))
+                    Ok(done())
                 })
                 .await
             }
@@ -36,10 +43,13 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
                 "{link} has {stored} bytes, not {size}"
             ))),
             None => {
-                uploads::require_room(service, space, link, size).await?;
-                let url = service
-                    .uploads
-                    .url(&service.identity.url, space, link, size);
+                let ticket = Ticket::new(link, size, space.clone(), call.cid(), call.fingerprint());
+                let url = service.uploads.url(&service.identity.url, &ticket);
+                let node = Arc::clone(service);
+                let room = service
+                    .ledger
+                    .read(move |round| uploads::check_room(&round.snapshot, &node, &ticket, 0));
+                room.await?;
                 let headers = fields([("content-type", "application/octet-stream".into())]);
                 Ok(call.answer(fields([
                     ("status", "upload".into()),
@@ -50,6 +60,39 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
         }
     };
     uploads::exclusively(&service, link, add).await
+}
+
+fn done() -> Ipld {
+    fields([("status", "done".into())])
+}
+
+/// Whether the ticket's `store/add` has had its effect. It fails if that has been undone since.
+pub(crate) fn check_ticket(view: &impl View, ticket: &Ticket) -> Result<bool, AbilityError> {
+    let is_used = call::recorded(view, &ticket.fingerprint)?.is_some();
+    if is_used && !uploads::holds(view, &ticket.space, &ticket.link)? {
+        return Err(AbilityError::UploadNotFound(
+            "this URL's upload has been removed; a new store/add gives a new URL".into(),
+        ));
+    }
+    Ok(is_used)
+}
+
+/// The effect of the `store/add` that gave `ticket`, once its file is in place.
+pub(crate) fn complete_upload(
+    round: &mut Transaction,
+    service: &Service,
+    ticket: &Ticket,
+) -> Result<(), AbilityError> {
+    if check_ticket(round, ticket)? {
+        return Ok(());
+    }
+    uploads::hold(round, service, &ticket.space, &ticket.link, ticket.size)?;
+    let outcome = Outcome {
+        ran: ticket.invocation,
+        issuer: service.identity.did.clone(),
+        result: Ok(done()),
+    };
+    call::record(round, &ticket.fingerprint, &outcome)
 }
 
 pub(super) async fn remove(call: Call) -> Result<Outcome, AbilityError> {

@@ -6,7 +6,8 @@ use axum::{
     Router,
     body::{Body, HttpBody},
     extract::{Path, Query, State, rejection::QueryRejection},
-    http::StatusCode,
+    http::{StatusCode, header},
+    response::{IntoResponse, Response},
     routing::put,
 };
 use http_body_util::BodyExt;
@@ -31,7 +32,7 @@ async fn upload(
     Path(cid): Path<String>,
     query: Result<Query<Presented>, QueryRejection>,
     mut body: Body,
-) -> Result<StatusCode, ApiError> {
+) -> Result<Response, ApiError> {
     let link = parse_cid(&cid)?;
     let ticket = query
         .ok()
@@ -53,7 +54,13 @@ async fn upload(
     }
 
     let stalled = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body stalled");
-    let mut incoming = Incoming::begin(&node, ticket).await.map_err(refusal)?;
+    let mut incoming = match Incoming::begin(&node, ticket).await {
+        Err(error @ AbilityError::RateLimited { seconds, .. }) => {
+            let busy = ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "busy", error);
+            return Ok(([(header::RETRY_AFTER, seconds)], busy).into_response());
+        }
+        begun => begun.map_err(refusal)?,
+    };
     while let Some(frame) = timeout(STALL_TIMEOUT, body.frame())
         .await
         .map_err(stalled)?
@@ -64,13 +71,14 @@ async fn upload(
         }
     }
     incoming.finish().await.map_err(refusal)?;
-    Ok(StatusCode::OK)
+    Ok(StatusCode::OK.into_response())
 }
 
 fn refusal(error: AbilityError) -> ApiError {
     let forbidden = StatusCode::FORBIDDEN;
     match error {
         AbilityError::InvalidUpload(_) => ApiError::bad_request("invalid_upload", error),
+        AbilityError::UploadNotFound(_) => ApiError::new(forbidden, "invalid_upload_url", error),
         AbilityError::NotAdmitted(_) => ApiError::new(forbidden, "not_admitted", error),
         AbilityError::QuotaExceeded { .. } => ApiError::new(forbidden, "quota_exceeded", error),
         AbilityError::Ledger(error) => error.into(),

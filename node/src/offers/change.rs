@@ -5,15 +5,15 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use tokio::sync::OwnedSemaphorePermit;
 use waymark_protocol::{Cid, identity::Did};
-use waymark_storage::{StagedBlock, Transaction};
+use waymark_storage::Transaction;
 
 use super::{
     Evidence, LISTINGS, Listing, OFFERS, Offer,
     evidence::first_match,
-    index::{self, IndexFile, Part},
+    index, indexes,
     place::{Medium, Place},
+    plan::{Offered, Plan},
     standing, stored_index,
 };
 use crate::{
@@ -34,21 +34,7 @@ pub(crate) struct Change {
     after: Vec<Offer>,
     /// The space that is offering, and the size of the verified bytes that it is to hold.
     offerer: Option<(Did, Option<u64>)>,
-    /// The indexes to advertise.
-    publications: Vec<Publication>,
-    /// Held until the publications' keys are out of memory.
-    turn: Option<OwnedSemaphorePermit>,
-}
-
-struct Publication {
-    index: Cid,
-    parts: Vec<Part>,
-    /// The index itself, unless it is listed already.
-    block: Option<StagedBlock>,
-}
-
-fn indexes(offers: &[Offer]) -> BTreeSet<Cid> {
-    offers.iter().map(|offer| offer.index).collect()
+    plan: Plan,
 }
 
 impl Change {
@@ -62,8 +48,7 @@ impl Change {
             after: before.clone(),
             before,
             offerer: None,
-            publications: Vec::new(),
-            turn: None,
+            plan: Plan::default(),
         })
     }
 
@@ -78,7 +63,8 @@ impl Change {
         if change.after.len() == change.before.len() {
             return Ok(None);
         }
-        change.stage(service, None).await.map(Some)
+        change.plan = Plan::stage(service, &change.before, &change.after, None).await?;
+        Ok(Some(change))
     }
 
     pub(crate) async fn offer(
@@ -95,7 +81,7 @@ impl Change {
         }
         change.offerer = Some((space.clone(), size));
 
-        let offers = &mut change.after;
+        let (offers, entries) = (&mut change.after, evidence.survey.entries);
         let locations = if verified {
             Vec::new()
         } else {
@@ -111,7 +97,6 @@ impl Change {
                     "{car} has {unverified} offers whose bytes the node has not seen whole; upload it to offer it"
                 )));
             }
-            let entries = evidence.survey.entries;
             let (node, spender) = (Arc::clone(service), space.clone());
             let room = service.ledger.read(move |round| {
                 spaces::check(&round.snapshot, &node, &spender, Usage::entries(entries))
@@ -129,7 +114,13 @@ impl Change {
             });
         }
         offers.sort_by_key(Offer::rank);
-        change.stage(service, Some((index, evidence.index))).await
+        let offered = Offered {
+            index,
+            file: evidence.index,
+            entries,
+        };
+        change.plan = Plan::stage(service, &change.before, &change.after, Some(offered)).await?;
+        Ok(change)
     }
 
     /// Samples the other indexes against the upload, and ends the offers of those that fail.
@@ -161,60 +152,6 @@ impl Change {
         Ok(())
     }
 
-    /// IPNI cannot remove part of a context, so when an index goes, the rest are advertised anew.
-    fn withdraws(&self) -> bool {
-        !indexes(&self.before).is_subset(&indexes(&self.after))
-    }
-
-    /// Writes the chunks that will be advertised, and the offered index if it is new.
-    async fn stage(
-        mut self,
-        service: &Service,
-        offered: Option<(Cid, IndexFile)>,
-    ) -> Result<Self, AbilityError> {
-        let listed = indexes(&self.before);
-        let new = offered.filter(|(index, _)| !listed.contains(index));
-        let mut again = &listed & &indexes(&self.after);
-        if !self.withdraws() {
-            again.clear();
-        }
-        if new.is_none() && again.is_empty() {
-            return Ok(self);
-        }
-        let again = service.ledger.read(move |round| {
-            let open = |index| stored_index(&round.snapshot, &index).map(|block| (index, block));
-            again.into_iter().map(open).collect::<Result<Vec<_>, _>>()
-        });
-        let again = again.await?;
-        let sizes = again.iter().map(|(_, block)| block.size());
-        let bytes = sizes.chain(new.iter().map(|(_, file)| file.size())).sum();
-        self.turn = service.offers.turn(bytes).await;
-
-        let store = service.ledger.store().clone();
-        let chunks = service.config.chunks_per_advertisement;
-        let staged = service.tasks.blocking(move || {
-            for (index, block) in again {
-                self.publications.push(Publication {
-                    index,
-                    parts: index::chunk(block, &store, chunks)?,
-                    block: None,
-                });
-            }
-            if let Some((index, mut file)) = new {
-                let parts = index::chunk(file.reader()?, &store, chunks)?;
-                self.publications.push(Publication {
-                    index,
-                    parts,
-                    block: Some(file.stage(&store, index)?),
-                });
-            }
-            Ok::<_, AbilityError>(self)
-        });
-        let staged = staged.await?;
-        service.ledger.room_for_postings().await?;
-        Ok(staged)
-    }
-
     /// Makes the change. If no offer is left, gives the advertisement that removes the context.
     pub(crate) fn apply(
         self,
@@ -222,30 +159,43 @@ impl Change {
         service: &Service,
     ) -> Result<Option<Cid>, AbilityError> {
         self.record_offers(round, service)?;
-        let (identity, context) = (&service.identity, self.car.to_bytes());
-        let mut removal = None;
-        if self.withdraws() {
-            removal = Some(chain::withdraw(round, identity, &context)?);
-            for gone in indexes(&self.before).difference(&indexes(&self.after)) {
-                LISTINGS.delete(round, &[&context, &gone.to_bytes()]);
-                round.release_block(gone)?;
-            }
-        }
+        self.record_publishing(round, service)?;
         let Some(Offer { claim, index, .. }) = self.after.first() else {
-            return Ok(removal);
+            return self.plan.apply(round, service, &self.car, &[]);
         };
         let earlier_claim = self.before.first().map(|leading| &leading.claim);
-        if self.publications.is_empty() && earlier_claim != Some(claim) {
+        let only_metadata = !self.plan.advertises() && earlier_claim != Some(claim);
+        self.plan.apply(round, service, &self.car, claim)?;
+        if only_metadata {
+            let context = self.car.to_bytes();
             let listing = Listing {
-                advertisement: chain::advertise(round, identity, &context, claim, None)?,
+                advertisement: chain::advertise(round, &service.identity, &context, claim, None)?,
                 ..super::listing(round, &self.car, index)?
             };
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;
         }
-        for publication in self.publications {
-            publication.publish(round, service, &context, claim)?;
-        }
         Ok(None)
+    }
+
+    fn record_publishing(
+        &self,
+        round: &mut Transaction,
+        service: &Service,
+    ) -> Result<(), AbilityError> {
+        let plan = &self.plan;
+        if let Some((space, _)) = &self.offerer
+            && indexes(&self.after) != indexes(&self.before)
+        {
+            spaces::charge_publishing(round, service, space, plan.offer_cost)?;
+        }
+        let ended = self
+            .before
+            .iter()
+            .filter(|offer| plan.gone.contains(&offer.index));
+        for space in BTreeSet::from_iter(ended.map(|offer| &offer.space)) {
+            spaces::note_publishing(round, service, space, plan.withdrawal_cost)?;
+        }
+        Ok(())
     }
 
     fn record_offers(
@@ -271,36 +221,6 @@ impl Change {
             Some((space, None)) => spaces::check(round, service, space, Usage::default()),
             None => Ok(()),
         }
-    }
-}
-
-impl Publication {
-    fn publish(
-        self,
-        round: &mut Transaction,
-        service: &Service,
-        context: &[u8],
-        metadata: &[u8],
-    ) -> Result<(), AbilityError> {
-        let mut listing = Listing {
-            index: self.index,
-            entries: 0,
-            advertisement: Cid::default(),
-            advertisements: 0,
-        };
-        for Part { entries, chunks } in self.parts {
-            for chunk in chunks {
-                round.hold_block(chunk)?;
-            }
-            listing.entries += entries.keys.len() as u64;
-            listing.advertisements += 1;
-            listing.advertisement =
-                chain::advertise(round, &service.identity, context, metadata, Some(entries))?;
-        }
-        if let Some(block) = self.block {
-            round.hold_block(block)?;
-        }
-        Ok(LISTINGS.put(round, &[context, &self.index.to_bytes()], &listing)?)
     }
 }
 

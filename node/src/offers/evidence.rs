@@ -71,13 +71,18 @@ pub(super) async fn first_match(
     places: &[Place],
     sample: &[IndexEntry<'static>],
 ) -> Result<usize, AbilityError> {
-    let mut misses = Misses::default();
+    let (mut misses, mut source_disagrees) = (Misses::default(), false);
     for (number, place) in places.iter().enumerate() {
+        // Another of the operator's sources can overrule one, but a client's URL cannot.
+        if source_disagrees && place.is_strangers() {
+            break;
+        }
         let Err(miss) = check(service, place, sample).await else {
             return Ok(number);
         };
         // Bytes that hash to the CID are the CAR, and no other place can say otherwise.
         let is_final = place.is_verified() && !matches!(miss, Miss::Absent | Miss::Failed(_));
+        source_disagrees |= !place.is_strangers() && matches!(miss, Miss::Mismatch { .. });
         misses.note(place, miss);
         if is_final {
             break;

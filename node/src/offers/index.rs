@@ -138,6 +138,25 @@ fn each_entry(
     Ok(())
 }
 
+/// Whether `whole` lists every multihash that `part` would advertise. Both are in the same order.
+pub(super) fn covers(whole: impl Read, part: impl Read) -> Result<bool, AbilityError> {
+    let mut whole = IndexReader::new(whole).map_err(AbilityError::internal)?;
+    let mut covered = true;
+    each_entry(part, |wanted, multihash| {
+        while covered && multihash.is_some() {
+            match whole.next_entry().map_err(AbilityError::internal)? {
+                Some(entry) if (entry.code, &entry.digest) == (wanted.code, &wanted.digest) => {
+                    break;
+                }
+                Some(_) => {}
+                None => covered = false,
+            }
+        }
+        Ok(())
+    })?;
+    Ok(covered)
+}
+
 /// What a well-formed index would have advertised.
 pub(super) struct Survey {
     pub(super) entries: u64,

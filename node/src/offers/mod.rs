@@ -9,10 +9,11 @@ mod evidence;
 mod finder;
 mod index;
 mod place;
+mod plan;
 mod serve;
 mod source;
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -62,7 +63,7 @@ struct Offer {
 pub(crate) struct Listing {
     index: Cid,
     pub(crate) entries: u64,
-    /// The last advertisement.
+    /// The last advertisement: its own, or that of an index that already had all its entries.
     pub(crate) advertisement: Cid,
     pub(crate) advertisements: u64,
 }
@@ -103,6 +104,10 @@ fn standing(view: &impl View, car: &Cid) -> Result<Vec<Offer>, StoreError> {
     let mut offers = OFFERS.list(view, &[&car.to_bytes()], usize::MAX)?;
     offers.sort_by_key(Offer::rank);
     Ok(offers)
+}
+
+fn indexes(offers: &[Offer]) -> BTreeSet<Cid> {
+    offers.iter().map(|offer| offer.index).collect()
 }
 
 impl Offer {

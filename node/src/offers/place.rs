@@ -52,7 +52,13 @@ impl From<io::Error> for Miss {
 
 impl From<FetchError> for Miss {
     fn from(error: FetchError) -> Self {
-        Self::Failed(error.to_string())
+        Self::Failed(match error {
+            // The client reads this, and must not learn what a name means on the node's network.
+            FetchError::Refused(_) => {
+                "refusing to contact an address that is not public; on a local network, run the node with --allow-private".into()
+            }
+            error => error.to_string(),
+        })
     }
 }
 
@@ -106,6 +112,11 @@ impl Place {
     /// Whether what is there is known to hash to the CID that it was looked for by.
     pub(super) fn is_verified(&self) -> bool {
         matches!(self.medium, Medium::Attached(_) | Medium::Upload(_))
+    }
+
+    /// Whether a client said to look there.
+    pub(super) fn is_strangers(&self) -> bool {
+        matches!(self.medium, Medium::Web(_, Origin::Stranger))
     }
 
     /// The place of `length` bytes from `offset`, or of all that follow.

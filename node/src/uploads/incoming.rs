@@ -12,8 +12,14 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use waymark_protocol::Cid;
 
-use super::Ticket;
-use crate::{abilities::AbilityError, service::Service};
+use super::{
+    Ticket,
+    flight::{self, Flight},
+};
+use crate::{
+    abilities::{self, AbilityError},
+    service::Service,
+};
 
 /// Pieces are gathered to this size before a thread is woken to write them.
 const WRITE_BYTES: usize = 1 << 20;
@@ -23,6 +29,7 @@ pub(crate) struct Incoming {
     service: Arc<Service>,
     ticket: Ticket,
     file: NamedTempFile,
+    flight: Flight,
     hasher: Sha256,
     pending: Vec<u8>,
     received: u64,
@@ -33,13 +40,27 @@ impl Incoming {
         service: &Arc<Service>,
         ticket: Ticket,
     ) -> Result<Self, AbilityError> {
-        super::require_room(service, &ticket.space, ticket.link, ticket.size).await?;
+        let flight = service.uploads.flights.begin(&ticket.space, ticket.size)?;
+        let (node, terms, ahead) = (Arc::clone(service), ticket.clone(), flight.ahead);
+        let allowed = service.ledger.read(move |round| {
+            let view = &round.snapshot;
+            abilities::check_ticket(view, &terms)?;
+            super::check_room(view, &node, &terms, 0)?;
+            super::check_room(view, &node, &terms, ahead).map_err(|error| match error {
+                AbilityError::QuotaExceeded { .. } => {
+                    flight::busy("the space's other uploads take up the rest of its quota")
+                }
+                error => error,
+            })
+        });
+        allowed.await?;
         let scratch = service.config.scratch();
         let file = service.tasks.blocking(|| NamedTempFile::new_in(scratch));
         Ok(Self {
             service: Arc::clone(service),
             ticket,
             file: file.await?,
+            flight,
             hasher: Sha256::new(),
             pending: Vec::new(),
             received: 0,
@@ -69,7 +90,7 @@ impl Incoming {
         Ok(self)
     }
 
-    fn into_checked_file(self) -> Result<NamedTempFile, AbilityError> {
+    fn into_checked_file(self) -> Result<(NamedTempFile, Flight), AbilityError> {
         let Ticket { link, size, .. } = self.ticket;
         if self.received != size {
             return Err(AbilityError::InvalidUpload(format!(
@@ -77,28 +98,33 @@ impl Incoming {
                 self.received
             )));
         }
-        let Self { file, hasher, .. } = self.write_pending()?;
+        let Self {
+            file,
+            flight,
+            hasher,
+            ..
+        } = self.write_pending()?;
         if hasher.finalize().as_slice() != link.hash().digest() {
             return Err(AbilityError::InvalidUpload(format!(
                 "the body does not hash to {link}"
             )));
         }
         file.as_file().sync_all()?;
-        Ok(file)
+        Ok((file, flight))
     }
 
     /// Checks the bytes, and has the ticket's space hold them.
     pub(crate) async fn finish(self) -> Result<(), AbilityError> {
         let service = Arc::clone(&self.service);
-        let Ticket { link, size, .. } = self.ticket;
-        let space = self.ticket.space.clone();
-        let file = service.tasks.blocking(|| self.into_checked_file()).await?;
+        let (link, ticket) = (self.ticket.link, self.ticket.clone());
+        let (file, flight) = service.tasks.blocking(|| self.into_checked_file()).await?;
         let node = Arc::clone(&service);
         let keep = async move {
+            let _until_counted = flight;
             let (path, ledger) = (node.uploads.path(&link), node.ledger.clone());
             node.tasks.blocking(move || install(file, &path)).await?;
             ledger
-                .write(move |round| super::hold(round, &node, &space, &link, size))
+                .write(move |round| abilities::complete_upload(round, &node, &ticket))
                 .await
         };
         super::exclusively(&service, link, keep).await

@@ -3,6 +3,7 @@
 //! A file is synced and in place before the round that counts it, and is deleted after the round
 //! that lets it go. So a crash leaves only files that nobody holds, which the next start sweeps.
 
+mod flight;
 mod incoming;
 mod ticket;
 
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{StoreError, Transaction, View};
 
+use self::flight::Flights;
 pub(crate) use self::{
     incoming::Incoming,
     ticket::{Presented, Ticket},
@@ -46,6 +48,7 @@ pub(crate) struct Uploads {
     /// Keys the hash in upload URLs. It ends with the process, and so do they.
     secret: [u8; 32],
     turns: Mutex<HashMap<Cid, Weak<tokio::sync::Mutex<()>>>>,
+    flights: Flights,
 }
 
 impl Uploads {
@@ -68,6 +71,7 @@ impl Uploads {
             folder,
             secret: rand::random(),
             turns: Mutex::default(),
+            flights: Flights::default(),
         })
     }
 
@@ -131,7 +135,7 @@ pub(crate) fn is_held(view: &impl View, cid: &Cid) -> Result<bool, StoreError> {
     Ok(UPLOADS.get(view, &[&cid.to_bytes()])?.is_some())
 }
 
-fn holds(view: &impl View, space: &Did, cid: &Cid) -> Result<bool, StoreError> {
+pub(crate) fn holds(view: &impl View, space: &Did, cid: &Cid) -> Result<bool, StoreError> {
     let hold = HOLDS.get(view, &[&cid.to_bytes(), space.as_str().as_bytes()])?;
     Ok(hold.is_some())
 }
@@ -147,20 +151,23 @@ pub(crate) async fn size(service: &Service, cid: Cid) -> Result<Option<u64>, Sto
     size.await
 }
 
-/// Fails if [`hold`] would, before any bytes are sent.
-pub(crate) async fn require_room(
-    service: &Arc<Service>,
-    space: &Did,
-    cid: Cid,
-    size: u64,
+/// Fails if [`hold`] would once `besides` more bytes counted against the ticket's space.
+pub(crate) fn check_room(
+    view: &impl View,
+    service: &Service,
+    ticket: &Ticket,
+    besides: u64,
 ) -> Result<(), AbilityError> {
-    let (node, space) = (Arc::clone(service), space.clone());
-    let check = service.ledger.read(move |round| {
-        let view = &round.snapshot;
-        let more = if holds(view, &space, &cid)? { 0 } else { size };
-        spaces::check(view, &node, &space, Usage::bytes(more))
-    });
-    check.await
+    let Ticket {
+        space, link, size, ..
+    } = ticket;
+    let own = if holds(view, space, link)? { 0 } else { *size };
+    spaces::check(
+        view,
+        service,
+        space,
+        Usage::bytes(own.saturating_add(besides)),
+    )
 }
 
 /// Has `space` hold a file that is in place, if it is admitted and has room.

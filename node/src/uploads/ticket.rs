@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use url::{Url, form_urlencoded};
-use waymark_protocol::{Cid, identity::Did};
+use waymark_protocol::{Cid, identity::Did, ucan::Fingerprint};
 
 use super::Uploads;
 use crate::clock;
@@ -16,9 +16,12 @@ const SEAL_BYTES: usize = 32;
 /// Leave to upload one file for one space.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Ticket {
-    pub(super) link: Cid,
+    pub(crate) link: Cid,
     pub(crate) size: u64,
-    pub(super) space: Did,
+    pub(crate) space: Did,
+    /// The `store/add` that asked for it.
+    pub(crate) invocation: Cid,
+    pub(crate) fingerprint: Fingerprint,
     /// In seconds since the Unix epoch.
     expires: u64,
 }
@@ -28,19 +31,40 @@ pub(crate) struct Ticket {
 pub(crate) struct Presented {
     space: Did,
     size: u64,
+    invocation: String,
+    fingerprint: String,
     expires: u64,
     seal: String,
 }
 
 impl Ticket {
+    pub(crate) fn new(
+        link: Cid,
+        size: u64,
+        space: Did,
+        invocation: Cid,
+        fingerprint: Fingerprint,
+    ) -> Self {
+        Self {
+            link,
+            size,
+            space,
+            invocation,
+            fingerprint,
+            expires: clock::now().as_secs() + LIFETIME.as_secs(),
+        }
+    }
+
     fn seal(&self, secret: &[u8]) -> blake2b_simd::Hash {
         let Self {
             link,
             size,
             space,
+            invocation,
+            fingerprint,
             expires,
         } = self;
-        let terms = format!("{link} {size} {expires} {space}");
+        let terms = format!("{link} {size} {invocation} {fingerprint} {expires} {space}");
         let mut keyed = blake2b_simd::Params::new();
         keyed
             .hash_length(SEAL_BYTES)
@@ -55,6 +79,8 @@ impl Presented {
             link,
             size: self.size,
             space: self.space,
+            invocation: self.invocation.parse().ok()?,
+            fingerprint: Fingerprint(hex::FromHex::from_hex(self.fingerprint).ok()?),
             expires: self.expires,
         };
         // This comparison takes constant time.
@@ -64,22 +90,18 @@ impl Presented {
 }
 
 impl Uploads {
-    /// Where `space` may PUT `size` bytes that hash to `link`.
-    pub(crate) fn url(&self, base: &Url, space: &Did, link: Cid, size: u64) -> String {
-        let ticket = Ticket {
-            link,
-            size,
-            space: space.clone(),
-            expires: clock::now().as_secs() + LIFETIME.as_secs(),
-        };
+    /// Where the ticket's file may be PUT.
+    pub(crate) fn url(&self, base: &Url, ticket: &Ticket) -> String {
         let query = form_urlencoded::Serializer::new(String::new())
-            .append_pair("space", space.as_str())
-            .append_pair("size", &size.to_string())
+            .append_pair("space", ticket.space.as_str())
+            .append_pair("size", &ticket.size.to_string())
+            .append_pair("invocation", &ticket.invocation.to_string())
+            .append_pair("fingerprint", &ticket.fingerprint.to_string())
             .append_pair("expires", &ticket.expires.to_string())
             .append_pair("seal", &ticket.seal(&self.secret).to_hex())
             .finish();
         let base = base.as_str().trim_end_matches('/');
-        format!("{base}/upload/{link}?{query}")
+        format!("{base}/upload/{}?{query}", ticket.link)
     }
 
     /// The ticket in an upload URL, unless it was altered or has expired.
@@ -98,12 +120,16 @@ mod tests {
             link: Cid::default(),
             size: 1,
             space: "did:web:a".parse().unwrap(),
+            invocation: Cid::default(),
+            fingerprint: Fingerprint([1; 32]),
             expires: 10,
         };
         let check = |secret: &[u8], now| {
             let presented = Presented {
                 space: ticket.space.clone(),
                 size: ticket.size,
+                invocation: ticket.invocation.to_string(),
+                fingerprint: ticket.fingerprint.to_string(),
                 expires: ticket.expires,
                 seal: ticket.seal(b"secret").to_hex().to_string(),
             };

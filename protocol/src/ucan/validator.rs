@@ -11,6 +11,9 @@ use self::{fault::Fault, search::Search};
 use super::{Ability, Blocks, Capability, Fingerprint, Map, Token};
 use crate::identity::Did;
 
+/// What the abilities that act on the service itself start with.
+const ADMIN: &str = "admin/";
+
 /// Why a [`Registry`] could not answer.
 pub type LookupError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -51,6 +54,7 @@ pub enum AuthError {
 pub struct Validator {
     key: Did,
     alias: Option<Did>,
+    owner: Option<Did>,
     /// The `did:key` of each trusted attester.
     attesters: BTreeMap<Did, Did>,
 }
@@ -61,6 +65,7 @@ impl Validator {
         Self {
             key,
             alias: None,
+            owner: None,
             attesters: BTreeMap::new(),
         }
     }
@@ -72,6 +77,15 @@ impl Validator {
         self
     }
 
+    /// Lets a path for `admin/*` on the service end at `owner`, which stays another principal.
+    ///
+    /// The owner's grants have to name the service, and the service can revoke them.
+    #[must_use]
+    pub fn owned_by(mut self, owner: Did) -> Self {
+        self.owner = Some(owner);
+        self
+    }
+
     /// Lets `attester`, which signs with the `did:key` `key`, vouch for accounts.
     #[must_use]
     pub fn trust_attester(mut self, attester: Did, key: Did) -> Self {
@@ -80,7 +94,7 @@ impl Validator {
     }
 
     /// Whether `did` is one of the service's names.
-    pub fn is_service(&self, did: &Did) -> bool {
+    fn is_service(&self, did: &Did) -> bool {
         *did == self.key || Some(did) == self.alias.as_ref()
     }
 
@@ -99,7 +113,7 @@ impl Validator {
         if !self.is_service(invocation.audience()) {
             return Err(AuthError::Audience {
                 audience: invocation.audience().clone(),
-                service: self.alias.as_ref().unwrap_or(&self.key).clone(),
+                service: self.name().clone(),
             });
         }
         self.authorize_any_audience(invocation, blocks, now, registry)
@@ -114,6 +128,13 @@ impl Validator {
         registry: &dyn Registry,
     ) -> Result<Authorization, AuthError> {
         let goal = Goal::of(token.capability()?)?;
+        if goal.ability.starts_with(ADMIN) && !self.is_service(&goal.resource) {
+            return Err(AuthError::Unauthorized(format!(
+                "{} acts on the service, so `with` must be {}",
+                goal.ability,
+                self.name()
+            )));
+        }
         let revocables = Search::new(self, blocks, now, registry).run(token, &goal)?;
         Ok(Authorization {
             issuer: token.issuer().clone(),
@@ -123,6 +144,17 @@ impl Validator {
             resource: goal.resource,
             revocables,
         })
+    }
+
+    fn name(&self) -> &Did {
+        self.alias.as_ref().unwrap_or(&self.key)
+    }
+
+    /// Whether `token` speaks for the service in `goal` because the service's owner issued it.
+    fn is_owners(&self, token: &Token, goal: &Goal) -> bool {
+        self.owner.as_ref() == Some(token.issuer())
+            && goal.ability.starts_with(ADMIN)
+            && self.is_service(&goal.resource)
     }
 
     /// Every name of the principal `did`: the service may have two.

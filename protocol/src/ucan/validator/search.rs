@@ -13,7 +13,7 @@ use super::{
 use crate::{
     Cid,
     identity::Did,
-    ucan::{Blocks, Fingerprint, Token, fields},
+    ucan::{Blocks, Capability, Fingerprint, Token, fields},
 };
 
 /// Tokens on one path, counting the invocation and the way to any attestation.
@@ -114,7 +114,7 @@ impl<'a> Search<'a> {
         let mut revocables = walk.attestations;
         let mut revokers = BTreeSet::new();
         for token in walk.path.iter().rev() {
-            revokers.extend(self.principals(token));
+            revokers.extend(self.principals(token, goal));
             revocables.push(Revocable {
                 fingerprint: token.fingerprint(),
                 revokers: revokers.iter().copied().cloned().collect(),
@@ -168,7 +168,7 @@ impl<'a> Search<'a> {
     fn climb(&mut self, walk: &mut Walk<'a, '_>, token: &'a Token) -> Result<Step, AuthError> {
         // From the top down, because a dead end that blames only `token` holds for every path.
         for link in walk.path.iter().rev() {
-            for revoker in self.principals(token) {
+            for revoker in self.principals(token, walk.goal) {
                 if self.is_revoked(link.fingerprint(), revoker)? {
                     self.faults
                         .push((*link.cid(), Fault::Revoked(revoker.clone())));
@@ -176,7 +176,9 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        if self.validator.is_same(token.issuer(), &walk.goal.resource) {
+        if self.validator.is_same(token.issuer(), &walk.goal.resource)
+            || self.validator.is_owners(token, walk.goal)
+        {
             return Ok(Step::Rooted);
         }
         if token.proofs().is_empty() {
@@ -216,6 +218,8 @@ impl<'a> Search<'a> {
             }));
         }
         self.spend(proof.capabilities().len() + proof.block().bytes().len() / BYTES_PER_COST)?;
+        // Whoever is given all that the owner has is given its spaces, and not the service.
+        let must_name = self.validator.is_owners(proof, goal);
         let (mut on_other_resource, mut caveat) = (false, None);
         for capability in proof
             .capabilities()
@@ -226,6 +230,7 @@ impl<'a> Search<'a> {
                 .validator
                 .names(&goal.resource)
                 .any(|name| capability.covers_resource(name))
+                || must_name && capability.with() == Capability::ANY_RESOURCE
             {
                 on_other_resource = true;
                 continue;
@@ -289,6 +294,7 @@ impl<'a> Search<'a> {
             key,
             alias,
             attesters,
+            ..
         } = self.validator;
         let mut trusted = [key].into_iter().chain(alias).chain(attesters.keys());
         let resource = trusted
@@ -347,11 +353,15 @@ impl<'a> Search<'a> {
     }
 
     /// Who, because of `token`, may revoke it and everything below it.
-    fn principals(&self, token: &'a Token) -> impl Iterator<Item = &'a Did> + use<'a> {
+    fn principals(&self, token: &'a Token, goal: &Goal) -> impl Iterator<Item = &'a Did> + use<'a> {
         let validator = self.validator;
+        let above = validator
+            .is_owners(token, goal)
+            .then(|| validator.names(&validator.key));
         validator
             .names(token.issuer())
             .chain(validator.names(token.audience()))
+            .chain(above.into_iter().flatten())
     }
 
     fn spend(&mut self, cost: usize) -> Result<(), AuthError> {

@@ -14,6 +14,7 @@ use crate::{
     },
 };
 
+mod owner;
 mod paths;
 mod revocation;
 mod sessions;
@@ -25,6 +26,7 @@ const ALICE: u8 = 1;
 const BOB: u8 = 2;
 const CAROL: u8 = 3;
 const STRANGER: u8 = 201;
+const OWNER: u8 = 202;
 
 #[derive(Default)]
 struct Records {
@@ -77,6 +79,7 @@ fn web(name: &str) -> Did {
 fn validator() -> Validator {
     Validator::new(did(SERVICE))
         .also_known_as(web("service"))
+        .owned_by(did(OWNER))
         .trust_attester(web("attester"), did(CAROL))
 }
 
