@@ -5,6 +5,8 @@
 
 pub mod aiip;
 
+pub mod audit;
+
 pub mod block;
 
 pub mod car;

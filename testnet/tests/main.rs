@@ -3,6 +3,7 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod command;
+mod dishonest;
 mod iil;
 mod indexer;
 mod ingest;

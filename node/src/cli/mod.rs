@@ -2,6 +2,7 @@
 
 mod access;
 mod admin;
+mod audit;
 mod bar;
 mod delegate;
 mod exit;
@@ -60,6 +61,8 @@ enum Command {
     Find(find::Find),
     /// Check saved answers and stamps, offline
     Verify(verify::Verify),
+    /// Check that a node's index holds what its log says, and nothing invented
+    Audit(audit::Audit),
     /// Have a file timestamped, or check it against its stamp
     Stamp(stamp::Stamp),
     /// Make a key, or show its DID and peer ID
@@ -96,6 +99,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Find(command) => command.execute(output).await,
             Command::Verify(command) => command.execute(output),
             Command::Stamp(command) => command.execute(output).await,
+            Command::Audit(command) => command.execute(output).await,
             Command::Key(command) => command.execute(output),
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,

@@ -11,7 +11,7 @@ use waymark_protocol::{
 };
 
 use super::{
-    Exit, Failure, Output, files,
+    Exit, Failure, Output, audit, files,
     output::field,
     report::{Report, Status},
     stamp, values,
@@ -68,6 +68,9 @@ impl Verify {
         if let Some((round, report)) = stamp::verify(answer.get(), &self.node_id)? {
             let check_age = |max_age| check_age(round.timestamp, clock::now(), max_age);
             return self.max_age.map_or(Ok(()), check_age).map(|()| report);
+        }
+        if let Some(report) = audit::verify(answer.get(), &self.node_id)? {
+            return Ok(report);
         }
         let verified = iil::verify(answer.get().as_bytes(), &self.node_id)
             .map_err(|error| error.to_string())?;

@@ -21,6 +21,7 @@ mod abilities;
 mod address;
 mod agent;
 mod answer;
+pub mod audit;
 mod car;
 mod error;
 mod find;

@@ -1,5 +1,6 @@
 //! The `waymark` binary, as a user runs it.
 
+mod audit;
 mod authority;
 mod find;
 mod offer;

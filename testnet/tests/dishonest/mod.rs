@@ -1,0 +1,3 @@
+//! Nodes that lie, and what catches them.
+
+mod audit;
