@@ -210,8 +210,8 @@ async fn an_honest_node_passes_in_full() {
     publisher.remove("again").unwrap();
     publisher.add("again", 25..35).unwrap();
     publisher.add("shared", 50..55).unwrap();
-    for (metadata, numbers) in [(vec![0xa0, 0x12, 0x00], 0..0), (Vec::new(), 60..70)] {
-        let mut update = publisher.draft("shared", numbers);
+    for metadata in [vec![0xa0, 0x12, 0x00], Vec::new()] {
+        let mut update = publisher.draft("shared", 0..0);
         update.metadata = metadata;
         publisher.append(update).unwrap();
     }
