@@ -3,7 +3,10 @@
 use std::{sync::Arc, time::Duration};
 
 use libp2p::multiaddr::Protocol;
-use tokio::{sync::watch, time::sleep};
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout},
+};
 use url::Url;
 use waymark_protocol::{Cid, ipni::Announce};
 
@@ -11,6 +14,9 @@ use crate::{backoff, chain, fetch::Origin, identity::Identity, net::Network, ser
 
 /// Between two announces to one indexer, so that a burst of offers makes it sync once.
 const SPACING: Duration = Duration::from_millis(100);
+
+/// A quiet chain is gossiped this often, so that nodes which cannot dial this one know that it is alive.
+const REMINDER: Duration = Duration::from_secs(3600);
 
 type Heads = watch::Receiver<Option<Cid>>;
 
@@ -78,7 +84,13 @@ async fn next(heads: &mut Heads) -> Option<Cid> {
 }
 
 async fn gossip(service: Arc<Service>, network: Network, mut heads: Heads) {
-    while let Some(head) = next(&mut heads).await {
+    loop {
+        if let Ok(Err(_closed)) = timeout(REMINDER, heads.changed()).await {
+            return;
+        }
+        let Some(head) = *heads.borrow_and_update() else {
+            continue;
+        };
         if let Err(error) = network.publish(&announce(&service.identity, head)).await {
             tracing::warn!("{error}");
         }

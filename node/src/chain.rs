@@ -9,7 +9,7 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction, View};
 
 use crate::{
-    catalog::{self, Published},
+    catalog::{self, Place, Published},
     identity::Identity,
     ledger::{LedgerError, Table, TableId},
 };
@@ -165,8 +165,10 @@ fn append(
         publisher,
         cid,
         advertisement,
+        relayed: false,
+        place: Place::default(),
     };
-    published.apply(round, keys)?;
-    catalog::log_fate(round, publisher, cid, published.fate());
+    let applied = published.apply(round, keys)?;
+    catalog::log_fate(round, publisher, cid, applied.fate);
     Ok(cid)
 }

@@ -54,6 +54,10 @@ pub struct Config {
     pub mirror: bool,
     /// How often publishers and peers are asked for their heads, in case an announce was lost.
     pub poll_interval: Duration,
+    /// How long a publisher may be unreachable before its providers are left out of answers.
+    pub hide_after: Duration,
+    /// How long before they are deleted.
+    pub drop_after: Duration,
     /// How many entries of an offered index are checked against the CAR.
     pub samples: usize,
     /// How many entry chunks one advertisement links before the next begins.
@@ -84,6 +88,8 @@ impl Config {
             allowed_publishers: Vec::new(),
             mirror: false,
             poll_interval: Duration::from_secs(60),
+            hide_after: Duration::from_hours(7 * 24),
+            drop_after: Duration::from_hours(14 * 24),
             samples: 32,
             chunks_per_advertisement: 8,
             iil_max_body_bytes: 1 << 20,

@@ -12,6 +12,7 @@ use crate::{
     error::Result,
     run::{self, Merger, Run, RunReader, Source, StagedRun},
     store::Shared,
+    transaction::parked_key,
 };
 
 /// A run with fewer postings than this is taken into the next round's own run instead.
@@ -182,10 +183,11 @@ impl<'a> Liveness<'a> {
             let live = match *slot {
                 Some((context, live)) if context == posting.context => live,
                 _ => {
-                    let live = self
-                        .snapshot
-                        .get(Map::Records, &key::file(posting.context))?
-                        .is_some();
+                    let holds = |map, key: Vec<u8>| {
+                        self.snapshot.get(map, &key).map(|value| value.is_some())
+                    };
+                    let live = holds(Map::Records, key::file(posting.context))?
+                        || holds(Map::Local, parked_key(posting.context))?;
                     slot.insert((posting.context, live)).1
                 }
             };

@@ -57,6 +57,10 @@ impl Layer {
     }
 }
 
+pub(crate) fn parked_key(context: u64) -> Vec<u8> {
+    [[Map::RESERVED].as_slice(), &context.to_be_bytes()].concat()
+}
+
 impl Transaction {
     pub(crate) fn new(base: Snapshot, timestamp: Timestamp) -> Self {
         Self {
@@ -129,7 +133,23 @@ impl Transaction {
     /// Deletes a context's `file` record. Its postings stop counting at once, and merges drop them later.
     pub fn retire_context(&mut self, context: u64) {
         self.delete(Map::Records, key::file(context));
+        self.delete(Map::Local, parked_key(context));
         self.top.retired_contexts += 1;
+    }
+
+    /// Puts `record` aside in place of a context's `file` record, which the caller
+    /// deletes. The context's postings stop counting, but merges keep them.
+    pub fn park_context(&mut self, context: u64, record: Vec<u8>) {
+        self.put(Map::Local, parked_key(context), record);
+    }
+
+    /// Takes back what was put aside. The caller puts a `file` record in this round, or retires the context.
+    pub fn take_parked_context(&mut self, context: u64) -> Result<Option<Vec<u8>>> {
+        let record = self.get(Map::Local, &parked_key(context))?;
+        if record.is_some() {
+            self.delete(Map::Local, parked_key(context));
+        }
+        Ok(record)
     }
 
     /// Files `keys` under `context`. They may be in any order, and may repeat.

@@ -12,7 +12,7 @@ use axum::{
 };
 use parking_lot::Mutex;
 use tokio::{net::TcpListener, sync::watch};
-use tokio_util::task::AbortOnDropHandle;
+use tokio_util::sync::{CancellationToken, DropGuard};
 use waymark_protocol::{
     Cid, Multiaddr, PeerId,
     block::{self, Block, codec},
@@ -60,14 +60,14 @@ pub struct Publisher {
     pub codec: Codec,
     served: Arc<Served>,
     address: Multiaddr,
-    _server: AbortOnDropHandle<io::Result<()>>,
+    server: Option<DropGuard>,
 }
 
 impl Publisher {
     /// Starts a publisher with an empty chain, and a key made from `seed`.
     pub async fn start(seed: u8) -> io::Result<Self> {
         let served = Arc::default();
-        let (address, _server) = serve(&served).await?;
+        let (address, server) = serve(&served).await?;
         let key = SigningKey::from_seed([seed; 32]);
         Ok(Self {
             key,
@@ -75,7 +75,7 @@ impl Publisher {
             codec: Codec::DagCbor,
             served,
             address,
-            _server,
+            server: Some(server),
         })
     }
 
@@ -95,6 +95,29 @@ impl Publisher {
             .clone()
             .with_p2p(self.id())
             .unwrap_or_else(|address| address)
+    }
+
+    /// Closes its port and its connections, as a host that goes down does.
+    pub fn go_down(&mut self) {
+        self.server = None;
+    }
+
+    /// Serves its chain at another address from now on, and no longer at the old.
+    pub async fn relocate(&mut self) -> io::Result<()> {
+        let (address, server) = serve(&self.served).await?;
+        (self.address, self.server) = (address, Some(server));
+        Ok(())
+    }
+
+    /// Serves its chain at a further address, for as long as the result is kept.
+    pub async fn second_address(&self) -> io::Result<(Multiaddr, impl Send + use<>)> {
+        let (address, server) = serve(&self.served).await?;
+        Ok((
+            address
+                .with_p2p(self.id())
+                .unwrap_or_else(|address| address),
+            server,
+        ))
     }
 
     /// Serves `block`.
@@ -178,6 +201,11 @@ impl Publisher {
         Ok(())
     }
 
+    /// Has the next advertisement begin a new chain.
+    pub fn start_over(&mut self) {
+        self.head = None;
+    }
+
     /// Serves `bytes` as the signed head, whatever they are.
     pub fn serve_head(&self, bytes: Vec<u8>) {
         *self.served.signed_head.lock() = Some(bytes.into());
@@ -208,6 +236,11 @@ impl Publisher {
         let _ = requests
             .wait_for(|requests| requests.get(block).is_some_and(|count| *count >= times))
             .await;
+    }
+
+    /// How often the signed head has been asked for.
+    pub fn head_requests(&self) -> usize {
+        *self.served.head_requests.borrow()
     }
 
     /// Returns once the signed head has been asked for `times` times.
@@ -259,7 +292,7 @@ pub fn http_client() -> io::Result<reqwest::Client> {
         .map_err(io::Error::other)
 }
 
-async fn serve(served: &Arc<Served>) -> io::Result<(Multiaddr, AbortOnDropHandle<io::Result<()>>)> {
+async fn serve(served: &Arc<Served>) -> io::Result<(Multiaddr, DropGuard)> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let address =
         ipni::http_multiaddr("http", "127.0.0.1", Some(listener.local_addr()?.port()), "");
@@ -270,9 +303,15 @@ async fn serve(served: &Arc<Served>) -> io::Result<(Multiaddr, AbortOnDropHandle
         listener.tap_io(|socket| drop(socket.set_nodelay(true))),
         router,
     );
+    let stop = CancellationToken::new();
+    tokio::spawn(
+        server
+            .with_graceful_shutdown(stop.clone().cancelled_owned())
+            .into_future(),
+    );
     Ok((
         address.ok_or(io::ErrorKind::InvalidInput)?,
-        AbortOnDropHandle::new(tokio::spawn(server.into_future())),
+        stop.drop_guard(),
     ))
 }
 

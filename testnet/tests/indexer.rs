@@ -9,6 +9,7 @@ use waymark::{
     client::{Agent, ClientError},
 };
 use waymark_protocol::{
+    PeerId,
     identity::SigningKey,
     iil::{self, Found, HashId, Verified},
     ucan::ability::Register,
@@ -165,6 +166,23 @@ impl Indexer {
 
     pub(crate) async fn until_found(&self, number: u64) -> Found {
         self.until(number, |found| !found.is_absent()).await
+    }
+
+    /// Waits until the publisher's line in `/sync/status` is `wanted`. Some of it changes between rounds.
+    pub(crate) async fn until_status(
+        &self,
+        publisher: PeerId,
+        wanted: impl Fn(&Value) -> bool,
+    ) -> Value {
+        in_time(async {
+            loop {
+                let line = self.json("/sync/status").await[publisher.to_string()].take();
+                if wanted(&line) {
+                    return line;
+                }
+            }
+        })
+        .await
     }
 
     /// Announces the publisher's head, and waits until the node has settled it.

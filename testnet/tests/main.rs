@@ -8,3 +8,5 @@ mod iil;
 mod indexer;
 mod ingest;
 mod main_path;
+#[path = "../../protocol/tests/vectors.rs"]
+mod vectors;

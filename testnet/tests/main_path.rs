@@ -2,10 +2,8 @@
 
 use std::{
     collections::BTreeMap,
-    env,
     fs::{self, File},
-    io::{self, Write},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
 use futures::{StreamExt, stream};
@@ -191,16 +189,14 @@ fn hashed_blocks(path: &Path) -> BTreeMap<Cid, Vec<u8>> {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_block_of_the_public_cars_is_found_and_fetched() {
-    let Some(vectors) = env::var_os("WAYMARK_VECTORS").map(PathBuf::from) else {
-        // The test harness captures `eprintln!`, but not direct writes.
-        let notice = b"skipped the public CARs: WAYMARK_VECTORS is not set\n";
-        return io::stderr().write_all(notice).unwrap();
+    let Some(folder) = crate::vectors::folder("car") else {
+        return;
     };
     let net = Testnet::start(3).await.unwrap();
     let (first, last) = (net.node(0).unwrap(), net.node(2).unwrap());
     let clients = clients(last).await;
     let mut offers = 0;
-    for entry in fs::read_dir(vectors.join("car")).unwrap() {
+    for entry in fs::read_dir(folder).unwrap() {
         let path = entry.unwrap().path();
         if path.extension().is_none_or(|extension| extension != "car") {
             continue;

@@ -15,10 +15,13 @@ fn damaged(key: &[u8]) -> StoreError {
 
 pub(crate) fn get<P: Payload>(view: &impl View, key: &[u8]) -> Result<Option<P>, StoreError> {
     let value = view.get(Map::Records, key)?;
-    let decode = |value| Record::from_stored(value)?.payload();
-    value
-        .map(|value| decode(value).ok_or_else(|| damaged(key)))
-        .transpose()
+    value.map(|value| decode(key, value)).transpose()
+}
+
+pub(super) fn decode<P: Payload>(key: &[u8], value: Vec<u8>) -> Result<P, StoreError> {
+    Record::from_stored(value)
+        .and_then(|record| record.payload())
+        .ok_or_else(|| damaged(key))
 }
 
 pub(crate) fn put<P: Payload>(
@@ -33,13 +36,14 @@ pub(crate) fn put<P: Payload>(
     Ok(())
 }
 
-/// Deletes the record under `key`, if there is one, and its entry in the index of names.
-pub(crate) fn delete(round: &mut Transaction, key: Vec<u8>) -> Result<(), StoreError> {
-    if let Some(old) = round.get(Map::Records, &key)? {
-        round.delete(Map::Records, key::named(&HashId(value_hash(&old))));
+/// Deletes the record under `key` and its entry in the index of names. Gives its value, if there was one.
+pub(crate) fn delete(round: &mut Transaction, key: Vec<u8>) -> Result<Option<Vec<u8>>, StoreError> {
+    let old = round.get(Map::Records, &key)?;
+    if let Some(old) = &old {
+        round.delete(Map::Records, key::named(&HashId(value_hash(old))));
         round.delete(Map::Records, key);
     }
-    Ok(())
+    Ok(old)
 }
 
 /// A record with the proof of its presence, or else the proof of its absence.

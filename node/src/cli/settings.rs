@@ -76,6 +76,12 @@ pub(super) struct Settings {
     /// How often to ask for heads, in seconds or with a unit, as in 5m [default: 60]
     #[arg(long, env = "WAYMARK_POLL_INTERVAL", value_name = "DURATION", value_parser = values::interval)]
     poll_interval: Option<Duration>,
+    /// Hide the providers of a publisher that has been unreachable for this long [default: 7d]
+    #[arg(long, env = "WAYMARK_HIDE_AFTER", value_name = "DURATION", value_parser = values::interval)]
+    hide_after: Option<Duration>,
+    /// Delete them after this long [default: 14d]
+    #[arg(long, env = "WAYMARK_DROP_AFTER", value_name = "DURATION", value_parser = values::interval)]
+    drop_after: Option<Duration>,
     /// How many entries of an offered index to check against the CAR [default: 32]
     #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count::<usize>)]
     samples: Option<usize>,
@@ -109,6 +115,8 @@ impl Settings {
             allowed_publishers: self.allow_publisher,
             mirror: self.mirror.unwrap_or(default.mirror),
             poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
+            hide_after: self.hide_after.unwrap_or(default.hide_after),
+            drop_after: self.drop_after.unwrap_or(default.drop_after),
             samples: self.samples.unwrap_or(default.samples),
             chunks_per_advertisement: self
                 .chunks_per_advertisement

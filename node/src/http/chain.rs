@@ -67,14 +67,13 @@ async fn mirrored_head(
     State(node): Node,
     Path(publisher): Path<String>,
 ) -> Result<Response, ApiError> {
-    let publisher = ipni::parse_peer_id(&publisher).ok_or_else(|| {
-        ApiError::bad_request("invalid_peer_id", "the publisher is not a peer ID")
-    })?;
+    let publisher = super::providers::parse_peer_id(&publisher)?;
     let known = node
         .ledger
         .read(move |round| ingest::publisher(&round.snapshot, &publisher))
         .await?;
     let signed = known
+        .filter(|known| known.is_shown())
         .and_then(|known| known.signed_head)
         .filter(|_| node.config.mirror);
     signed
@@ -102,6 +101,7 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
     });
     let others = others?
         .into_iter()
+        .filter(|known| known.is_shown())
         .filter_map(|known| Some(KnownHead::new(known.id, known.head?, known.addresses)));
     Ok(Json(own.into_iter().chain(others).collect()))
 }

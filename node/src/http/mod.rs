@@ -10,8 +10,10 @@ mod iil;
 mod live;
 mod log;
 mod negotiate;
+mod providers;
 mod query;
 mod server;
+mod sync;
 mod timestamps;
 mod ucan;
 mod upload;
@@ -47,6 +49,8 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(gateway::routes())
         .merge(iil::routes())
         .merge(log::routes(service))
+        .merge(providers::routes())
+        .merge(sync::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
         .fallback(async || {

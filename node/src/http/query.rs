@@ -8,7 +8,6 @@ use serde::Deserialize;
 use waymark_protocol::{
     canonical_json,
     iil::{FileRecord, IdentityRecord, Payload, Query, Rank, ServiceRecord},
-    ipni,
 };
 
 use super::{ApiError, find::multihash_of, iil::parse_handle};
@@ -116,6 +115,5 @@ fn subjects<T: Ord + Clone>(
 }
 
 fn parse_provider(text: &str) -> Result<String, ApiError> {
-    let provider = ipni::parse_peer_id(text).map(|provider| provider.to_base58());
-    provider.ok_or_else(|| ApiError::bad_request("invalid_peer_id", "a provider is not a peer ID"))
+    Ok(super::providers::parse_peer_id(text)?.to_base58())
 }

@@ -1,6 +1,8 @@
+use hyper::StatusCode;
 use waymark_protocol::{Cid, PeerId, block::HashError};
 use waymark_storage::StoreError;
 
+use super::state::MOST_PUBLISHERS;
 use crate::{fetch::FetchError, ledger::LedgerError};
 
 /// Why a sync stopped short. It is tried again from where it stopped.
@@ -13,13 +15,9 @@ pub(super) enum SyncError {
     #[error("the head is signed by {0}, not by the publisher")]
     OthersHead(PeerId),
     #[error("cannot fetch {0}: {1}")]
-    Block(Box<Cid>, FetchError),
-    #[error("what was served as {0} is not that block: {1}")]
-    WrongBlock(Box<Cid>, HashError),
-    #[error("advertisement {0} has no readable link back: {1}")]
-    Unreadable(Box<Cid>, String),
-    #[error("the chain is longer than this node will read")]
-    TooLong,
+    Block(Box<Cid>, BlockError),
+    #[error("the node follows {MOST_PUBLISHERS} publishers already")]
+    Full,
     #[error("cannot use the scratch folder: {0}")]
     Scratch(#[from] std::io::Error),
     #[error(transparent)]
@@ -29,5 +27,26 @@ pub(super) enum SyncError {
 impl From<StoreError> for SyncError {
     fn from(error: StoreError) -> Self {
         Self::Ledger(error.into())
+    }
+}
+
+/// Why one block was not had.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum BlockError {
+    #[error(transparent)]
+    Fetch(#[from] FetchError),
+    #[error(transparent)]
+    Wrong(#[from] HashError),
+}
+
+impl BlockError {
+    /// Whether the publisher has answered, and will answer the same in a moment.
+    pub(super) fn is_definite(&self) -> bool {
+        use FetchError::{NotFound, Status, TooLarge};
+        matches!(
+            self,
+            Self::Fetch(NotFound | TooLarge { .. } | Status(StatusCode::FORBIDDEN))
+                | Self::Wrong(HashError::Unsupported(_) | HashError::TooShort(_))
+        )
     }
 }

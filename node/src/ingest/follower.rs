@@ -1,32 +1,83 @@
 //! One task for each publisher that has work waiting: sync, and back off after a failure.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+    time::Duration,
+};
 
+use parking_lot::Mutex;
 use tokio::{
     sync::Notify,
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout_at},
 };
 use waymark_protocol::PeerId;
 
 use super::{
     Context, Lead,
-    state::{self, MOST_PUBLISHERS},
-    sync::{self, Progress},
+    error::SyncError,
+    state::MOST_PUBLISHERS,
+    status::Activity,
+    sync::{Attempt, Gaps, Progress},
 };
-use crate::backoff;
+use crate::{backoff, clock};
 
 /// However often a failing publisher announces, it is tried no more often than this.
 const LEAST_SPACING: Duration = Duration::from_secs(1);
-/// After this many tries, over some ten minutes, a lead that no signature backs is dropped.
-const MOST_TRIES: u32 = 13;
+/// After this many tries, over some five minutes, a lead that no signature backs is dropped.
+const MOST_TRIES: u32 = 14;
+/// How many publishers that have shown no authentic head yet are tried at once.
+const MOST_UNKNOWN: usize = 1024;
 
-/// The leads for one publisher, merged into one.
 #[derive(Default)]
-pub(super) struct Mailbox {
-    lead: Lead,
-    unread: bool,
-    /// Wakes a task that is backing off. Polls do not ring it.
+pub(super) struct Mailboxes {
+    /// The publishers that have a task.
+    open: HashMap<PeerId, Mailbox>,
+    /// The publishers that are stored. They always get one.
+    known: HashSet<PeerId>,
+}
+
+#[derive(Default)]
+struct Mailbox {
+    /// The leads that the task has not read, merged into one.
+    unread: Option<Lead>,
+    /// Wakes a task that is waiting. Polls do not ring it.
     bell: Arc<Notify>,
+    activity: Arc<Mutex<Activity>>,
+}
+
+impl Mailboxes {
+    /// Counts `publisher` among the stored ones. `false` if there is no room.
+    pub(super) fn admit(&mut self, publisher: PeerId) -> bool {
+        self.known.contains(&publisher)
+            || (self.known.len() < MOST_PUBLISHERS && self.known.insert(publisher))
+    }
+
+    pub(super) fn forget(&mut self, publisher: &PeerId) {
+        self.known.remove(publisher);
+    }
+
+    pub(super) fn activities(&self, only: Option<PeerId>) -> HashMap<PeerId, Activity> {
+        let wanted = self
+            .open
+            .iter()
+            .filter(|(id, _)| only.is_none_or(|only| only == **id));
+        let activities = wanted.map(|(id, mailbox)| (*id, mailbox.activity.lock().clone()));
+        // A peer that is only being asked whether it has a chain is no publisher yet.
+        activities
+            .filter(|(id, activity)| activity.known_head.is_some() || self.known.contains(id))
+            .collect()
+    }
+
+    fn has_room_for(&self, publisher: &PeerId) -> bool {
+        let unknown = || {
+            self.open
+                .keys()
+                .filter(|id| !self.known.contains(id))
+                .count()
+        };
+        self.known.contains(publisher) || self.open.len() < MOST_UNKNOWN || unknown() < MOST_UNKNOWN
+    }
 }
 
 /// Hands `lead` to the publisher's task, starting one if need be. `false` if there is no room for one.
@@ -35,58 +86,167 @@ pub(super) fn deliver(context: &Arc<Context>, publisher: PeerId, lead: Lead) -> 
         return true;
     }
     let mut mailboxes = context.mailboxes.lock();
-    if !mailboxes.contains_key(&publisher) {
-        if mailboxes.len() >= MOST_PUBLISHERS {
-            return false;
-        }
-        context.tasks.spawn(follow(Arc::clone(context), publisher));
+    let is_new = !mailboxes.open.contains_key(&publisher);
+    if is_new && !mailboxes.has_room_for(&publisher) {
+        return false;
     }
-    let mailbox = mailboxes.entry(publisher).or_default();
+    let mailbox = mailboxes.open.entry(publisher).or_default();
     if lead.head.is_some() {
+        mailbox.activity.lock().known_head = lead.head;
         mailbox.bell.notify_one();
     }
-    mailbox.lead.absorb(lead);
-    mailbox.unread = true;
+    mailbox.unread.get_or_insert_default().absorb(lead);
+    if is_new {
+        context
+            .tasks
+            .spawn(Follower::new(context, publisher, &mailbox.activity).run());
+    }
     true
 }
 
-/// The publisher's leads so far. With nothing unread and nothing to retry, its mailbox closes instead.
-fn collect(context: &Context, publisher: &PeerId, retry: bool) -> Option<(Lead, Arc<Notify>)> {
-    let mut mailboxes = context.mailboxes.lock();
-    let mailbox = mailboxes.get_mut(publisher)?;
-    if !std::mem::take(&mut mailbox.unread) && !retry {
-        mailboxes.remove(publisher);
-        return None;
-    }
-    mailbox.bell = Arc::default();
-    Some((mailbox.lead.clone(), Arc::clone(&mailbox.bell)))
+struct Follower {
+    context: Arc<Context>,
+    publisher: PeerId,
+    activity: Arc<Mutex<Activity>>,
+    /// The leads that have not been seen through yet.
+    lead: Lead,
+    failures: u32,
+    failing_since: Option<Instant>,
+    /// How often gaps have been tried in vain, and when they are next due.
+    gap_tries: u32,
+    gaps_due: Option<Instant>,
 }
 
-async fn follow(context: Arc<Context>, publisher: PeerId) {
-    let mut failures = 0;
-    while let Some((lead, bell)) = collect(&context, &publisher, failures > 0) {
-        let outcome = sync::sync(&context, publisher, &lead).await;
-        let worth_retrying = match &outcome {
-            Ok(Progress::CaughtUp) => false,
-            Ok(Progress::ShortOfLead) => failures < MOST_TRIES,
-            Err(error) => {
-                tracing::warn!(%publisher, "sync failed: {error}");
-                (lead.head.is_some() && failures < MOST_TRIES)
-                    || is_known(&context, publisher).await
-            }
-        };
-        failures = if worth_retrying { failures + 1 } else { 0 };
-        if !matches!(outcome, Ok(Progress::CaughtUp)) {
-            let delay = backoff::delay(failures);
-            sleep(delay.min(LEAST_SPACING)).await;
-            let _ = timeout(delay.saturating_sub(LEAST_SPACING), bell.notified()).await;
+impl Follower {
+    fn new(context: &Arc<Context>, publisher: PeerId, activity: &Arc<Mutex<Activity>>) -> Self {
+        Self {
+            context: Arc::clone(context),
+            publisher,
+            activity: Arc::clone(activity),
+            lead: Lead::default(),
+            failures: 0,
+            failing_since: None,
+            gap_tries: 0,
+            gaps_due: None,
         }
     }
-}
 
-async fn is_known(context: &Context, publisher: PeerId) -> bool {
-    let known = context
-        .ledger
-        .read(move |round| state::publisher(&round.snapshot, &publisher));
-    !matches!(known.await, Ok(None))
+    async fn run(mut self) {
+        while let Some((bell, heard_from)) = self.collect() {
+            let attempt = Attempt {
+                context: &self.context,
+                publisher: self.publisher,
+                activity: &self.activity,
+                lead: &self.lead,
+                heard_from,
+                failing_for: self
+                    .failing_since
+                    .map_or(Duration::ZERO, |since| since.elapsed()),
+                retry_gaps: self.gaps_due.is_none_or(|due| due <= Instant::now()),
+            };
+            self.activity.lock().syncing = true;
+            let outcome = attempt.run().await;
+            self.activity.lock().syncing = false;
+
+            let caught_up = matches!(
+                outcome,
+                Ok(Progress {
+                    short_of_lead: false,
+                    ..
+                })
+            );
+            self.take_in(outcome);
+            if !caught_up {
+                let delay = self.delay(self.failures);
+                let due = Instant::now() + delay;
+                sleep(delay.min(LEAST_SPACING)).await;
+                let _ = timeout_at(due, bell.notified()).await;
+            } else if let Some(due) = self.gaps_due {
+                let _ = timeout_at(due, bell.notified()).await;
+            }
+        }
+    }
+
+    /// Takes the unread leads, and says whether the publisher signed one. With
+    /// none, and nothing to retry, the mailbox closes instead.
+    fn collect(&mut self) -> Option<(Arc<Notify>, bool)> {
+        let mut mailboxes = self.context.mailboxes.lock();
+        let mailbox = mailboxes.open.get_mut(&self.publisher)?;
+        let unread = mailbox.unread.take();
+        if unread.is_none() && self.failures == 0 && self.gaps_due.is_none() {
+            mailboxes.open.remove(&self.publisher);
+            return None;
+        }
+        let unread = unread.unwrap_or_default();
+        let heard_from = unread.authentic.is_some();
+        self.lead.absorb(unread);
+        mailbox.bell = Arc::default();
+        Some((Arc::clone(&mailbox.bell), heard_from))
+    }
+
+    /// Never longer than the wait for a poll.
+    fn delay(&self, failures: u32) -> Duration {
+        backoff::delay(failures).min(self.context.config.poll_interval)
+    }
+
+    fn take_in(&mut self, outcome: Result<Progress, SyncError>) {
+        let lead_is_worth_a_retry = self.lead.head.is_some() && self.failures < MOST_TRIES;
+        let retry = match outcome {
+            Ok(Progress {
+                short_of_lead,
+                gaps,
+            }) => {
+                (self.failing_since, self.activity.lock().last_error) = (None, None);
+                self.schedule_gaps(gaps);
+                short_of_lead && lead_is_worth_a_retry
+            }
+            Err(error) => {
+                self.failing_since.get_or_insert_with(Instant::now);
+                let known = self
+                    .context
+                    .mailboxes
+                    .lock()
+                    .known
+                    .contains(&self.publisher);
+                self.gaps_due = self.gaps_due.filter(|_| known);
+                self.report(&error, known);
+                lead_is_worth_a_retry || known
+            }
+        };
+        self.failures = if retry {
+            self.failures.saturating_add(1)
+        } else {
+            0
+        };
+        if !retry {
+            let given_up = self.lead.head.take();
+            self.lead.authentic = None;
+            self.activity
+                .lock()
+                .known_head
+                .take_if(|head| Some(*head) == given_up);
+        }
+    }
+
+    fn schedule_gaps(&mut self, gaps: Gaps) {
+        self.gap_tries = match gaps {
+            Gaps::None => return self.gaps_due = None,
+            Gaps::Untried => return,
+            Gaps::Changed => 1,
+            Gaps::Unchanged => self.gap_tries.saturating_add(1),
+        };
+        self.gaps_due = Some(Instant::now() + self.delay(self.gap_tries));
+    }
+
+    fn report(&self, error: &SyncError, known: bool) {
+        let message = error.to_string();
+        let last = self
+            .activity
+            .lock()
+            .last_error
+            .replace((clock::now(), message.clone()));
+        if (known || self.lead.head.is_some()) && last.is_none_or(|(_, last)| last != message) {
+            tracing::warn!(publisher = %self.publisher, "sync failed: {message}");
+        }
+    }
 }

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// How many of a publisher's addresses are kept and tried.
-pub(super) const MOST_ADDRESSES: usize = 16;
+const MOST_ADDRESSES: usize = 16;
 const LONGEST_ADDRESS: usize = 512;
 const MOST_RELAYS: usize = 4;
 const LONGEST_HEAD_LIST: u64 = 8 << 20;
@@ -128,6 +128,7 @@ pub(super) async fn from_polls(context: Arc<Context>, network: Network) {
         {
             Ok(publishers) => {
                 for known in publishers {
+                    context.mailboxes.lock().admit(known.id);
                     deliver(&context, known.id, Lead::default());
                 }
             }

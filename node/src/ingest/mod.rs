@@ -2,32 +2,39 @@
 //!
 //! ```text
 //! announce, peer, poll → lead → signed head → walk back → verify → entries → rounds
-//!       (leads)      (follower)  (sources)     (walk)      (plan)  (entries)  (batch)
+//!       (leads)       (follower)  (sources)     (walk)    (plan)  (entries)  (batch)
 //! ```
 //!
-//! Each publisher has a task of its own, so a slow or failing one delays no other.
+//! Each publisher has a task of its own, so a slow or failing one delays no
+//! other. What cannot be fetched becomes a gap, and the rest goes on.
 
 mod batch;
 mod entries;
 mod error;
 mod follower;
+mod gaps;
 mod leads;
 mod plan;
+mod presence;
+mod reader;
 mod sources;
 mod state;
+mod status;
+mod step;
 mod sync;
 mod walk;
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, mpsc};
 use waymark_protocol::PeerId;
 
-use self::follower::Mailbox;
+use self::follower::Mailboxes;
 pub(crate) use self::{
     leads::{KnownHead, Lead},
-    state::{publisher, publishers},
+    state::{is_settled, publisher, publishers},
+    status::SyncStatus,
 };
 use crate::{
     Config,
@@ -37,7 +44,8 @@ use crate::{
     tasks::Tasks,
 };
 
-/// How many chains are read at once. Each holds a few tens of megabytes at most.
+/// How many chains are read at once: of publishers that the node has applied
+/// something from, and as many again of new ones. Each holds some tens of megabytes at most.
 const CONCURRENT_SYNCS: usize = 64;
 
 #[derive(Clone)]
@@ -50,9 +58,9 @@ struct Context {
     ledger: Ledger,
     fetcher: Fetcher,
     tasks: Tasks,
-    /// The publishers that have a task.
-    mailboxes: Mutex<HashMap<PeerId, Mailbox>>,
-    syncs: Semaphore,
+    mailboxes: Mutex<Mailboxes>,
+    established_syncs: Semaphore,
+    first_syncs: Semaphore,
 }
 
 impl Ingest {
@@ -70,7 +78,8 @@ impl Ingest {
             fetcher: fetcher.clone(),
             tasks: tasks.clone(),
             mailboxes: Mutex::default(),
-            syncs: Semaphore::new(CONCURRENT_SYNCS),
+            established_syncs: Semaphore::new(CONCURRENT_SYNCS),
+            first_syncs: Semaphore::new(CONCURRENT_SYNCS),
         }))
     }
 
@@ -84,7 +93,7 @@ impl Ingest {
             .spawn(leads::from_polls(Arc::clone(&self.0), network));
     }
 
-    /// Has `publisher` synced soon. `false` if too many are waiting already.
+    /// Has `publisher` synced soon. `false` if too many unknown ones are waiting already.
     pub(crate) fn follow(&self, publisher: PeerId, lead: Lead) -> bool {
         follower::deliver(&self.0, publisher, lead)
     }

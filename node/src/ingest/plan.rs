@@ -4,15 +4,19 @@ use std::sync::Arc;
 
 use waymark_protocol::{
     PeerId,
-    ipni::{Advertisement, DecodeError, VerifiedAdvertisement, VerifyError},
+    block::Block,
+    ipni::{self, Advertisement, DecodeError, VerifiedAdvertisement, VerifyError},
     log::Fate,
 };
 use waymark_storage::{StoreError, Transaction};
 
-use super::walk::{Removals, Walked};
+use super::{
+    Context,
+    walk::{Removals, Walked},
+};
 use crate::{
     Config,
-    catalog::{self, Published},
+    catalog::{self, Place, Published},
     ledger::{Table, TableId},
 };
 
@@ -24,6 +28,8 @@ const RELAYED: Table<PeerId> = Table::new(TableId::Relayed);
 pub(super) enum Skip {
     #[error("it is malformed: {0}")]
     Malformed(#[from] DecodeError),
+    #[error("it has {0} bytes, and a block may have {max}", max = ipni::MAX_BLOCK_LEN)]
+    Oversized(usize),
     #[error("it is invalid: {0}")]
     Invalid(#[from] VerifyError),
     #[error(
@@ -40,7 +46,7 @@ impl Skip {
     pub(super) fn fate(&self) -> Fate {
         match self {
             Self::Malformed(_) => Fate::Malformed,
-            Self::Invalid(_) => Fate::Invalid,
+            Self::Oversized(_) | Self::Invalid(_) => Fate::Invalid,
             Self::Unsigned(_) => Fate::Unsigned,
             Self::Replayed(_) => Fate::Replayed,
         }
@@ -72,33 +78,49 @@ pub(super) fn authorize(
     Ok(verified)
 }
 
-pub(super) fn plan(
-    config: &Config,
-    publisher: PeerId,
-    removals: &Removals,
-    walked: &Walked,
-) -> Plan {
-    let cid = *walked.block.cid();
-    let decoded = Advertisement::decode(cid.codec(), walked.block.bytes());
-    match decoded
-        .map_err(Skip::from)
-        .and_then(|decoded| authorize(config, publisher, decoded))
-    {
-        Ok(advertisement)
-            if !advertisement.is_removal() && removals.supersede(&advertisement, walked.depth) =>
-        {
-            Plan::Superseded(Arc::new(Published {
-                publisher,
-                cid,
-                advertisement,
-            }))
-        }
-        Ok(advertisement) => Plan::Apply(Arc::new(Published {
+/// Whether `publisher` carries another's advertisements without the operator's word.
+pub(super) fn is_relayed(config: &Config, publisher: PeerId, provider: PeerId) -> bool {
+    publisher != provider && !allowed(config, publisher, provider)
+}
+
+pub(super) fn decode(block: &Block) -> Result<Advertisement, Skip> {
+    if block.bytes().len() > ipni::MAX_BLOCK_LEN {
+        return Err(Skip::Oversized(block.bytes().len()));
+    }
+    Ok(Advertisement::decode(block.cid().codec(), block.bytes())?)
+}
+
+/// Plans the advertisements of one walk.
+pub(super) struct Planner {
+    pub(super) context: Arc<Context>,
+    pub(super) publisher: PeerId,
+    pub(super) removals: Removals,
+    pub(super) place: Place,
+}
+
+impl Planner {
+    pub(super) fn plan(&self, walked: &Walked) -> Plan {
+        let (config, publisher) = (&self.context.config, self.publisher);
+        let advertisement =
+            match decode(&walked.block).and_then(|decoded| authorize(config, publisher, decoded)) {
+                Ok(advertisement) => advertisement,
+                Err(skip) => return Plan::Skip(skip),
+            };
+        let superseded =
+            !advertisement.is_removal() && self.removals.supersede(&advertisement, walked.depth);
+        let relayed = is_relayed(config, publisher, advertisement.provider());
+        let published = Arc::new(Published {
             publisher,
-            cid,
+            cid: *walked.block.cid(),
             advertisement,
-        })),
-        Err(skip) => Plan::Skip(skip),
+            relayed,
+            place: self.place,
+        });
+        if superseded {
+            Plan::Superseded(published)
+        } else {
+            Plan::Apply(published)
+        }
     }
 }
 
@@ -109,11 +131,10 @@ pub(super) fn plan(
 /// own, if it has one, and otherwise the first that showed the signature.
 pub(super) fn is_replay(
     round: &mut Transaction,
-    config: &Config,
     published: &Published,
 ) -> Result<bool, StoreError> {
     let (publisher, provider) = (published.publisher, published.advertisement.provider());
-    if publisher == provider || allowed(config, publisher, provider) {
+    if !published.relayed {
         return Ok(false);
     }
     if catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself) {

@@ -1,18 +1,18 @@
-//! What ingest remembers across restarts.
+//! What ingest remembers of each publisher across restarts.
 
 use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, Multiaddr, PeerId};
+use waymark_protocol::{Cid, Multiaddr, PeerId, log::Timestamp};
 use waymark_storage::{StoreError, Transaction, View};
 
 use crate::ledger::{Table, TableId};
 
-/// How many publishers are polled and listed.
+/// How many publishers are followed.
 pub(super) const MOST_PUBLISHERS: usize = 10_000;
 
-const PUBLISHERS: Table<Publisher> = Table::new(TableId::Publishers);
+pub(super) const PUBLISHERS: Table<Publisher> = Table::new(TableId::Publishers);
 /// The advertisements that were applied or skipped, by publisher and CID. A
 /// walk stops at the first that it meets, so a stale head rolls nothing back.
-const SETTLED: Table<()> = Table::new(TableId::Settled);
+pub(super) const SETTLED: Table<()> = Table::new(TableId::Settled);
 
 /// A publisher that has shown an authentic head.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,10 +20,52 @@ pub(crate) struct Publisher {
     pub(crate) id: PeerId,
     /// Where its chain is served, the likeliest first.
     pub(crate) addresses: Vec<Multiaddr>,
-    /// The last advertisement that was settled.
+    /// Whether it signed those addresses itself.
+    pub(super) addresses_signed: bool,
+    /// The newest advertisement that is settled.
     pub(crate) head: Option<Cid>,
     /// Its signature on a head that is settled, for a mirror to pass on.
     pub(crate) signed_head: Option<Vec<u8>>,
+    /// The [era](crate::catalog::Place::era) of its newest advertisements.
+    pub(super) era: u64,
+    /// How many advertisements were skipped for good, and the last of them with its reason.
+    pub(super) skipped: u64,
+    pub(super) last_skip: Option<(Cid, String)>,
+    pub(super) unreachable_since: Option<Timestamp>,
+    pub(crate) presence: Presence,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Presence {
+    Shown,
+    Hidden,
+    /// It is being forgotten, and that has to be finished before anything else.
+    Dropping,
+}
+
+impl Publisher {
+    pub(super) fn new(id: PeerId) -> Self {
+        Self {
+            id,
+            addresses: Vec::new(),
+            addresses_signed: false,
+            head: None,
+            signed_head: None,
+            era: 0,
+            skipped: 0,
+            last_skip: None,
+            unreachable_since: None,
+            presence: Presence::Shown,
+        }
+    }
+
+    pub(crate) fn is_shown(&self) -> bool {
+        self.presence == Presence::Shown
+    }
+
+    pub(super) fn save(&self, round: &mut Transaction) -> Result<(), StoreError> {
+        PUBLISHERS.put(round, &[&self.id.to_bytes()], self)
+    }
 }
 
 pub(crate) fn publisher(view: &impl View, id: &PeerId) -> Result<Option<Publisher>, StoreError> {
@@ -31,27 +73,16 @@ pub(crate) fn publisher(view: &impl View, id: &PeerId) -> Result<Option<Publishe
 }
 
 pub(crate) fn publishers(view: &impl View) -> Result<Vec<Publisher>, StoreError> {
-    PUBLISHERS.list(view, &[], MOST_PUBLISHERS)
+    PUBLISHERS.list(view, &[], usize::MAX)
 }
 
-pub(super) fn save_publisher(
-    round: &mut Transaction,
-    publisher: &Publisher,
-) -> Result<(), StoreError> {
-    PUBLISHERS.put(round, &[&publisher.id.to_bytes()], publisher)
-}
-
-fn settled_key(publisher: &PeerId, advertisement: &Cid) -> Vec<u8> {
-    [publisher.to_bytes(), advertisement.to_bytes()].concat()
-}
-
-pub(super) fn is_settled(
+pub(crate) fn is_settled(
     view: &impl View,
     publisher: &PeerId,
     advertisement: &Cid,
 ) -> Result<bool, StoreError> {
     Ok(SETTLED
-        .get(view, &[&settled_key(publisher, advertisement)])?
+        .get(view, &[&publisher.to_bytes(), &advertisement.to_bytes()])?
         .is_some())
 }
 
@@ -60,5 +91,9 @@ pub(super) fn settle(
     publisher: &PeerId,
     advertisement: &Cid,
 ) -> Result<(), StoreError> {
-    SETTLED.put(round, &[&settled_key(publisher, advertisement)], &())
+    SETTLED.put(
+        round,
+        &[&publisher.to_bytes(), &advertisement.to_bytes()],
+        &(),
+    )
 }

@@ -1,219 +1,273 @@
 //! One attempt to catch up with one publisher.
 
-use std::{pin::pin, sync::Arc};
+use std::{pin::pin, sync::Arc, time::Duration};
 
-use futures::{StreamExt, stream};
-use waymark_protocol::{Cid, PeerId};
-use waymark_storage::{StagedBlock, StoreError};
+use futures::StreamExt;
+use parking_lot::Mutex;
+use rand::seq::SliceRandom;
+use waymark_protocol::{Cid, Multiaddr, PeerId};
 
 use super::{
     Context, Lead,
-    batch::{Batcher, Step},
-    entries::Entries,
     error::SyncError,
+    gaps,
     leads::distinct,
-    plan::{self, Plan},
-    sources::{Head, Sources},
-    state::{self, Publisher},
-    walk::{self, Backlog, Removals, Walked, is_settled},
+    presence,
+    reader::Reader,
+    sources::{Answer, Sources},
+    state::{self, Presence, Publisher},
+    status::Activity,
 };
 use crate::ledger::LedgerError;
 
-/// How many signatures one thread checks at a time.
-const VERIFY_BATCH: usize = 256;
-/// How many advertisements have their entries fetched at once.
-const LOOKAHEAD: usize = 6;
-
-pub(super) enum Progress {
-    CaughtUp,
-    /// No head that the publisher signed leads to the one announced, or not yet.
-    ShortOfLead,
+pub(super) struct Attempt<'a> {
+    pub(super) context: &'a Arc<Context>,
+    pub(super) publisher: PeerId,
+    pub(super) activity: &'a Arc<Mutex<Activity>>,
+    pub(super) lead: &'a Lead,
+    /// Whether the publisher has signed an announce since the last attempt.
+    pub(super) heard_from: bool,
+    pub(super) failing_for: Duration,
+    pub(super) retry_gaps: bool,
 }
 
-pub(super) async fn sync(
-    context: &Arc<Context>,
-    id: PeerId,
-    lead: &Lead,
-) -> Result<Progress, SyncError> {
-    let stored = context
-        .ledger
-        .read(move |round| state::publisher(&round.snapshot, &id))
-        .await?;
-    let mut publisher = stored.clone().unwrap_or(Publisher {
-        id,
-        addresses: Vec::new(),
-        head: None,
-        signed_head: None,
-    });
-    // A signed announce replaces what is stored. Addresses that anyone may have sent take half the places at most.
-    let own = match &lead.authentic {
-        Some(announce) if !announce.addresses.is_empty() => distinct(&announce.addresses),
-        _ => publisher.addresses.clone(),
-    };
-    let hinted = lead.addresses.iter().take(super::leads::MOST_ADDRESSES / 2);
-    publisher.addresses = distinct(hinted.chain(&own));
-    let sources = Arc::new(Sources::new(
-        context,
-        id,
-        &publisher.addresses,
-        &lead.relays,
-    ));
+pub(super) struct Progress {
+    /// Whether no head that the publisher signed leads to the one announced, or not yet.
+    pub(super) short_of_lead: bool,
+    pub(super) gaps: Gaps,
+}
 
-    let signed = new_head(&sources, lead).await;
-    if let Ok(Some(head)) = &signed {
-        sources.prefer(head);
-        publisher = catch_up(&sources, publisher, head.cid, Some(head.signed.clone())).await?;
-    } else {
-        publisher.addresses = own;
-    }
-    // A signed announce authenticates its head too, and may be ahead of a cached signed head.
-    match &lead.authentic {
-        Some(announce) if !is_settled(&sources, announce.head).await? => {
-            catch_up(&sources, publisher, announce.head, None).await?;
-        }
-        Some(_)
-            if matches!(signed, Ok(None)) && stored.is_some_and(|stored| stored != publisher) =>
+/// The gaps that a retry could fill.
+pub(super) enum Gaps {
+    None,
+    Untried,
+    Unchanged,
+    /// Some are new, or some were filled.
+    Changed,
+}
+
+/// The best answer to "what is the head?".
+enum Heard {
+    /// A head that is not settled.
+    News(Answer),
+    NothingNew(Answer),
+    Nothing(SyncError),
+}
+
+impl Attempt<'_> {
+    pub(super) async fn run(self) -> Result<Progress, SyncError> {
+        let id = self.publisher;
+        let stored = self
+            .context
+            .ledger
+            .read(move |round| state::publisher(&round.snapshot, &id))
+            .await?;
+        if stored
+            .as_ref()
+            .is_some_and(|stored| stored.presence == Presence::Dropping)
         {
-            context
-                .ledger
-                .write(move |round| Ok::<_, LedgerError>(state::save_publisher(round, &publisher)?))
-                .await?;
+            presence::reconcile(self.context, id, Presence::Dropping).await?;
+            return Box::pin(self.run()).await;
         }
-        Some(_) => {}
-        None => drop(signed?),
-    }
-    match lead.head {
-        Some(announced) if !is_settled(&sources, announced).await? => Ok(Progress::ShortOfLead),
-        _ => Ok(Progress::CaughtUp),
-    }
-}
-
-/// A signed head that is not settled yet, if any place has one.
-async fn new_head(sources: &Sources, lead: &Lead) -> Result<Option<Head>, SyncError> {
-    let expecting = match lead.head {
-        Some(announced) => !is_settled(sources, announced).await?,
-        None => false,
-    };
-    let (mut heads, mut outcome) = (pin!(sources.heads()), None);
-    while let Some(answer) = heads.next().await {
-        match answer {
-            Ok(Some(head)) if !is_settled(sources, head.cid).await? => return Ok(Some(head)),
-            Ok(Some(Head {
-                from_mirror: false, ..
-            })) if !expecting => return Ok(None),
-            Ok(_) => outcome = Some(Ok(None)),
-            Err(error) => drop(outcome.get_or_insert(Err(error))),
+        let mut publisher = stored.clone().unwrap_or_else(|| Publisher::new(id));
+        if let Some(announce) = self
+            .lead
+            .authentic
+            .as_ref()
+            .filter(|announce| !announce.addresses.is_empty())
+        {
+            (publisher.addresses, publisher.addresses_signed) =
+                (distinct(&announce.addresses), true);
         }
-    }
-    outcome.unwrap_or(Ok(None))
-}
+        let sources = Arc::new(Sources::new(
+            self.context,
+            id,
+            self.activity,
+            &self.candidates(&publisher),
+            &self.lead.relays,
+        ));
 
-/// Settles every advertisement up to `head`. Whatever was read before a failure is kept.
-async fn catch_up(
-    sources: &Arc<Sources>,
-    publisher: Publisher,
-    head: Cid,
-    signed_head: Option<Vec<u8>>,
-) -> Result<Publisher, SyncError> {
-    let _turn = sources.context.syncs.acquire().await;
-    let (backlog, removals) = walk::walk(sources, head, publisher.head).await?;
-    let mut batcher = Batcher::new(&sources.context, publisher);
-    let outcome = read_backlog(sources, backlog, removals, &mut batcher).await;
-    let publisher = batcher
-        .finish(signed_head.filter(|_| outcome.is_ok()))
-        .await?;
-    outcome?;
-    tracing::debug!(publisher = %publisher.id, "synced to {head}");
-    Ok(publisher)
-}
-
-/// An advertisement whose signature has been checked.
-struct Planned {
-    cid: Cid,
-    plan: Plan,
-    copy: Option<StagedBlock>,
-}
-
-fn plan_all(
-    sources: &Sources,
-    removals: &Removals,
-    walked: &[Walked],
-) -> Result<Vec<Planned>, StoreError> {
-    let Context { config, ledger, .. } = &*sources.context;
-    let plan = |walked: &Walked| {
-        let copy = config
-            .mirror
-            .then(|| ledger.store().stage_block(&walked.block))
-            .transpose()?;
-        Ok(Planned {
-            cid: *walked.block.cid(),
-            plan: plan::plan(config, sources.publisher, removals, walked),
-            copy,
-        })
-    };
-    walked.iter().map(plan).collect()
-}
-
-/// Starts on an advertisement's entries, if it has any that count.
-fn entries_of(sources: &Arc<Sources>, plan: &Plan) -> Entries {
-    let advertisement = match plan {
-        Plan::Apply(published) if !published.advertisement.is_removal() => {
-            Some(&published.advertisement)
+        let heard = self.hear(&sources).await?;
+        if let Heard::News(answer) | Heard::NothingNew(answer) = &heard {
+            self.learn_addresses(&mut publisher, sources.prefer(answer));
         }
-        _ => None,
-    };
-    let first = advertisement.and_then(|advertisement| advertisement.entries());
-    // IPNI gives entries without metadata no meaning.
-    let meaningless =
-        advertisement.is_some_and(|advertisement| advertisement.metadata().is_empty());
-    let mut entries = Entries::new(sources, first.filter(|_| !meaningless));
-    entries.damaged = meaningless && first.is_some();
-    entries
-}
-
-async fn read_backlog(
-    sources: &Arc<Sources>,
-    mut backlog: Backlog,
-    removals: Removals,
-    batcher: &mut Batcher,
-) -> Result<(), SyncError> {
-    let (tasks, removals) = (&sources.context.tasks, Arc::new(removals));
-    let verify = |walked: Vec<Walked>| {
-        let (sources, removals) = (Arc::clone(sources), Arc::clone(&removals));
-        tasks.blocking(move || plan_all(&sources, &removals, &walked))
-    };
-    let mut verifying = verify(backlog.take(VERIFY_BATCH).await?);
-    loop {
-        let planned = verifying.await?;
-        if planned.is_empty() {
-            return Ok(());
+        if self.heard_from
+            || matches!(
+                heard,
+                Heard::News(_)
+                    | Heard::NothingNew(Answer {
+                        from_mirror: false,
+                        ..
+                    })
+            )
+        {
+            publisher.note_contact();
+        } else {
+            publisher.note_silence(&self.context.config, self.failing_for);
         }
-        verifying = verify(backlog.take(VERIFY_BATCH).await?);
 
-        let start = |planned: Planned| {
-            let mut entries = entries_of(sources, &planned.plan);
-            tasks.ahead(async move { (planned, entries.next_piece().await, entries) })
+        let (signed, silence) = match heard {
+            Heard::News(answer) => (answer.head, None),
+            Heard::NothingNew(_) => (None, None),
+            Heard::Nothing(error) => (None, Some(error)),
         };
-        let mut started = stream::iter(planned).map(start).buffered(LOOKAHEAD);
-        while let Some((Planned { cid, plan, copy }, piece, mut entries)) =
-            batcher.during(started.next()).await?
-        {
-            let mut piece = piece?;
-            while let (Plan::Apply(published), false) = (&plan, entries.is_finished()) {
-                batcher
-                    .push(Step::Part(Arc::clone(published), piece))
-                    .await?;
-                piece = batcher.during(entries.next_piece()).await??;
+        // A signed announce authenticates its head too, and may be ahead of a cached signed head.
+        let announced = self.lead.authentic.as_ref().map(|announce| announce.head);
+        if stored.is_none() && signed.is_none() && announced.is_none() {
+            let progress = Progress {
+                short_of_lead: self.lead.head.is_some(),
+                gaps: Gaps::None,
+            };
+            return silence.map_or(Ok(progress), Err);
+        }
+        self.save(stored.as_ref(), &publisher).await?;
+        if !publisher.is_shown() || (silence.is_some() && announced.is_none()) {
+            return silence.map_or(
+                Ok(Progress {
+                    short_of_lead: false,
+                    gaps: Gaps::None,
+                }),
+                Err,
+            );
+        }
+
+        let gaps = self
+            .catch_up(
+                Reader::new(&sources, publisher.head.is_some()),
+                signed,
+                announced,
+            )
+            .await?;
+        let short_of_lead = match self.lead.head {
+            Some(head) => !sources.is_settled(head).await?,
+            None => false,
+        };
+        Ok(Progress {
+            short_of_lead,
+            gaps,
+        })
+    }
+
+    /// The addresses to try. Stored ones come first, so a stranger's are used only where those fail.
+    fn candidates(&self, publisher: &Publisher) -> Vec<Multiaddr> {
+        let mut addresses = publisher.addresses.clone();
+        if self.lead.head.is_none() && !publisher.addresses_signed {
+            // A poll ends at the first answer, so a host that serves an old head must not always be first.
+            addresses.shuffle(&mut rand::rng());
+        }
+        addresses.extend(
+            self.lead
+                .addresses
+                .iter()
+                .filter(|address| !publisher.addresses.contains(address))
+                .cloned(),
+        );
+        addresses
+    }
+
+    /// Keeps the addresses that `answered`, and the lead's others if there is room.
+    fn learn_addresses(&self, publisher: &mut Publisher, answered: &[Multiaddr]) {
+        let is_new = |address| !publisher.addresses.contains(address);
+        if answered.iter().any(is_new) {
+            publisher.addresses = distinct(answered.iter().chain(&publisher.addresses));
+            publisher.addresses_signed = false;
+        }
+        if !publisher.addresses_signed {
+            publisher.addresses = distinct(publisher.addresses.iter().chain(&self.lead.addresses));
+        }
+    }
+
+    async fn hear(&self, sources: &Sources) -> Result<Heard, SyncError> {
+        let expecting = match self.lead.head {
+            Some(announced) => !sources.is_settled(announced).await?,
+            None => false,
+        };
+        let (mut answers, mut best) = (pin!(sources.heads()), None);
+        while let Some(answer) = answers.next().await {
+            match answer {
+                Ok(answer) => {
+                    if let Some((head, _)) = answer.head
+                        && !sources.is_settled(head).await?
+                    {
+                        return Ok(Heard::News(answer));
+                    }
+                    if !answer.from_mirror && !expecting {
+                        return Ok(Heard::NothingNew(answer));
+                    }
+                    if !matches!(
+                        best,
+                        Some(Heard::NothingNew(Answer {
+                            from_mirror: false,
+                            ..
+                        }))
+                    ) {
+                        best = Some(Heard::NothingNew(answer));
+                    }
+                }
+                Err(error) => drop(best.get_or_insert(Heard::Nothing(error))),
             }
-            piece.copies.extend(copy);
-            batcher
-                .push(Step::Last {
-                    cid,
-                    plan,
-                    piece,
-                    damaged: entries.damaged,
-                })
+        }
+        Ok(best.unwrap_or(Heard::Nothing(SyncError::Head(
+            crate::fetch::FetchError::NotFound,
+        ))))
+    }
+
+    /// Stores what has changed of the publisher. A new one is stored before its
+    /// chain is read, so that a restart takes it up again.
+    async fn save(
+        &self,
+        stored: Option<&Publisher>,
+        publisher: &Publisher,
+    ) -> Result<(), SyncError> {
+        if stored != Some(publisher) {
+            if !self.context.mailboxes.lock().admit(publisher.id) {
+                return Err(SyncError::Full);
+            }
+            let publisher = publisher.clone();
+            self.context
+                .ledger
+                .write(move |round| Ok::<_, LedgerError>(publisher.save(round)?))
                 .await?;
         }
+        Ok(presence::reconcile(self.context, publisher.id, publisher.presence).await?)
+    }
+
+    async fn catch_up(
+        &self,
+        mut reader: Reader,
+        signed: Option<(Cid, Vec<u8>)>,
+        announced: Option<Cid>,
+    ) -> Result<Gaps, SyncError> {
+        let heads = signed
+            .map(|(head, signed)| (head, Some(signed)))
+            .into_iter()
+            .chain(announced.map(|head| (head, None)));
+        let mut read_any = false;
+        for (head, signed) in heads {
+            read_any |= reader.read_head(head, signed).await?;
+        }
+        if read_any {
+            // These advertisements may have come from a provider that others spoke for until now.
+            presence::reconcile(self.context, self.publisher, Presence::Shown).await?;
+        }
+        let retry = self.retry_gaps && !reader.changed_gaps();
+        if retry || read_any {
+            reader.fill_gaps(retry).await?;
+        }
+
+        let id = self.publisher;
+        Ok(
+            match self
+                .context
+                .ledger
+                .read(move |round| gaps::any_fillable(&round.snapshot, &id))
+                .await?
+            {
+                false => Gaps::None,
+                true if reader.changed_gaps() => Gaps::Changed,
+                true if retry => Gaps::Unchanged,
+                true => Gaps::Untried,
+            },
+        )
     }
 }

@@ -11,16 +11,18 @@ use std::{
 
 use serde_bytes::ByteBuf;
 use waymark_protocol::{
-    Cid, PeerId,
+    Cid,
     block::{Block, sha256},
-    ipni::{self, Advertisement, VerifiedAdvertisement},
+    ipni::{self, DecodeError, VerifiedAdvertisement},
 };
 
-use super::{error::SyncError, plan, sources::Sources, state};
+use super::{error::SyncError, plan, sources::Sources};
 
 const STRETCH_BYTES: usize = 1 << 20;
-/// Room for several million advertisements.
-const MOST_SPOOLED_BYTES: u64 = 8 << 30;
+/// Room for about a million advertisements. What is older becomes a gap, and is read next.
+const MOST_SPOOLED_BYTES: u64 = 1 << 30;
+/// More than a block may have, so that the link back of an oversized one can still be read.
+pub(super) const LONGEST_ADVERTISEMENT: usize = 2 * ipni::MAX_BLOCK_LEN;
 /// Removals past this many are still applied; they only save no fetching.
 const MOST_REMOVALS: usize = 1 << 18;
 
@@ -55,6 +57,16 @@ impl Removals {
     }
 }
 
+/// What a walk ended at.
+pub(super) enum Bottom {
+    /// The start of the chain, or an advertisement that is settled.
+    Whole,
+    /// An advertisement that was not had, and why.
+    Missing(Cid, String),
+    /// One whose link back cannot be read, and why. It is the oldest in the backlog.
+    Unreadable(Cid, String),
+}
+
 /// The advertisements between a head and the last one that is settled.
 pub(super) struct Backlog {
     sources: Arc<Sources>,
@@ -62,69 +74,91 @@ pub(super) struct Backlog {
     stretch: Vec<Block>,
     spool: Option<Spool>,
     remaining: u64,
+    pub(super) removals: Removals,
+    pub(super) bottom: Bottom,
 }
 
-/// Reads back from `head` to the start of the chain or to a settled advertisement, such as `settled_head`.
+/// Reads back from `top` until it meets a settled advertisement, such as `settled_head`, or can go no further.
 pub(super) async fn walk(
     sources: &Arc<Sources>,
-    head: Cid,
+    top: Block,
     settled_head: Option<Cid>,
-) -> Result<(Backlog, Removals), SyncError> {
-    let mut backlog = Backlog {
-        sources: Arc::clone(sources),
-        stretch: Vec::new(),
-        spool: None,
-        remaining: 0,
-    };
-    let (mut removals, mut stretch_bytes) = (Removals::default(), 0);
-    let mut next = Some(head);
-    while let Some(cid) = next {
-        if next == settled_head || (settled_head.is_some() && is_settled(sources, cid).await?) {
-            break;
-        }
-        let block = sources.block(cid).await?;
-        next = match Advertisement::decode(cid.codec(), block.bytes()) {
-            Ok(advertisement) => {
-                let previous = advertisement.previous;
-                if advertisement.is_removal && removals.0.len() < MOST_REMOVALS {
-                    let (context, publisher) = (Arc::clone(&sources.context), sources.publisher);
-                    let check = move || plan::authorize(&context.config, publisher, advertisement);
-                    if let Ok(removal) = sources.context.tasks.blocking(check).await
-                        && removal.provider() == sources.publisher
-                    {
-                        removals
-                            .0
-                            .entry(Removals::name(&removal))
-                            .or_insert(backlog.remaining);
-                    }
-                }
-                previous
-            }
-            Err(_) => ipni::previous_link(cid.codec(), block.bytes())
-                .map_err(|error| SyncError::Unreadable(cid.into(), error.to_string()))?,
-        };
+) -> Result<Backlog, SyncError> {
+    let (mut backlog, mut block, mut stretch_bytes) = (Backlog::empty(sources), top, 0);
+    backlog.bottom = loop {
+        let (cid, previous) = (*block.cid(), backlog.inspect(&block).await);
         stretch_bytes += block.bytes().len() + size_of::<Block>();
         backlog.stretch.push(block);
         backlog.remaining += 1;
-        if stretch_bytes >= STRETCH_BYTES && next.is_some() {
-            backlog.spill().await?;
-            stretch_bytes = 0;
-        }
-    }
-    Ok((backlog, removals))
-}
+        sources.activity.lock().lag = backlog.remaining;
 
-pub(super) async fn is_settled(sources: &Sources, cid: Cid) -> Result<bool, SyncError> {
-    let publisher: PeerId = sources.publisher;
-    Ok(sources
-        .context
-        .ledger
-        .read(move |round| state::is_settled(&round.snapshot, &publisher, &cid))
-        .await?)
+        let previous = match previous {
+            Ok(Some(previous)) if Some(previous) != settled_head => previous,
+            Ok(_) => break Bottom::Whole,
+            Err(error) => {
+                break Bottom::Unreadable(cid, format!("its link back cannot be read: {error}"));
+            }
+        };
+        if settled_head.is_some() && sources.is_settled(previous).await? {
+            break Bottom::Whole;
+        }
+        if stretch_bytes >= STRETCH_BYTES {
+            stretch_bytes = 0;
+            if backlog.spill().await? > MOST_SPOOLED_BYTES {
+                break Bottom::Missing(previous, "the chain is too long to read at once".into());
+            }
+        }
+        block = match sources.block(previous, LONGEST_ADVERTISEMENT).await? {
+            Ok(block) => block,
+            Err(error) => {
+                break Bottom::Missing(
+                    previous,
+                    format!("cannot fetch advertisement {previous}: {error}"),
+                );
+            }
+        };
+    };
+    Ok(backlog)
 }
 
 impl Backlog {
-    async fn spill(&mut self) -> Result<(), SyncError> {
+    pub(super) fn empty(sources: &Arc<Sources>) -> Self {
+        Self {
+            sources: Arc::clone(sources),
+            stretch: Vec::new(),
+            spool: None,
+            remaining: 0,
+            removals: Removals::default(),
+            bottom: Bottom::Whole,
+        }
+    }
+
+    /// Gives the link back of the next advertisement, and notes it if it is a removal.
+    async fn inspect(&mut self, block: &Block) -> Result<Option<Cid>, DecodeError> {
+        let Ok(advertisement) = plan::decode(block) else {
+            return ipni::previous_link(block.cid().codec(), block.bytes());
+        };
+        let previous = advertisement.previous;
+        if advertisement.is_removal && self.removals.0.len() < MOST_REMOVALS {
+            let (context, publisher) = (Arc::clone(&self.sources.context), self.sources.publisher);
+            let check = move || {
+                let removal = plan::authorize(&context.config, publisher, advertisement).ok()?;
+                // Whether a relayed one counts is known only when it is applied.
+                (!plan::is_relayed(&context.config, publisher, removal.provider()))
+                    .then_some(removal)
+            };
+            if let Some(removal) = self.sources.context.tasks.blocking(check).await {
+                self.removals
+                    .0
+                    .entry(Removals::name(&removal))
+                    .or_insert(self.remaining);
+            }
+        }
+        Ok(previous)
+    }
+
+    /// Moves the stretch to the spool, and gives the spool's size.
+    async fn spill(&mut self) -> io::Result<u64> {
         let context = &self.sources.context;
         let (spool, stretch, folder) = (
             self.spool.take(),
@@ -139,11 +173,11 @@ impl Backlog {
                     ends: vec![0],
                 },
             };
-            spool.push(stretch)?;
-            Ok::<_, SyncError>(spool)
+            spool.push(stretch).map(|size| (spool, size))
         };
-        self.spool = Some(context.tasks.blocking(spill).await?);
-        Ok(())
+        let (spool, size) = context.tasks.blocking(spill).await?;
+        self.spool = Some(spool);
+        Ok(size)
     }
 
     /// Up to `count` of the oldest advertisements not handed out yet, oldest first. Empty at the end.
@@ -182,7 +216,7 @@ struct Spool {
 }
 
 impl Spool {
-    fn push(&mut self, stretch: Vec<Block>) -> Result<(), SyncError> {
+    fn push(&mut self, stretch: Vec<Block>) -> io::Result<u64> {
         let blocks: Vec<_> = stretch
             .into_iter()
             .map(|block| (*block.cid(), ByteBuf::from(block.into_bytes())))
@@ -191,11 +225,7 @@ impl Spool {
             .write_all(&postcard::to_stdvec(&blocks).map_err(io::Error::other)?)?;
         let end = self.file.stream_position()?;
         self.ends.push(end);
-        if end > MOST_SPOOLED_BYTES {
-            Err(SyncError::TooLong)
-        } else {
-            Ok(())
-        }
+        Ok(end)
     }
 
     fn pop(&mut self) -> io::Result<Vec<Block>> {

@@ -11,7 +11,7 @@ use waymark_protocol::{iil::Anchor, log::Checkpoint};
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
 use self::sequencer::{Job, Sequencer};
-pub(crate) use self::table::{Agenda, Table, TableId};
+pub(crate) use self::table::{Agenda, RowKey, Table, TableId};
 use crate::{identity::Identity, tasks::Tasks};
 
 /// When it is full, writers wait.

@@ -24,6 +24,8 @@ pub(crate) enum TableId {
     Settled = 7,
     Relayed = 8,
     Expiries = 9,
+    PublishedBy = 10,
+    Gaps = 11,
     Receipts = 16,
     Spaces = 17,
     Uploads = 18,
@@ -33,6 +35,21 @@ pub(crate) enum TableId {
     Tags = 40,
     ReceiptEvents = 41,
 }
+
+/// A place in a table.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct RowKey(Vec<u8>);
+
+impl RowKey {
+    pub(crate) const FIRST: Self = Self(Vec::new());
+
+    pub(crate) fn delete(self, round: &mut Transaction) {
+        round.delete(Map::Local, self.0);
+    }
+}
+
+/// Some rows, and where the next ones start if there are more.
+type Page<V> = (Vec<(RowKey, V)>, Option<RowKey>);
 
 /// Rows of type `V` that fall due, each under its time and a name.
 pub(crate) struct Agenda<V>(Table<V>);
@@ -108,6 +125,41 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
         view.get(Map::Local, &self.key(key))?
             .map(|row| self.decode(&row))
             .transpose()
+    }
+
+    pub(crate) fn row(&self, key: &[&[u8]]) -> RowKey {
+        RowKey(self.key(key))
+    }
+
+    /// Up to `limit` of the rows under `prefix`, from `from` on.
+    pub(crate) fn page(
+        &self,
+        view: &impl View,
+        prefix: &[&[u8]],
+        from: &RowKey,
+        limit: usize,
+    ) -> Result<Page<V>, StoreError> {
+        let mut rows = view.scan(Map::Local, &self.key(prefix), &from.0, limit + 1)?;
+        let next = rows
+            .drain(limit.min(rows.len())..)
+            .next()
+            .map(|(key, _)| RowKey(key));
+        let rows = rows
+            .into_iter()
+            .map(|(key, row)| Ok((RowKey(key), self.decode(&row)?)));
+        Ok((rows.collect::<Result<_, StoreError>>()?, next))
+    }
+
+    /// Deletes up to `limit` of the rows under `prefix`, and says whether that was all.
+    pub(crate) fn delete_some(
+        &self,
+        round: &mut Transaction,
+        prefix: &[&[u8]],
+        limit: usize,
+    ) -> Result<bool, StoreError> {
+        let (rows, next) = self.page(round, prefix, &RowKey::FIRST, limit)?;
+        rows.into_iter().for_each(|(row, _)| row.delete(round));
+        Ok(next.is_none())
     }
 
     /// Up to `limit` of the rows whose keys start with the parts in `prefix`, in no useful order.

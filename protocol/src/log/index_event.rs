@@ -9,7 +9,6 @@ use crate::{Cid, PeerId, ipni};
 /// The `data` of an [`EventKind::Advertisement`](super::EventKind::Advertisement).
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "nearly all are of the larger")]
 pub enum IndexEvent {
     /// `<publisher> <advertisement> <fate>`
     Advertisement {

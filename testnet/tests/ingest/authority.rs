@@ -1,10 +1,12 @@
 //! Whose word the node takes for a provider.
 
+use std::time::Duration;
+
 use waymark_protocol::{
     identity::SigningKey,
     ipni::{Advertisement, Codec, SignedHead},
 };
-use waymark_testnet::publisher::{Publisher, numbered_cid};
+use waymark_testnet::publisher::{Publisher, numbered_cid, send_announce};
 
 use crate::indexer::Indexer;
 
@@ -79,6 +81,48 @@ async fn a_removal_cannot_be_pointed_at_another_context_by_another_publisher() {
         indexer.sync(&copier).await;
         assert_eq!(indexer.contexts(0).await, ["kept"]);
     }
+}
+
+#[tokio::test]
+async fn a_providers_own_chain_replaces_what_a_relay_said_for_it() {
+    let (indexer, mut own) = (Indexer::start().await, Publisher::start(9).await.unwrap());
+    let mut relay = Publisher::start(2).await.unwrap();
+    let genuine = signed(own.draft("genuine", 0..1), &provider());
+    relay.chunks(0..1, 1);
+    relay
+        .append(Advertisement {
+            context_id: b"renamed".into(),
+            ..genuine.clone()
+        })
+        .unwrap();
+    indexer.sync(&relay).await;
+    assert_eq!(indexer.contexts(0).await, ["renamed"]);
+
+    own.append(genuine).unwrap();
+    own.announce(indexer.url()).await.unwrap();
+    indexer
+        .until(0, |found| {
+            Vec::from_iter(found.files.iter().map(|file| &file.context_id[..])) == [b"genuine"]
+        })
+        .await;
+}
+
+#[tokio::test]
+async fn a_strangers_address_with_an_old_head_does_not_stop_polls() {
+    let indexer = Indexer::with(|config| config.poll_interval = Duration::from_millis(50)).await;
+    let (mut publisher, mut frozen) = (
+        Publisher::start(1).await.unwrap(),
+        Publisher::start(1).await.unwrap(),
+    );
+    publisher.add("a", 0..1).unwrap();
+    frozen.add("a", 0..1).unwrap();
+    let mut announce = frozen.announcement();
+    announce.addresses.push(publisher.address());
+    send_announce(indexer.url(), &announce).await.unwrap();
+    indexer.until_found(0).await;
+
+    publisher.remove("a").unwrap();
+    indexer.until(0, |found| found.is_absent()).await;
 }
 
 #[tokio::test]

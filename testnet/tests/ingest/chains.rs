@@ -151,7 +151,7 @@ async fn a_failed_or_falsified_block_is_fetched_again_unasked() {
         publisher.announce(indexer.url()).await.unwrap();
 
         in_time(publisher.requested(&chunk, 2)).await;
-        assert_eq!(indexer.contexts(0).await, ["a"], "what came before is kept");
+        indexer.until_found(0).await;
         assert_eq!(indexer.contexts(1).await, [""; 0]);
         publisher.fault(chunk, None);
         indexer.until_found(1).await;

@@ -2,3 +2,7 @@
 
 mod authority;
 mod chains;
+mod extended;
+mod gaps;
+mod publishers;
+mod vectors;

@@ -1,0 +1,132 @@
+//! Changing all of one provider's contexts, a few thousand in each round.
+//!
+//! Hiding takes records out of the record map but keeps their postings, so
+//! proved and plain lookups agree, and neither pays for it. A sweep that is cut
+//! short can be started again.
+
+use waymark_protocol::{PeerId, iil::key, log::IndexEvent};
+use waymark_storage::{StoreError, Transaction};
+
+use super::{
+    Provenance, Standing,
+    contexts::{CONTEXTS, current_file, retire},
+    is_live, provenance,
+    providers::{PROVIDERS, PUBLISHED_BY},
+    records,
+};
+use crate::ledger::{Ledger, LedgerError, RowKey};
+
+const CONTEXTS_PER_ROUND: usize = 4096;
+
+const UNREACHABLE: &str = "unreachable";
+pub(super) const REPLACED: &str = "replaced";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sweep {
+    Hide,
+    Show,
+    /// Forgets the provider.
+    Drop,
+    /// Drops the contexts that only a relay spoke for.
+    DropRelayed,
+}
+
+pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: &str) {
+    super::log(
+        round,
+        &IndexEvent::Dropped {
+            provider,
+            reason: reason.into(),
+        },
+    );
+}
+
+impl Sweep {
+    /// Sweeps `provider`, for as long as `publisher` is its last publisher.
+    pub(crate) async fn run(
+        self,
+        ledger: &Ledger,
+        publisher: PeerId,
+        provider: PeerId,
+    ) -> Result<(), LedgerError> {
+        let mut next = Some(RowKey::FIRST);
+        while let Some(from) = next {
+            let step = move |round: &mut Transaction| match provenance(round, &provider)? {
+                Some(known) if known.publisher == publisher => {
+                    Ok::<_, LedgerError>(self.step(round, known, &from)?)
+                }
+                _ => Ok(None),
+            };
+            next = ledger.write(step).await?;
+        }
+        Ok(())
+    }
+
+    /// Sweeps some contexts from `from` on, and gives where to go on.
+    fn step(
+        self,
+        round: &mut Transaction,
+        mut known: Provenance,
+        from: &RowKey,
+    ) -> Result<Option<RowKey>, StoreError> {
+        let (provider, service) = (
+            known.provider.to_bytes(),
+            key::service(&known.provider.to_base58()),
+        );
+        match self {
+            Self::Show => known.parked.take().map_or(Ok(()), |parked| {
+                records::put(round, service.clone(), &parked)
+            })?,
+            Self::Hide | Self::Drop => log_drop(round, known.provider, UNREACHABLE),
+            Self::DropRelayed => log_drop(round, known.provider, REPLACED),
+        }
+
+        let (contexts, next) = CONTEXTS.page(round, &[&provider], from, CONTEXTS_PER_ROUND)?;
+        for (row, context) in contexts {
+            if self == Self::Drop || (self == Self::DropRelayed && context.relayed) {
+                context
+                    .number
+                    .map(|number| retire(round, number))
+                    .transpose()?;
+                row.delete(round);
+            } else if let Some(number) = context.number {
+                self.move_record(round, number)?;
+            }
+        }
+
+        match self {
+            Self::DropRelayed => known.has_relayed = next.is_some(),
+            _ if next.is_some() => known.standing = Standing::Mixed,
+            Self::Show => known.standing = Standing::Shown,
+            Self::Hide => {
+                // Last, because every `file` record that is shown needs its provider's.
+                known.parked = records::get(round, &service)?.or(known.parked);
+                records::delete(round, service)?;
+                known.standing = Standing::Hidden;
+            }
+            Self::Drop => {
+                records::delete(round, service)?;
+                PUBLISHED_BY.delete(round, &[&known.publisher.to_bytes(), &provider]);
+                PROVIDERS.delete(round, &[&provider]);
+                return Ok(None);
+            }
+        }
+        PROVIDERS.put(round, &[&provider], &known)?;
+        Ok(next)
+    }
+
+    fn move_record(self, round: &mut Transaction, number: u64) -> Result<(), StoreError> {
+        match (self, is_live(round, number)?) {
+            (Self::Hide, true) => {
+                let record = records::delete(round, key::file(number))?;
+                round.park_context(number, record.unwrap_or_default());
+            }
+            (Self::Show, false) => {
+                let file = current_file(round, number)?;
+                records::put(round, key::file(number), &file)?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
