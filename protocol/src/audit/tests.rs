@@ -230,9 +230,11 @@ fn the_multihash_must_be_an_entry() {
 
 #[test]
 fn no_round_or_event_can_be_left_out() {
+    type Rounds = Vec<OpenRound>;
+
     let honest = applied_then(&["", &removed(&removal(b"abc")), ""]);
     let quiet = applied_then(&["", "", ""]);
-    let cuts: [&dyn Fn(&mut Vec<OpenRound>); 6] = [
+    let cuts: [&dyn Fn(&mut Rounds); 6] = [
         &|rounds| drop(rounds.remove(2)),
         &|rounds| rounds.truncate(2),
         &|rounds| rounds.clear(),
