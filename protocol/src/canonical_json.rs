@@ -33,8 +33,18 @@ pub fn to_string(value: &Value) -> Result<String, JsonError> {
     Ok(value.to_string())
 }
 
+/// Reads an object that has a canonical form, for `#[serde(deserialize_with = …)]`.
+pub(crate) fn object<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Map<String, Value>, D::Error> {
+    match Strict::deserialize(deserializer)?.0 {
+        Value::Object(fields) => Ok(fields),
+        _ => Err(de::Error::custom("expected an object")),
+    }
+}
+
 /// A value that has a canonical form. Unlike `Value`, it gives no key a special meaning.
-pub(crate) struct Strict(pub(crate) Value);
+struct Strict(Value);
 
 impl<'de> Deserialize<'de> for Strict {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

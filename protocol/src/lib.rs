@@ -21,6 +21,7 @@ pub mod canonical_json;
 pub mod iil;
 pub mod log;
 mod serde_base64;
+mod serde_object;
 pub mod state;
 pub mod ucan;
 

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use waymark_protocol::{
-    Ipld, canonical_json,
+    Ipld,
     iil::{IdentityRecord, Record},
     ucan::{Outcome, ability::Register},
 };
@@ -36,13 +36,6 @@ pub(super) async fn register(call: Call) -> Result<Outcome, AbilityError> {
     };
     identity.metadata = metadata;
     let record = Record::new(&identity).map_err(|error| invalid(&error))?;
-    // What cannot be read back would hold the handle for ever, and break every lookup of it.
-    canonical_json::parse(record.as_bytes()).map_err(|error| invalid(&error))?;
-    if record.payload().as_ref() != Some(&identity) {
-        return Err(invalid(
-            &"the metadata does not survive being written as JSON",
-        ));
-    }
     if record.as_bytes().len() > LARGEST_RECORD {
         return Err(invalid(&format!(
             "the record would have more than {LARGEST_RECORD} bytes"

@@ -2,14 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
 
 use super::{VerifyError, error::require};
 use crate::{
-    canonical_json::JsonError,
     identity::Did,
     log::{Attestation, Checkpoint, Round, TreeHead},
+    serde_object,
 };
 
 /// The version of IIL that answers follow.
@@ -40,8 +39,10 @@ impl From<&Round> for Finality {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Anchor {
     iil_version: String,
+    #[serde(deserialize_with = "serde_object::one")]
     finality: Finality,
     checkpoint: Checkpoint,
+    #[serde(deserialize_with = "serde_object::list")]
     attestations: Vec<Attestation>,
 }
 
@@ -114,17 +115,12 @@ impl<T> Verified<T> {
     }
 }
 
-/// Reads an answer's fields from JSON that [`canonical_json::parse`](crate::canonical_json::parse) accepted.
-pub(super) fn read<T: DeserializeOwned>(json: Value) -> Result<T, JsonError> {
-    Ok(serde_json::from_value(json)?)
-}
-
 /// The fields of IIL's errors, which an answer that proves a miss also has.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Miss {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     code: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
     message: Option<String>,
 }
 

@@ -3,17 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, FileRecord, ProvedRecord, ServiceRecord, Verified, VerifyError,
-    anchor::{Miss, read},
+    Anchor, FileRecord, ProvedRecord, ServiceRecord, Statement, Verified, VerifyError,
+    anchor::Miss,
     error::require,
     key,
     proved::{strike, verify_providers},
+    verify,
 };
 use crate::{
-    canonical_json,
     identity::Did,
     log::Round,
-    serde_base64,
+    serde_base64, serde_object,
     state::{
         Reader,
         postings::{self, Key},
@@ -53,7 +53,9 @@ pub struct FindAnswer {
     anchor: Anchor,
     /// In base58.
     multihash: String,
+    #[serde(deserialize_with = "serde_object::list")]
     results: Vec<ProvedRecord>,
+    #[serde(deserialize_with = "serde_object::list")]
     providers: Vec<ProvedRecord>,
     #[serde(with = "serde_base64")]
     completeness: Vec<u8>,
@@ -89,7 +91,10 @@ impl Found {
 
 /// Checks an answer of `/iil/find`, a proof of absence too, against the key of `node`.
 pub fn verify_find(json: &[u8], node: &Did) -> Result<Verified<Found>, VerifyError> {
-    read::<FindAnswer>(canonical_json::parse(json)?)?.verify(node)
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Find(content) => Some(content),
+        _ => None,
+    })
 }
 
 impl FindAnswer {

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::Handle;
-use crate::{identity::Did, log::Timestamp, serde_base64};
+use crate::{canonical_json, identity::Did, log::Timestamp, serde_base64, serde_object};
 
 /// The content of one kind of [`Record`](super::Record).
 pub trait Payload: Serialize + DeserializeOwned {
@@ -34,6 +34,7 @@ pub struct FileRecord {
     pub index: Option<String>,
     /// Further providers of this context alone.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "serde_object::optional")]
     pub extended: Option<ExtendedProviders>,
 }
 
@@ -50,6 +51,7 @@ pub struct ServiceRecord {
     /// Its multiaddrs.
     pub addresses: Vec<String>,
     /// Further providers of all its contexts.
+    #[serde(deserialize_with = "serde_object::list")]
     pub extended_providers: Vec<ExtendedProvider>,
 }
 
@@ -68,6 +70,7 @@ pub struct IdentityRecord {
     /// Always `active`: a handle that lapses loses its record.
     pub status: String,
     /// What the owner says of itself.
+    #[serde(deserialize_with = "canonical_json::object")]
     pub metadata: serde_json::Map<String, serde_json::Value>,
     /// When the handle lapses, in Unix seconds.
     pub expires_at: Option<u64>,
@@ -103,6 +106,7 @@ pub struct ExtendedProviders {
     #[serde(rename = "override")]
     pub overrides: bool,
     /// The providers.
+    #[serde(deserialize_with = "serde_object::list")]
     pub providers: Vec<ExtendedProvider>,
 }
 

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     canonical_json,
     log::Round,
-    serde_base64,
+    serde_base64, serde_object,
     state::{Reader, records},
     varint,
 };
@@ -68,12 +68,15 @@ pub struct ProvedRecord {
     /// The node's advice on how far to believe the record. It is not proved.
     pub(super) score: u32,
     pub(super) record: Record,
+    #[serde(deserialize_with = "serde_object::one")]
     pub(super) proof: Bundle,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Bundle {
+    #[serde(deserialize_with = "serde_object::one")]
     finality: Finality,
+    #[serde(deserialize_with = "serde_object::one")]
     integrity: Integrity,
     /// The record's key, and then its path.
     #[serde(with = "serde_base64")]

@@ -11,19 +11,18 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, FileRecord, Handle, HashId, ProvedRecord, Rank, Record, ServiceRecord, Verified,
-    VerifyError,
-    anchor::read,
+    Anchor, FileRecord, Handle, HashId, ProvedRecord, Rank, Record, ServiceRecord, Statement,
+    Verified, VerifyError,
     error::require,
     find::decode_multihash,
     key,
     proved::{strike, verify_providers},
+    verify,
 };
 use crate::{
-    canonical_json,
     identity::Did,
     log::Round,
-    serde_base64,
+    serde_base64, serde_object,
     state::{
         ProofError, Reader,
         postings::{self, Key},
@@ -91,8 +90,11 @@ pub struct Matches {
 pub struct QueryAnswer {
     #[serde(flatten)]
     anchor: Anchor,
+    #[serde(deserialize_with = "serde_object::one")]
     query: Query,
+    #[serde(deserialize_with = "serde_object::list")]
     results: Vec<ProvedRecord>,
+    #[serde(deserialize_with = "serde_object::list")]
     providers: Vec<ProvedRecord>,
     /// For each multihash, the results that hold it.
     holders: Vec<Vec<HashId>>,
@@ -124,7 +126,10 @@ pub struct Queried {
 
 /// Checks an answer of `/iil/query` against the key of `node`.
 pub fn verify_query(json: &[u8], node: &Did) -> Result<Verified<Queried>, VerifyError> {
-    read::<QueryAnswer>(canonical_json::parse(json)?)?.verify(node)
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Query(content) => Some(content),
+        _ => None,
+    })
 }
 
 /// For each list of contexts, the results that are the `file` record of one.
@@ -132,15 +137,17 @@ fn holders<'a>(
     contexts: impl Iterator<Item = &'a Vec<u64>>,
     results: &[ProvedRecord],
 ) -> Vec<Vec<HashId>> {
+    // The answer chooses both lengths, so no step may take their product.
+    let by_key: BTreeMap<_, _> = (0..)
+        .zip(results)
+        .filter_map(|(at, result)| Some((result.place().ok()?.0, (at, result.hashid()))))
+        .collect();
     let of = |contexts: &Vec<u64>| {
-        let keys: BTreeSet<_> = contexts.iter().copied().map(key::file).collect();
-        let holds =
-            |result: &&ProvedRecord| result.place().is_ok_and(|(key, _)| keys.contains(key));
-        results
+        let held: BTreeMap<usize, HashId> = contexts
             .iter()
-            .filter(holds)
-            .map(ProvedRecord::hashid)
-            .collect()
+            .filter_map(|&context| by_key.get(&*key::file(context)).copied())
+            .collect();
+        held.into_values().collect()
     };
     contexts.map(of).collect()
 }

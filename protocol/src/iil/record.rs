@@ -3,10 +3,16 @@
 use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
-use serde_json::{Value, json, value::RawValue};
+use serde_json::{Map, Value, json};
 
 use super::Payload;
-use crate::canonical_json::{self, JsonError, Strict};
+use crate::{
+    canonical_json::{self, JsonError},
+    serde_object,
+};
+
+/// An answer holds a payload four levels down, and is itself nested at most 127 deep.
+const DEEPEST_PAYLOAD: usize = 123;
 
 /// The BLAKE3 hash of a record's canonical JSON.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -54,10 +60,21 @@ pub struct Record {
 impl Record {
     /// The record that holds `payload`.
     pub fn new<P: Payload>(payload: &P) -> Result<Self, JsonError> {
-        Self::from_parts(P::KIND, serde_json::to_value(payload)?)
+        let payload = serde_json::to_value(payload)?;
+        if depth(&payload) > DEEPEST_PAYLOAD {
+            return Err(refusal(format_args!(
+                "a payload is nested at most {DEEPEST_PAYLOAD} deep"
+            )));
+        }
+        Self::from_parts(P::KIND, payload)
     }
 
     fn from_parts(kind: &str, payload: Value) -> Result<Self, JsonError> {
+        // With nothing to escape, the kind can be read straight from the canonical text.
+        let plain = |byte| matches!(byte, b'a'..=b'z' | b'_');
+        if kind.is_empty() || !kind.bytes().all(plain) {
+            return Err(refusal("a kind is lower-case letters and underscores"));
+        }
         let mut record = json!({ "kind": kind });
         record["payload"] = payload;
         Ok(Self {
@@ -98,12 +115,24 @@ impl Record {
     }
 }
 
+fn refusal(rule: impl fmt::Display) -> JsonError {
+    <serde_json::Error as de::Error>::custom(rule).into()
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
 impl Serialize for Record {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let json = format!(r#"{{"hashid":"{}",{}"#, self.hashid(), &self.canonical[1..]);
-        RawValue::from_string(json)
-            .map_err(ser::Error::custom)?
-            .serialize(serializer)
+        // Not as a `RawValue`, which `to_value` would read with a parser that gives some keys a meaning.
+        let mut record = canonical_json::parse(self.as_bytes()).map_err(ser::Error::custom)?;
+        record["hashid"] = self.hashid().to_string().into();
+        record.serialize(serializer)
     }
 }
 
@@ -114,20 +143,56 @@ impl<'de> Deserialize<'de> for Record {
         struct Fields {
             hashid: HashId,
             kind: String,
-            payload: Strict,
+            #[serde(deserialize_with = "canonical_json::object")]
+            payload: Map<String, Value>,
         }
 
         let Fields {
             hashid,
             kind,
             payload,
-        } = Fields::deserialize(deserializer)?;
-        let record = Self::from_parts(&kind, payload.0).map_err(de::Error::custom)?;
+        } = serde_object::one(deserializer)?;
+        let record = Self::from_parts(&kind, payload.into()).map_err(de::Error::custom)?;
         if record.hashid() != hashid {
             return Err(de::Error::custom(format_args!(
                 "record {hashid} does not hash to its hashid"
             )));
         }
         Ok(record)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::iil::IdentityRecord;
+
+    fn identity(metadata: Value) -> IdentityRecord {
+        let (handle, owner) = ("@a.ipn".parse(), "did:web:a.example".parse());
+        let mut identity = IdentityRecord::new(handle.unwrap(), owner.unwrap());
+        identity.metadata.insert("a".into(), metadata);
+        identity
+    }
+
+    #[test]
+    fn a_record_is_made_only_if_every_answer_can_hold_it() {
+        let nested = |levels| identity((0..levels).fold(json!(0), |inner, _| json!([inner])));
+        let record = Record::new(&nested(DEEPEST_PAYLOAD - 2)).unwrap();
+        let record = serde_json::to_string(&record).unwrap();
+        let answer = format!(r#"{{"results":[{{"record":{record}}}]}}"#);
+        assert!(canonical_json::parse(answer.as_bytes()).is_ok());
+        assert!(canonical_json::parse(format!("[{answer}]").as_bytes()).is_err());
+        assert!(Record::new(&nested(DEEPEST_PAYLOAD - 1)).is_err());
+    }
+
+    #[test]
+    fn no_key_in_metadata_has_a_special_meaning() {
+        let identity = identity(json!({ "$serde_json::private::RawValue": "[1]" }));
+        let record = Record::new(&identity).unwrap();
+        assert_eq!(
+            json!(record)["payload"]["metadata"],
+            json!(identity.metadata)
+        );
+        assert_eq!(record.payload(), Some(identity));
     }
 }

@@ -3,14 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, Handle, HashId, IdentityRecord, ProvedRecord, Record, Verified, VerifyError,
-    anchor::{Miss, read},
-    error::require,
-    find::NOT_FOUND,
-    key,
-    proved::Bundle,
+    Anchor, Handle, HashId, IdentityRecord, ProvedRecord, Record, Statement, Verified, VerifyError,
+    anchor::Miss, error::require, find::NOT_FOUND, key, proved::Bundle, verify,
 };
-use crate::{canonical_json, identity::Did, log::Round, serde_base64, state::records};
+use crate::{identity::Did, log::Round, serde_base64, serde_object, state::records};
 
 const HANDLE_NOT_FOUND: &str = "handle_not_found";
 
@@ -23,6 +19,7 @@ struct Single {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     record: Option<Record>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "serde_object::optional")]
     proof: Option<Bundle>,
     /// A proof about one key of the record map.
     #[serde(with = "serde_base64")]
@@ -83,7 +80,10 @@ pub struct Resolved {
 
 /// Checks an answer of `/iil/resolve`, a miss too, against the key of `node`.
 pub fn verify_resolve(json: &[u8], node: &Did) -> Result<Verified<Resolved>, VerifyError> {
-    read::<ResolveAnswer>(canonical_json::parse(json)?)?.verify(node)
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Resolve(content) => Some(content),
+        _ => None,
+    })
 }
 
 impl ResolveAnswer {
@@ -150,7 +150,10 @@ pub struct Got {
 
 /// Checks an answer of `/iil/get`, a miss too, against the key of `node`.
 pub fn verify_get(json: &[u8], node: &Did) -> Result<Verified<Got>, VerifyError> {
-    read::<GetAnswer>(canonical_json::parse(json)?)?.verify(node)
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Get(content) => Some(content),
+        _ => None,
+    })
 }
 
 impl GetAnswer {

@@ -1,10 +1,16 @@
 //! Checking an answer without knowing which route it came from.
 
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
 use super::{
     Anchor, FindAnswer, Found, GetAnswer, Got, Queried, QueryAnswer, ResolveAnswer, Resolved,
-    Verified, VerifyError, anchor::read, error::require,
+    Verified, VerifyError, error::require,
 };
-use crate::{canonical_json, identity::Did};
+use crate::{
+    canonical_json::{self, JsonError},
+    identity::Did,
+};
 
 /// The fields that say what was asked. An answer has exactly one.
 const QUESTIONS: [&str; 5] = ["multihash", "handle", "hashid", "query", "status"];
@@ -68,4 +74,23 @@ pub fn verify(json: &[u8], node: &Did) -> Result<Verified<Statement>, VerifyErro
         }
         _ => return Err(VerifyError::Mismatch("question")),
     })
+}
+
+fn read<T: DeserializeOwned>(json: Value) -> Result<T, JsonError> {
+    Ok(serde_json::from_value(json)?)
+}
+
+impl Verified<Statement> {
+    /// The same, if it is of the kind that `pick` takes.
+    pub(super) fn narrow<T>(
+        self,
+        pick: impl FnOnce(Statement) -> Option<T>,
+    ) -> Result<Verified<T>, VerifyError> {
+        Ok(Verified {
+            content: pick(self.content).ok_or(VerifyError::Mismatch("question"))?,
+            checkpoint: self.checkpoint,
+            head: self.head,
+            witnesses: self.witnesses,
+        })
+    }
 }

@@ -1,12 +1,12 @@
 //! Whether two heads of one node belong to one history.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{
     Checkpoint, CheckpointError, TreeHead,
     tree::{self, Hash},
 };
-use crate::{identity::Did, serde_base64};
+use crate::{identity::Did, serde_base64, serde_object};
 
 /// The proof of what the main tree was after the round `from`, in the history that leads to the round `to`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -72,7 +72,7 @@ impl Consistency {
 }
 
 /// Evidence that a node signed two histories. Anyone can check it offline.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(tag = "evidence", rename = "fork")]
 pub struct Fork {
     /// One checkpoint.
@@ -81,6 +81,33 @@ pub struct Fork {
     pub later: Checkpoint,
     /// What `later` says the tree was at the round of `earlier`.
     pub consistency: Consistency,
+}
+
+impl<'de> Deserialize<'de> for Fork {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // serde checks the tag of an enum, and ignores that of a struct.
+        #[derive(Deserialize)]
+        #[serde(tag = "evidence", rename_all = "lowercase")]
+        enum Evidence {
+            Fork {
+                earlier: Checkpoint,
+                later: Checkpoint,
+                #[serde(deserialize_with = "serde_object::one")]
+                consistency: Consistency,
+            },
+        }
+
+        let Evidence::Fork {
+            earlier,
+            later,
+            consistency,
+        } = serde_object::one(deserializer)?;
+        Ok(Self {
+            earlier,
+            later,
+            consistency,
+        })
+    }
 }
 
 impl Fork {
@@ -173,6 +200,18 @@ pub(super) mod tests {
                 fork.verify(SigningKey::from_seed([2; 32]).did()),
                 Err(HistoryError::Checkpoint(_))
             ));
+        }
+    }
+
+    #[test]
+    fn evidence_has_one_shape() {
+        use serde_json::json;
+        let fork = json!(accusation(&[1], &[2], &SigningKey::from_seed([1; 32])));
+        let values = ["from", "to", "root", "path"].map(|field| &fork["consistency"][field]);
+        for (field, value) in [("evidence", json!("other")), ("consistency", json!(values))] {
+            let mut changed = fork.clone();
+            changed[field] = value;
+            assert!(serde_json::from_value::<Fork>(changed).is_err());
         }
     }
 

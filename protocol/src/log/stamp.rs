@@ -11,7 +11,7 @@ use super::{
 use crate::{
     canonical_json::{self, JsonError},
     identity::Did,
-    serde_base64,
+    serde_base64, serde_object,
 };
 
 /// So that `a` is an integer that JavaScript holds exactly.
@@ -46,6 +46,7 @@ pub struct Stamp {
     hash: Hash,
     kid: Option<Did>,
     signature: Option<String>,
+    #[serde(deserialize_with = "serde_object::one")]
     proof: Proof,
     checkpoint: Checkpoint,
 }
@@ -93,7 +94,12 @@ impl Stamp {
 
     /// Reads a stamp, refusing JSON that two parsers could read differently.
     pub fn from_json(json: &[u8]) -> Result<Self, StampError> {
-        Ok(serde_json::from_value(canonical_json::parse(json)?).map_err(JsonError::from)?)
+        let json = canonical_json::parse(json)?;
+        // serde would read `{"ts": null}` as `"ts"`.
+        if json["typ"].is_object() {
+            return Err(StampError::Mismatch("typ"));
+        }
+        Ok(serde_json::from_value(json).map_err(JsonError::from)?)
     }
 
     /// Checks that `node` signed a round that holds the event.
@@ -222,6 +228,19 @@ mod tests {
         };
         assert_eq!(verdict(another_event), "path");
         assert!(stamp.verify(key(2).did()).is_err());
+    }
+
+    #[test]
+    fn a_field_has_one_type() {
+        use serde_json::json;
+        let (events, checkpoint) = round_of(1);
+        let stamp = json!(Stamp::new(&events, 0, checkpoint));
+        let values = ["mth", "ith", "a", "path"].map(|field| &stamp["proof"][field]);
+        for (field, value) in [("proof", json!(values)), ("typ", json!({ "ts": null }))] {
+            let mut changed = stamp.clone();
+            changed[field] = value;
+            assert!(Stamp::from_json(changed.to_string().as_bytes()).is_err());
+        }
     }
 
     #[test]

@@ -7,8 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp(u64);
 
-/// The start of the year 9999, so that every timestamp has a text.
-const LATEST: u64 = 253_370_764_800_000_000;
+/// The end of the year 9998, so that every timestamp has a text.
+const LATEST: u64 = 253_370_764_799_999_999;
 
 impl Timestamp {
     /// The moment `micros` microseconds after the start of 1970.
@@ -96,12 +96,13 @@ mod tests {
             "1970-01-01T00:00:01.5Z",
             "1970-01-01T01:00:01.500000+01:00",
             "1969-01-01T00:00:00.000000Z",
+            "9999-01-01T00:00:00.000000Z",
         ] {
             assert!(other.parse::<Timestamp>().is_err(), "{other}");
         }
         assert_eq!(
             Timestamp::from_micros(u64::MAX).to_string(),
-            "9999-01-01T00:00:00.000000Z"
+            "9998-12-31T23:59:59.999999Z"
         );
     }
 }

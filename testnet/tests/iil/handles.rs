@@ -155,13 +155,11 @@ async fn what_cannot_be_a_record_is_refused() {
     past.expires_at = Some(1);
     assert_eq!(refusal(&indexer, 1, &past).await, "InvalidHandle");
 
-    let special = Ipld::Map([("$serde_json::private::RawValue".into(), "1".into())].into());
     for value in [
         Ipld::Float(0.5),
         Ipld::Bytes(vec![1]),
         Ipld::Integer(1 << 53),
         "x".repeat(5000).into(),
-        special,
     ] {
         let mut registration = Register::new("@alice.ipn");
         registration.metadata.insert("value".into(), value);

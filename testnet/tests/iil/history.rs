@@ -118,6 +118,17 @@ async fn check_against_model(
         panic!()
     };
     assert_eq!(page.next_cursor.is_some(), model.holders(number).len() > 1);
+    let (mut files, mut next_cursor) = (page.files, page.next_cursor);
+    while let Some(cursor) = next_cursor {
+        let route = format!("/iil/find/{cid}?limit=1&cursor={cursor}");
+        let Statement::Find(page) = proved(indexer.json(&route).await) else {
+            panic!()
+        };
+        assert_eq!(page.cursor, cursor);
+        files.extend(page.files);
+        next_cursor = page.next_cursor;
+    }
+    assert_eq!(context_ids(files), model.holders(number));
 
     let Statement::Resolve(resolved) =
         proved(indexer.json(&format!("/iil/resolve/{handle}")).await)

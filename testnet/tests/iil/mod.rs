@@ -1,6 +1,7 @@
 //! Lookups with proofs.
 
 mod find;
+mod forged;
 mod handles;
 mod history;
 mod query;

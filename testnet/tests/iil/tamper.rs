@@ -1,7 +1,8 @@
 //! Changing an answer in every place, one place at a time.
 
-use std::{fs::File, io::Write};
+use std::{fs::File, io::Write, sync::LazyLock};
 
+use parking_lot::Mutex;
 use rand::{RngExt, rngs::StdRng};
 use serde_json::{Value, json};
 use waymark_protocol::{
@@ -12,27 +13,43 @@ use waymark_protocol::{
 /// The fields that are advice, and that no proof covers.
 const UNPROVED: [&str; 5] = ["score", "message", "status", "did", "peer_id"];
 
-/// Checks answers, and writes each with its verdict to the file that
-/// `WAYMARK_CORPUS` names, for the JavaScript verifier to agree with.
+/// The fields of each object, in the order in which serde would take their values from a list.
+const STRUCTS: [&[&str]; 7] = [
+    &["round_id", "round_hash", "ippan_time_us"],
+    &["witness", "timestamp", "signature"],
+    &["handles", "multihashes", "providers", "cursor"],
+    &["score", "record", "proof"],
+    &["hashid", "kind", "payload"],
+    &["finality", "integrity", "inclusion"],
+    &["record_hash", "canonicalization"],
+];
+
+/// Every answer judged, with its verdict, for the JavaScript verifier to agree with.
+static CORPUS: LazyLock<Option<Mutex<File>>> = LazyLock::new(|| {
+    std::env::var_os("WAYMARK_CORPUS").map(|path| File::create(path).unwrap().into())
+});
+
+/// Checks the answers of one node.
 pub(super) struct Judge {
-    pub(super) node: Did,
-    corpus: Option<File>,
+    node: Did,
 }
 
 impl Judge {
     pub(super) fn new(node: Did) -> Self {
-        let corpus = std::env::var_os("WAYMARK_CORPUS").map(|path| File::create(path).unwrap());
-        Self { node, corpus }
+        Self { node }
     }
 
-    pub(super) fn verdict(&self, answer: &Value) -> Option<Statement> {
-        let text = answer.to_string();
-        let statement = iil::verify(text.as_bytes(), &self.node)
+    pub(super) fn verdict(&self, answer: &(impl ToString + ?Sized)) -> Option<Statement> {
+        let (text, node) = (answer.to_string(), &self.node);
+        let statement = iil::verify(text.as_bytes(), node)
             .ok()
             .map(|verified| verified.content);
-        if let Some(mut corpus) = self.corpus.as_ref() {
-            let case = json!({ "node": self.node, "answer": text, "valid": statement.is_some() });
-            corpus.write_all(format!("{case}\n").as_bytes()).unwrap();
+        if let Some(corpus) = &*CORPUS {
+            let case = json!({ "node": node, "answer": text, "valid": statement.is_some() });
+            corpus
+                .lock()
+                .write_all(format!("{case}\n").as_bytes())
+                .unwrap();
         }
         statement
     }
@@ -46,11 +63,12 @@ impl Judge {
                 let Some(statement) = self.verdict(&changed) else {
                     continue;
                 };
-                // A proof of absence covers a gap, so it may also be a true answer to a neighbouring question.
+                // A proof of absence or of a range covers a gap, so it may also be a true answer to a neighbouring question.
                 let asks_another = statement != honest
                     && (place.starts_with("/query/")
-                        || is_miss && ["/multihash", "/handle", "/hashid"].contains(&&*place));
-                let unproved = statement == honest && is_unproved(answer, &place);
+                        || is_miss && ["/multihash", "/handle", "/hashid"].contains(&&*place)
+                        || ["/cursor", "/next_cursor"].contains(&&*place));
+                let unproved = statement == honest && is_unproved(&changed, &place);
                 assert!(
                     asks_another || unproved,
                     "a change at {place} went unnoticed in {changed}"
@@ -60,11 +78,11 @@ impl Judge {
     }
 }
 
-fn is_unproved(answer: &Value, place: &str) -> bool {
+fn is_unproved(changed: &Value, place: &str) -> bool {
     let field = place.rsplit('/').next().unwrap();
     UNPROVED.contains(&field) && !place.contains("/payload/")
         // A cosignature can be left out, but then its witness does not count.
-        || place.rsplit_once('/').unwrap().0 == "/attestations" && answer.pointer(place).is_some()
+        || place.starts_with("/attestations/") && changed.pointer(place).is_none()
 }
 
 /// The JSON pointer of every value under `value`.
@@ -86,7 +104,7 @@ fn places(value: &Value, at: &str) -> Vec<String> {
         .collect()
 }
 
-/// `answer` with the value at `place` altered, and with it removed.
+/// `answer` with the value at `place` altered, removed, and given another type.
 fn changes(answer: &Value, place: &str, random: &mut StdRng) -> Vec<Value> {
     let (mut altered, mut removed) = (answer.clone(), answer.clone());
     match altered.pointer_mut(place).unwrap() {
@@ -109,5 +127,26 @@ fn changes(answer: &Value, place: &str, random: &mut StdRng) -> Vec<Value> {
         Value::Array(items) => drop(items.remove(name.parse().unwrap())),
         parent => drop(parent.as_object_mut().unwrap().remove(name)),
     }
-    vec![altered, removed]
+    let mut retyped = answer.clone();
+    let value = retyped.pointer_mut(place).unwrap();
+    *value = of_another_type(value, random);
+    vec![altered, removed, retyped]
+}
+
+/// What a lenient reader could take for `value`.
+fn of_another_type(value: &Value, random: &mut StdRng) -> Value {
+    match value {
+        Value::Object(fields) => {
+            let fits = |names: &&[&str]| fields.keys().all(|name| names.contains(&name.as_str()));
+            let names = STRUCTS.into_iter().find(fits).unwrap_or_default();
+            names.iter().map(|&name| value[name].clone()).collect()
+        }
+        Value::Array(items) if items.is_empty() => Value::Null,
+        Value::Array(items) => {
+            Value::from_iter((0u32..).map(|at| at.to_string()).zip(items.clone()))
+        }
+        Value::String(text) if random.random() => json!({ text: null }),
+        Value::String(_) => json!([value]),
+        _ => value.to_string().into(),
+    }
 }
