@@ -16,3 +16,4 @@ mod sharing;
 mod stamps;
 mod uploads;
 mod vectors;
+mod verifier;

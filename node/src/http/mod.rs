@@ -17,6 +17,7 @@ mod sync;
 mod timestamps;
 mod ucan;
 mod upload;
+mod verifier;
 
 use std::sync::Arc;
 
@@ -53,6 +54,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(sync::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
+        .merge(verifier::routes())
         .fallback(async || {
             ApiError::new(
                 StatusCode::NOT_FOUND,

@@ -18,13 +18,13 @@ import { connect, grant } from '../offer.js'
 const binaries = process.env.WAYMARK_BIN ?? fileURLToPath(new URL('../../../../target/debug', import.meta.url))
 const waymark = join(binaries, 'waymark')
 
-/** Starts an open node in a new folder. */
-export async function start() {
+/** Starts an open node in a new folder, with any further flags. */
+export async function start(...further) {
   const folder = await mkdtemp(join(tmpdir(), 'waymark-'))
   // The user's own settings and keys are out of reach.
-  const env = { HOME: folder, WAYMARK_DATA: join(folder, 'data') }
+  const env = { HOME: folder, XDG_DATA_HOME: join(folder, 'share'), WAYMARK_DATA: join(folder, 'data') }
   const flags = ['--json', '--open', '--data', env.WAYMARK_DATA, '--http', '127.0.0.1:0']
-  const child = spawn(waymark, ['run', ...flags], { env, stdio: ['ignore', 'pipe', 'pipe'] })
+  const child = spawn(waymark, ['run', ...flags, ...further], { env, stdio: ['ignore', 'pipe', 'pipe'] })
   let log = ''
   child.stderr.on('data', (text) => (log += text))
   const closed = once(child, 'close')
@@ -42,6 +42,9 @@ export async function start() {
     },
   }
 }
+
+/** Imports a module from its text, since Node imports from no URL and reads a bare `.js` file as CommonJS. */
+export const load = (source) => import(`data:text/javascript,${encodeURIComponent(source)}`)
 
 /** A CAR of blocks that no other has. */
 export async function newCar(count = 3) {
