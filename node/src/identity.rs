@@ -47,6 +47,12 @@ impl Identity {
     }
 }
 
+/// A node's key, from its `did:key` or its peer ID.
+pub(crate) fn parse_key(text: &str) -> Option<Did> {
+    let did = text.parse::<Did>().ok();
+    Did::from_peer_id(&did.map_or_else(|| ipni::parse_peer_id(text), |did| did.peer_id())?)
+}
+
 pub(crate) fn without_peer(address: &Multiaddr) -> Multiaddr {
     let mut address = address.clone();
     if matches!(address.iter().last(), Some(Protocol::P2p(_))) {

@@ -40,6 +40,7 @@ mod stamps;
 mod tasks;
 mod text;
 mod uploads;
+mod witness;
 
 pub use client::Client;
 pub use config::Config;

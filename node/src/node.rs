@@ -1,6 +1,6 @@
 //! Starting and stopping a node.
 
-use std::{fs, io, net::Ipv4Addr, sync::Arc};
+use std::{collections::BTreeMap, fs, io, net::Ipv4Addr, sync::Arc};
 
 use libp2p::multiaddr::Protocol;
 use serde::Serialize;
@@ -30,6 +30,7 @@ use crate::{
     service::Service,
     tasks::Tasks,
     uploads::Uploads,
+    witness::{self, Dossier, Witness},
 };
 
 /// The key that signs this store's chain and log.
@@ -149,6 +150,8 @@ struct Stored {
     writer: Writer,
     uploads: Uploads,
     offers: Offers,
+    witness_files: witness::Files,
+    dossiers: BTreeMap<Did, Dossier>,
     last_ports: Option<Vec<Multiaddr>>,
 }
 
@@ -184,6 +187,7 @@ fn open_folder(config: &Config) -> Result<Stored, NodeError> {
     }
     fs::create_dir(config.scratch())?;
     let last_ports = PORTS.get(&store.snapshot(), &[])?;
+    let (witness_files, dossiers) = witness::Files::open(&config.data)?;
     Ok(Stored {
         key,
         operator,
@@ -191,6 +195,8 @@ fn open_folder(config: &Config) -> Result<Stored, NodeError> {
         offers,
         store,
         writer,
+        witness_files,
+        dossiers,
         last_ports,
     })
 }
@@ -252,6 +258,8 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         writer,
         uploads,
         offers,
+        witness_files,
+        dossiers,
         ..
     } = stored;
     let unusable = || {
@@ -290,7 +298,14 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         Some(network.clone()),
     );
     let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
+    let context = witness::Context {
+        identity: Arc::clone(&identity),
+        network: network.clone(),
+        files: witness_files,
+        tasks: tasks.clone(),
+    };
     let service = Arc::new(Service {
+        witness: Witness::start(context, dossiers, &ledger, &fetcher),
         authority: Authority::new(&config, &identity),
         uploads,
         offers,
@@ -307,6 +322,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     net::aiip::serve(&network, swarm.aiip, http::aiip_handler(router.clone()));
     tasks.spawn(http::serve(listener, router, tasks.clone()));
     service.ingest.listen(network.clone(), swarm.events);
+    (service.witness).listen(swarm.witness_events, service.config.poll_interval);
     announcer::start(&service, network);
 
     let identity = &service.identity;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     Config, abilities::Authority, fetch::Fetcher, identity::Identity, ingest::Ingest,
-    ledger::Ledger, offers::Offers, tasks::Tasks, uploads::Uploads,
+    ledger::Ledger, offers::Offers, tasks::Tasks, uploads::Uploads, witness::Witness,
 };
 
 pub(crate) struct Service {
@@ -16,5 +16,6 @@ pub(crate) struct Service {
     pub(crate) authority: Authority,
     pub(crate) uploads: Uploads,
     pub(crate) offers: Offers,
+    pub(crate) witness: Arc<Witness>,
     pub(crate) tasks: Tasks,
 }

@@ -10,3 +10,4 @@ mod ingest;
 mod main_path;
 #[path = "../../protocol/tests/vectors.rs"]
 mod vectors;
+mod witness;

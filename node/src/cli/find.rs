@@ -7,11 +7,10 @@ use futures::{StreamExt, stream};
 use serde_json::json;
 
 use super::{
-    Exit, Failure, Output,
-    access::NodeFlags,
-    files,
+    Exit, Failure, Output, files,
     report::{Report, Status},
     subject::Subject,
+    trust::LookupFlags,
 };
 use crate::client::{ClientError, Finding};
 
@@ -20,7 +19,8 @@ const LOOKUPS_AT_ONCE: usize = 8;
 #[derive(Args)]
 #[command(
     after_help = "Without --node-id or a peer ID in the multiaddr, the node's key is \
-    remembered on first use.\n\nExit codes: 3 if any proof is wrong, else 2 if any request \
+    remembered on first use. Its last checkpoint is remembered too, and each answer must \
+    extend it.\n\nExit codes: 3 if any answer is wrong, stale or without its quorum, else 2 if any request \
     failed, else 1 if any CID is proved absent, else 0."
 )]
 pub(super) struct Find {
@@ -31,24 +31,28 @@ pub(super) struct Find {
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
     #[command(flatten)]
-    node: NodeFlags,
+    node: LookupFlags,
 }
 
 impl Find {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let client = &self.node.connect_known().await?;
-        let mut lookups = stream::iter(&self.subjects)
+        let lookups = self.node.connect().await?;
+        let client = &lookups.client;
+        let mut outcomes = stream::iter(&self.subjects)
             .map(|subject| async move { (subject, client.find(&subject.multihash).await) })
             .buffered(LOOKUPS_AT_ONCE);
         let (mut exit, mut answers) = (Exit::Done, Vec::new());
-        while let Some((subject, outcome)) = lookups.next().await {
+        while let Some((subject, outcome)) = outcomes.next().await {
             exit = exit.max(match &outcome {
                 Ok(finding) => show(&subject.name, finding, output)?,
-                Err(error) => show_failure(&subject.name, error, output)?,
+                Err(error) => show_failure(&subject.name, lookups.failure(error), output)?,
             });
             if self.save.is_some() {
                 answers.extend(answers_in(outcome));
             }
+        }
+        if let Err(failure) = lookups.finish().await {
+            exit = exit.max(failure.report());
         }
         if let Some(file) = self.save.filter(|_| !answers.is_empty())
             && let Err(failure) = files::write(&file, &json_lines(answers))
@@ -71,9 +75,8 @@ fn show(name: &str, finding: &Finding, output: Output) -> Result<Exit, Failure> 
     Ok(exit)
 }
 
-fn show_failure(name: &str, error: &ClientError, output: Output) -> Result<Exit, Failure> {
-    let mut failure = Failure::from(error);
-    let status = if error.is_wrong_proof() {
+fn show_failure(name: &str, mut failure: Failure, output: Output) -> Result<Exit, Failure> {
+    let status = if failure.exit == Exit::WrongProof {
         "wrong"
     } else {
         "failed"

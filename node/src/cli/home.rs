@@ -89,11 +89,12 @@ impl KnownNode {
 }
 
 /// Writes a line to `path`, so that a command running beside this one never reads half of it.
-fn replace(path: &Path, line: &str) -> io::Result<()> {
+pub(super) fn replace(path: &Path, line: &str) -> io::Result<()> {
     let folder = path.parent().unwrap_or(path);
     fs::create_dir_all(folder)?;
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     writeln!(file, "{line}")?;
+    file.as_file().sync_all()?;
     file.persist(path)?;
     Ok(())
 }

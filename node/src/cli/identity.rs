@@ -15,6 +15,7 @@ use super::{
     files,
     output::field,
     report::Report,
+    trust::LookupFlags,
     values,
 };
 use crate::clock;
@@ -51,7 +52,7 @@ pub(super) struct Resolve {
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
     #[command(flatten)]
-    node: NodeFlags,
+    node: LookupFlags,
 }
 
 fn named_text(text: &str) -> Result<(String, String), &'static str> {
@@ -98,12 +99,10 @@ impl Register {
 
 impl Resolve {
     async fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let page = self
-            .node
-            .connect_known()
-            .await?
-            .resolve(&self.handle)
-            .await?;
+        let lookups = self.node.connect().await?;
+        let page = lookups.client.resolve(&self.handle).await;
+        let page = page.map_err(|error| lookups.failure(&error))?;
+        lookups.finish().await?;
         let record = page
             .verified
             .content

@@ -21,7 +21,9 @@ mod run;
 mod settings;
 mod settings_file;
 mod stamp;
+mod status;
 mod subject;
+mod trust;
 mod values;
 mod verify;
 
@@ -65,6 +67,8 @@ enum Command {
     Audit(audit::Audit),
     /// Have a file timestamped, or check it against its stamp
     Stamp(stamp::Stamp),
+    /// Show a node's latest round, its witnesses, and the forks that it has seen
+    Status(status::Status),
     /// Make a key, or show its DID and peer ID
     Key(key::Key),
     /// Let another key act in your space, or show what a delegation grants
@@ -100,6 +104,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Verify(command) => command.execute(output),
             Command::Stamp(command) => command.execute(output).await,
             Command::Audit(command) => command.execute(output).await,
+            Command::Status(command) => command.execute(output).await,
             Command::Key(command) => command.execute(output),
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,

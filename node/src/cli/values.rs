@@ -3,7 +3,9 @@
 use std::{str::FromStr, time::Duration};
 
 use url::Url;
-use waymark_protocol::{Cid, Multiaddr, identity::Did, ipni};
+use waymark_protocol::{Cid, Multiaddr, identity::Did};
+
+use crate::identity;
 
 /// Far enough, and far from overflowing a clock.
 const LONGEST_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
@@ -82,10 +84,7 @@ pub(super) fn cid(text: &str) -> Result<Cid, &'static str> {
 
 /// A node's key, as a `did:key` or a peer ID.
 pub(super) fn node_key(text: &str) -> Result<Did, &'static str> {
-    let text = text.trim();
-    let did = text.parse::<Did>().ok();
-    let peer = did.map_or_else(|| ipni::parse_peer_id(text), |did| did.peer_id());
-    (peer.as_ref().and_then(Did::from_peer_id)).ok_or(
+    identity::parse_key(text.trim()).ok_or(
         "expected the node's key, as did:key:z6Mk… or 12D3KooW…; \
          it is the `peer_id` that `waymark run` prints and /iil/status gives",
     )

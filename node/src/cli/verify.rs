@@ -1,33 +1,37 @@
 //! `waymark verify`
 
-use std::{path::PathBuf, time::Duration};
+use std::{collections::BTreeSet, fmt::Display, path::PathBuf, time::Duration};
 
 use clap::Args;
 use serde_json::{Deserializer, json, value::RawValue};
 use waymark_protocol::{
+    canonical_json,
     identity::Did,
     iil::{self, Found, Record, Statement, Verified},
-    log::Timestamp,
+    log::Fork,
 };
 
 use super::{
     Exit, Failure, Output, audit, files,
     output::field,
     report::{Report, Status},
-    stamp, values,
+    stamp,
+    trust::WitnessFlags,
+    values,
 };
-use crate::{client::Page, clock, text};
-
-/// How far a node's clock may be ahead. A round dated later would pass for fresh for too long.
-const CLOCK_SKEW: Duration = Duration::from_secs(300);
+use crate::{
+    client::{Demands, Page},
+    text,
+};
 
 #[derive(Args)]
 #[command(
-    after_help = "Exit codes: 0 if every answer is valid, proofs of absence too; \
+    after_help = "Exit codes: 0 if every answer is valid, proofs of absence and evidence too; \
     2 if the file cannot be read; 3 otherwise."
 )]
 pub(super) struct Verify {
-    /// Answers of any /iil/ route, as `find --save` or curl wrote them; stamps; checkpoints
+    /// Answers of any /iil/ route, as `find --save` or curl wrote them; stamps; checkpoints;
+    /// evidence of a fork
     file: PathBuf,
     /// The key of the node that answered, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
@@ -35,10 +39,16 @@ pub(super) struct Verify {
     /// Refuse an answer whose round is older than this
     #[arg(long, value_name = "SECONDS", value_parser = values::duration)]
     max_age: Option<Duration>,
+    #[command(flatten)]
+    witnesses: WitnessFlags,
 }
 
 impl Verify {
     pub(super) fn execute(self, output: Output) -> Result<Exit, Failure> {
+        let demands = Demands {
+            max_age: self.max_age,
+            quorum: self.witnesses.quorum()?,
+        };
         let file = self.file.display();
         let no_answer = |cause: &dyn ToString| {
             Failure::wrong_proof(format!("{file} holds no answer: {}", cause.to_string()))
@@ -51,7 +61,7 @@ impl Verify {
         let answers = Deserializer::from_str(&text).into_iter::<&RawValue>();
         for (number, answer) in (1u64..).zip(answers) {
             let answer = answer.map_err(|error| format!("it is not JSON: {error}"));
-            match answer.and_then(|answer| self.check(answer)) {
+            match answer.and_then(|answer| self.check(answer, &demands)) {
                 Ok(report) => output.result(&report.json, &report.lines)?,
                 Err(problem) => {
                     let json = json!({ "status": "wrong", "verified": false, "error": problem });
@@ -64,19 +74,20 @@ impl Verify {
         Ok(exit)
     }
 
-    fn check(&self, answer: &RawValue) -> Result<Report, String> {
+    fn check(&self, answer: &RawValue, demands: &Demands) -> Result<Report, String> {
+        if let Some(report) = verify_fork(answer.get(), &self.node_id)? {
+            return Ok(report);
+        }
         if let Some((round, report)) = stamp::verify(answer.get(), &self.node_id)? {
-            let check_age = |max_age| check_age(round.timestamp, clock::now(), max_age);
-            return self.max_age.map_or(Ok(()), check_age).map(|()| report);
+            // These carry no cosignatures.
+            return demands.check(&round, &BTreeSet::new()).map(|()| report);
         }
         if let Some(report) = audit::verify(answer.get(), &self.node_id)? {
             return Ok(report);
         }
         let verified = iil::verify(answer.get().as_bytes(), &self.node_id)
             .map_err(|error| error.to_string())?;
-        if let Some(max_age) = self.max_age {
-            check_age(verified.head.round.timestamp, clock::now(), max_age)?;
-        }
+        demands.check(&verified.head.round, &verified.witnesses)?;
         Ok(match &verified.content {
             Statement::Find(found) => report_find(verified.clone().map(|_| found.clone())),
             Statement::Resolve(resolved) => {
@@ -139,32 +150,24 @@ fn report_find(verified: Verified<Found>) -> Report {
     report
 }
 
-fn check_age(sealed: Timestamp, now: Timestamp, max_age: Duration) -> Result<(), String> {
-    let age = now.since(sealed);
-    if age > max_age {
-        Err(format!(
-            "it is too old: its round was sealed {age:.1?} ago, and --max-age is {max_age:?}"
-        ))
-    } else if sealed.since(now) > CLOCK_SKEW {
-        Err(format!(
-            "its age is unknown: its round is dated {sealed}, in the future"
-        ))
-    } else {
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_round_is_fresh_from_a_little_before_its_date_until_its_age_is_up() {
-        let at = |seconds: u64| Timestamp::from_micros(seconds * 1_000_000);
-        let fresh = |now| check_age(at(1000), at(now), Duration::from_secs(60)).is_ok();
-        assert_eq!(
-            [699, 700, 1060, 1061].map(fresh),
-            [false, true, true, false]
-        );
-    }
+/// `None` if `document` does not claim to be evidence of a fork.
+fn verify_fork(document: &str, node: &Did) -> Result<Option<Report>, String> {
+    let claim = canonical_json::parse(document.as_bytes()).ok();
+    let Some(claim) = claim.filter(|json| json["evidence"] == "fork") else {
+        return Ok(None);
+    };
+    let no_evidence = |cause: &dyn Display| format!("it is no evidence of a fork: {cause}");
+    let fork: Fork = serde_json::from_value(claim).map_err(|error| no_evidence(&error))?;
+    let round = fork.verify(node).map_err(|error| no_evidence(&error))?;
+    Ok(Some(Report {
+        json: json!({ "status": "forked", "verified": true, "node": node, "round": round }),
+        lines: vec![
+            format!(
+                "Valid evidence: the node has forked. It signed two histories of round {round}"
+            ),
+            field("signed by", node),
+            field("one", fork.earlier.reference()),
+            field("the other", fork.later.reference()),
+        ],
+    }))
 }

@@ -5,6 +5,7 @@ use std::{io, path::PathBuf};
 use waymark_protocol::{
     car::{CarError, IndexError},
     identity::Did,
+    log::Fork,
     ucan::{Failure, FormatError},
 };
 
@@ -28,6 +29,19 @@ pub enum ClientError {
     /// `answer` is what the node sent, as it came.
     #[error("the proof is wrong: {reason}")]
     WrongProof { reason: String, answer: Vec<u8> },
+    /// The node's own word that its witnesses have not cosigned.
+    #[error("the node says: {0}")]
+    NoQuorum(String),
+    #[error(
+        "the answer is from round {round}, but the node had reached round {remembered}: \
+         it is a stale copy, or the node has lost history"
+    )]
+    WentBack { round: u64, remembered: u64 },
+    #[error("the node does not prove that its rounds {remembered} and {round} are in one history")]
+    Unproved { round: u64, remembered: u64 },
+    /// Evidence that anyone can check.
+    #[error("the node has forked: it signed two histories of round {}", .0.consistency.from)]
+    Forked(Box<Fork>),
     #[error("the receipt is not signed by {0}")]
     WrongReceipt(Did),
     /// The node's signed refusal.
@@ -62,7 +76,13 @@ impl ClientError {
     pub fn is_wrong_proof(&self) -> bool {
         matches!(
             self,
-            Self::WrongNode { .. } | Self::WrongProof { .. } | Self::WrongReceipt(_)
+            Self::WrongNode { .. }
+                | Self::WrongProof { .. }
+                | Self::NoQuorum(_)
+                | Self::WentBack { .. }
+                | Self::Unproved { .. }
+                | Self::Forked(_)
+                | Self::WrongReceipt(_)
         )
     }
 

@@ -26,6 +26,7 @@ mod car;
 mod error;
 mod find;
 mod invoke;
+mod memory;
 mod offer;
 mod progress;
 mod records;
@@ -39,16 +40,28 @@ use std::fmt;
 
 use waymark_protocol::identity::Did;
 
-use self::transport::Transport;
+pub(crate) use self::answer::Demands;
 pub use self::{
-    address::NodeAddress, agent::Agent, answer::Page, car::Offer, error::ClientError,
-    find::Finding, offer::Offered, progress::Progress, stamp::StampAnswer, status::Status,
+    address::NodeAddress,
+    agent::Agent,
+    answer::Page,
+    car::Offer,
+    error::ClientError,
+    find::Finding,
+    offer::Offered,
+    progress::Progress,
+    stamp::StampAnswer,
+    status::{Accusation, Conduct, Status, Witnessed},
 };
+use self::{memory::Memory, transport::Transport};
+pub use crate::witness::{Quorum, QuorumError};
 
 /// A connection to one node. Every receipt and answer is checked against that node's key.
 pub struct Client {
     transport: Transport,
     key: Did,
+    demands: Demands,
+    memory: Option<Memory>,
 }
 
 impl Client {
@@ -61,9 +74,9 @@ impl Client {
         let transport = Transport::open(address).await?;
         let key = match transport.proved_key()? {
             Some(key) => key,
-            None => status::read(&transport, None).await?.key,
+            None => status::claimed_key(&transport).await?,
         };
-        Ok(Self { transport, key })
+        Ok(Self::new(transport, key))
     }
 
     /// Connects to the node whose `did:key` is `key`. Over HTTP, nothing is sent yet.
@@ -71,7 +84,16 @@ impl Client {
         let transport = Transport::open(address).await?;
         match transport.proved_key()?.or(address.key()) {
             Some(actual) if actual != key => Err(ClientError::wrong_node(key, actual)),
-            _ => Ok(Self { transport, key }),
+            _ => Ok(Self::new(transport, key)),
+        }
+    }
+
+    fn new(transport: Transport, key: Did) -> Self {
+        Self {
+            transport,
+            key,
+            demands: Demands::default(),
+            memory: None,
         }
     }
 

@@ -1,12 +1,17 @@
-//! Who a node is, and how far its log has come.
+//! Who a node is, how far its log has come, and what it has seen of others.
 
-use serde::Deserialize;
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
-    log::{Checkpoint, TreeHead},
+    iil::{self, Statement},
+    log::{Checkpoint, Fork, Timestamp, TreeHead},
 };
 
-use super::{Client, ClientError, transport::Transport};
+use super::{Client, ClientError, Page, transport::Transport};
+
+const ROUTE: &str = "iil/status";
 
 /// What a node says of itself.
 #[derive(Debug, Clone)]
@@ -18,31 +23,105 @@ pub struct Status {
     pub key: Did,
     /// Its latest round.
     pub head: TreeHead,
+    /// The witnesses that cosigned `head`.
+    pub cosigners: BTreeSet<Did>,
+    /// The nodes that it witnesses. This is not proved.
+    pub witnessed: Vec<Witnessed>,
+    /// The forks that it knows of. [`Client::evidence`] proves each.
+    pub forks: Vec<Accusation>,
+}
+
+/// What a witness last accepted of a node.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Witnessed {
+    /// The node's key.
+    pub node: Did,
+    /// The round.
+    pub round: u64,
+    /// When that round was sealed.
+    pub time: Timestamp,
+    /// Whether the witness still cosigns for the node.
+    pub state: Conduct,
+}
+
+/// How a node has behaved towards a witness.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Conduct {
+    /// All its checkpoints are in one history.
+    Consistent,
+    /// It owes a proof of that, and is not cosigned until it gives one.
+    Unproved,
+    /// It has signed two histories, and is never cosigned again.
+    Forked,
+}
+
+/// A witness's word that a node has signed two histories.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Accusation {
+    /// The node's key.
+    pub node: Did,
+    /// A round that has two roots.
+    pub round: u64,
+}
+
+/// The fields of the status that no proof covers.
+#[derive(Deserialize)]
+struct Claims {
+    did: Did,
+    checkpoint: Checkpoint,
+    #[serde(default)]
+    witnessed: Vec<Witnessed>,
+    #[serde(default)]
+    forks: Vec<Accusation>,
+}
+
+impl Claims {
+    fn read(answer: &[u8]) -> Result<Self, ClientError> {
+        serde_json::from_slice(answer)
+            .map_err(|_| ClientError::reply("it is not the status of a Waymark node"))
+    }
 }
 
 impl Client {
-    /// Asks for the node's DID and its latest signed round.
+    /// Asks for the node's latest signed round, and for what it has witnessed.
     pub async fn status(&self) -> Result<Status, ClientError> {
-        read(&self.transport, Some(&self.key)).await
+        let asked = |statement: &Statement| *statement == Statement::Status;
+        let Page { answer, verified } = self.ask(ROUTE, iil::verify, asked).await?;
+        let claims = Claims::read(&answer)?;
+        Ok(Status {
+            did: claims.did,
+            key: self.key.clone(),
+            head: verified.head,
+            cosigners: verified.witnesses,
+            witnessed: claims.witnessed,
+            forks: claims.forks,
+        })
+    }
+
+    /// Fetches the node's evidence that `accused` has forked, and checks it.
+    pub async fn evidence(&self, accused: &Did) -> Result<Fork, ClientError> {
+        let route = format!("api/v1/mth/forks/{accused}");
+        let body = self.transport.get(&route).await?.success()?;
+        match serde_json::from_slice::<Fork>(&body) {
+            Ok(fork) => match fork.verify(accused) {
+                Ok(_) => Ok(fork),
+                Err(error) => Err(ClientError::wrong_proof(error, body)),
+            },
+            Err(error) => Err(ClientError::wrong_proof(error, body)),
+        }
     }
 }
 
-pub(super) async fn read(
-    transport: &Transport,
-    trusted: Option<&Did>,
-) -> Result<Status, ClientError> {
-    #[derive(Deserialize)]
-    struct Answer {
-        did: Did,
-        checkpoint: Checkpoint,
-    }
-
-    let body = transport.get("iil/status").await?.success()?;
-    let Answer { did, checkpoint } = serde_json::from_slice(&body)
-        .map_err(|_| ClientError::reply("it is not the status of a Waymark node"))?;
-    let key = trusted.unwrap_or(checkpoint.signer()).clone();
-    match checkpoint.verify(&key) {
-        Ok(head) => Ok(Status { did, key, head }),
+/// The key that a node says it signs with.
+pub(super) async fn claimed_key(transport: &Transport) -> Result<Did, ClientError> {
+    let body = transport.get(ROUTE).await?.success()?;
+    let checkpoint = Claims::read(&body)?.checkpoint;
+    match checkpoint.verify(checkpoint.signer()) {
+        Ok(_) => Ok(checkpoint.signer().clone()),
         Err(error) => Err(ClientError::wrong_proof(error, body)),
     }
 }

@@ -9,7 +9,7 @@ use axum::{
 use serde_json::json;
 use waymark_storage::StoreError;
 
-use crate::ledger::LedgerError;
+use crate::{ledger::LedgerError, witness::QuorumError};
 
 #[derive(Debug)]
 pub(super) struct ApiError {
@@ -69,6 +69,17 @@ impl From<LedgerError> for ApiError {
         match error {
             LedgerError::Stopped => Self::new(StatusCode::SERVICE_UNAVAILABLE, "stopping", error),
             LedgerError::Store(_) => Self::internal(error),
+        }
+    }
+}
+
+impl From<QuorumError> for ApiError {
+    fn from(error: QuorumError) -> Self {
+        match error {
+            QuorumError::Unmet { .. } => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "quorum_not_met", error)
+            }
+            _ => Self::bad_request("invalid_query", error),
         }
     }
 }

@@ -16,13 +16,15 @@ use axum::{
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use waymark_protocol::iil::{Handle, HashId, InvalidHandle};
+use waymark_storage::StoreError;
 
-use super::{ApiError, Node, find::multihash_of, query};
+use super::{ApiError, Node, find::multihash_of, query, witness};
 use crate::{
-    clock, handles,
+    clock, handles, identity,
     ledger::{LedgerError, Sealed},
     lookup,
     service::Service,
+    witness::{Quorum, QuorumError},
 };
 
 const DEFAULT_LIMIT: usize = 50;
@@ -40,27 +42,49 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 /// Chooses the round that a request is answered from.
 struct Rounds {
     node: Arc<Service>,
+    quorum: Option<Quorum>,
+}
+
+#[derive(Deserialize)]
+struct Demand {
+    witnesses: Option<String>,
+    quorum: Option<usize>,
 }
 
 impl FromRequestParts<Arc<Service>> for Rounds {
     type Rejection = ApiError;
 
-    async fn from_request_parts(_: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
-        Ok(Self {
-            node: Arc::clone(node),
-        })
+    async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
+        let Query(Demand { witnesses, quorum }) = Query::try_from_uri(&parts.uri)?;
+        let quorum = match (witnesses, quorum) {
+            (None, None) => None,
+            (witnesses, needed) => {
+                let names = witnesses.iter().flat_map(|list| list.split(','));
+                let keys = names.map(identity::parse_key).collect::<Option<Vec<_>>>();
+                Some(Quorum::new(keys.ok_or(QuorumError::Witnesses)?, needed)?)
+            }
+        };
+        let node = Arc::clone(node);
+        Ok(Self { node, quorum })
     }
 }
 
 impl Rounds {
-    async fn latest(&self) -> Arc<Sealed> {
-        self.node.ledger.latest()
+    /// The latest round, or one at least as new that has the quorum.
+    async fn choose(&self) -> Result<Arc<Sealed>, ApiError> {
+        Ok(match &self.quorum {
+            None => self.node.ledger.latest(),
+            Some(quorum) => Arc::new(self.node.witness.cosigned_by(quorum).await?),
+        })
     }
 
-    /// Runs `read` on the latest round, off the runtime.
-    async fn read<T: Send + 'static>(&self, read: impl FnOnce(&Sealed) -> T + Send + 'static) -> T {
-        let round = self.latest().await;
-        self.node.tasks.blocking(move || read(&round)).await
+    /// Runs `read` on the chosen round, off the runtime.
+    async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Sealed) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let round = self.choose().await?;
+        Ok(self.node.tasks.blocking(move || read(&round)).await?)
     }
 
     /// Seals a round if a handle has lapsed since the last, so that its record is not served.
@@ -92,12 +116,14 @@ fn limit(asked: Option<NonZeroUsize>) -> usize {
         .min(HIGHEST_LIMIT)
 }
 
-async fn status(State(node): Node, rounds: Rounds) -> Response {
-    let mut answer = json!(rounds.latest().await.anchor());
+async fn status(State(node): Node, rounds: Rounds) -> Result<Response, ApiError> {
+    let mut answer = json!(rounds.choose().await?.anchor());
     answer["status"] = "ok".into();
     answer["did"] = json!(node.identity.did);
     answer["peer_id"] = json!(node.identity.key.peer_id());
-    respond(false, answer)
+    answer["witnessed"] = witness::witnessed(&node.witness);
+    answer["forks"] = witness::forks(&node.witness);
+    Ok(respond(false, answer))
 }
 
 #[derive(Deserialize)]

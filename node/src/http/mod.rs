@@ -18,6 +18,7 @@ mod timestamps;
 mod ucan;
 mod upload;
 mod verifier;
+mod witness;
 
 use std::sync::Arc;
 
@@ -55,6 +56,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(ucan::routes())
         .merge(upload::routes())
         .merge(verifier::routes())
+        .merge(witness::routes())
         .fallback(async || {
             ApiError::new(
                 StatusCode::NOT_FOUND,

@@ -6,13 +6,17 @@ mod table;
 
 use std::sync::Arc;
 
+use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
-use waymark_protocol::{iil::Anchor, log::Checkpoint};
+use waymark_protocol::{
+    iil::Anchor,
+    log::{Attestation, Checkpoint},
+};
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
 use self::sequencer::{Job, Sequencer};
 pub(crate) use self::table::{Agenda, RowKey, Table, TableId};
-use crate::{identity::Identity, tasks::Tasks};
+use crate::{identity::Identity, tasks::Tasks, witness::MOST_NAMED};
 
 /// When it is full, writers wait.
 const JOB_QUEUE: usize = 256;
@@ -41,16 +45,28 @@ impl From<StoreError> for LedgerError {
 pub(crate) struct Sealed {
     pub(crate) snapshot: Snapshot,
     pub(crate) checkpoint: Checkpoint,
+    /// Each by another witness, and checked when it arrived.
+    pub(crate) cosignatures: RwLock<Vec<Attestation>>,
 }
 
 impl Sealed {
     /// What answers from this round start with.
     pub(crate) fn anchor(&self) -> Anchor {
+        let cosignatures = self.cosignatures.read();
         Anchor::new(
             &self.snapshot.tree_head().round,
             self.checkpoint.clone(),
-            Vec::new(),
+            cosignatures.iter().take(MOST_NAMED).cloned().collect(),
         )
+    }
+
+    /// The same round, for answers that are to carry just `cosignatures`.
+    pub(crate) fn with_cosignatures(&self, cosignatures: Vec<Attestation>) -> Self {
+        Self {
+            snapshot: self.snapshot.clone(),
+            checkpoint: self.checkpoint.clone(),
+            cosignatures: RwLock::new(cosignatures),
+        }
     }
 
     pub(crate) fn index(&self) -> u64 {

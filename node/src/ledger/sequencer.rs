@@ -32,6 +32,7 @@ fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
     Arc::new(Sealed {
         snapshot,
         checkpoint,
+        cosignatures: Default::default(),
     })
 }
 

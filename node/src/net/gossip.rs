@@ -1,11 +1,11 @@
-//! Announces over gossipsub, as go-libipni's peers expect them.
+//! Gossipsub: announces as go-libipni's peers expect them, and a second topic for witnesses.
 
 use std::time::Duration;
 
 use libp2p::{
     gossipsub::{
-        self, IdentTopic, MessageAuthenticity, PeerScoreParams, PeerScoreThresholds,
-        TopicScoreParams, ValidationMode, score_parameter_decay,
+        self, IdentTopic, Message, MessageAuthenticity, MessageId, PeerScoreParams,
+        PeerScoreThresholds, TopicHash, TopicScoreParams, ValidationMode, score_parameter_decay,
     },
     identity::Keypair,
 };
@@ -26,14 +26,45 @@ const PENALTY_MEMORY: Duration = Duration::from_secs(600);
 /// Honest peers make a few, as when they restart and forget that they were pruned.
 const TOLERATED_PROTOCOL_FAULTS: f64 = 6.0;
 
+pub(super) struct Topics {
+    pub(super) announces: TopicHash,
+    pub(super) notes: TopicHash,
+}
+
+impl Topics {
+    pub(super) fn new(name: &str) -> Self {
+        Self {
+            announces: IdentTopic::new(name).hash(),
+            notes: IdentTopic::new(format!("{name}/waymark/witness/1")).hash(),
+        }
+    }
+
+    fn both(&self) -> [&TopicHash; 2] {
+        [&self.announces, &self.notes]
+    }
+}
+
+/// An announce is named by its content. A note is named by its sender and number, so that it can be repeated.
+fn name(message: &Message, notes: Option<&TopicHash>) -> MessageId {
+    match (message.source, message.sequence_number) {
+        (Some(sender), Some(number)) if Some(&message.topic) == notes => {
+            [&sender.to_bytes()[..], &number.to_be_bytes()]
+                .concat()
+                .into()
+        }
+        _ => message_id(&message.data).into(),
+    }
+}
+
 pub(super) fn behaviour(
     key: &Keypair,
-    topic: Option<&IdentTopic>,
+    topics: Option<&Topics>,
 ) -> Result<gossipsub::Behaviour, StartError> {
+    let notes = topics.map(|topics| topics.notes.clone());
     let config = gossipsub::ConfigBuilder::default()
         .validation_mode(ValidationMode::Strict)
         .validate_messages()
-        .message_id_fn(|message| message_id(&message.data).into())
+        .message_id_fn(move |message| name(message, notes.as_ref()))
         .duplicate_cache_time(DUPLICATE_WINDOW)
         .max_transmit_size(MAX_FRAME)
         .flood_publish(true)
@@ -46,21 +77,24 @@ pub(super) fn behaviour(
         .map_err(StartError::setup)?;
     let mut gossip = gossipsub::Behaviour::new(MessageAuthenticity::Signed(key.clone()), config)
         .map_err(StartError::setup)?;
-    if let Some(topic) = topic {
+    if let Some(topics) = topics {
         let thresholds = PeerScoreThresholds {
             graylist_threshold: DROP_SCORE,
             ..Default::default()
         };
-        let scoring = gossip.with_peer_score(score_params(topic), thresholds);
+        let scoring = gossip.with_peer_score(score_params(topics), thresholds);
         scoring.map_err(StartError::setup)?;
-        gossip.subscribe(topic).map_err(StartError::setup)?;
+        for topic in topics.both() {
+            let subscribed = gossip.subscribe(&IdentTopic::new(topic.as_str()));
+            subscribed.map_err(StartError::setup)?;
+        }
     }
     Ok(gossip)
 }
 
 /// Only a peer's own faults count. The defaults also punish sharing an IP address, a slow link
 /// and having nothing to say, and reward traffic with credit that would excuse rubbish.
-fn score_params(topic: &IdentTopic) -> PeerScoreParams {
+fn score_params(topics: &Topics) -> PeerScoreParams {
     let topic_params = TopicScoreParams {
         topic_weight: 1.0,
         time_in_mesh_weight: 0.0,
@@ -72,7 +106,10 @@ fn score_params(topic: &IdentTopic) -> PeerScoreParams {
         ..Default::default()
     };
     PeerScoreParams {
-        topics: [(topic.hash(), topic_params)].into(),
+        topics: topics
+            .both()
+            .map(|topic| (topic.clone(), topic_params.clone()))
+            .into(),
         ip_colocation_factor_weight: 0.0,
         slow_peer_weight: 0.0,
         behaviour_penalty_threshold: TOLERATED_PROTOCOL_FAULTS,

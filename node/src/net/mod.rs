@@ -11,6 +11,7 @@ mod gossip;
 pub(crate) mod http;
 mod ports;
 mod redial;
+mod standing;
 mod stream;
 mod stream_behaviour;
 mod swarm;
@@ -19,20 +20,23 @@ mod tests;
 
 use std::{sync::Arc, time::Duration};
 
-use libp2p::{Multiaddr, PeerId, gossipsub::IdentTopic, identity::Keypair};
+use libp2p::{Multiaddr, PeerId, identity::Keypair};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
-use waymark_protocol::ipni::Announce;
+use waymark_protocol::{identity::Did, ipni::Announce};
 
 use self::{
     driver::{Command, Driver},
+    gossip::Topics,
+    standing::ConfiguredPeers,
     stream::{Connection, Inbox},
 };
 pub(crate) use self::{
     error::{NetError, StartError, causes, root_cause},
+    standing::Standing,
     stream::{Incoming, Protocol, Stream},
 };
-use crate::fetch::Guard;
+use crate::{fetch::Guard, witness::Note};
 
 /// How this program names itself to peers and servers.
 pub(crate) const AGENT: &str = concat!("waymark/", env!("CARGO_PKG_VERSION"));
@@ -61,6 +65,7 @@ pub(crate) struct Started {
     /// The real listen addresses, each ending in `/p2p/<id>`.
     pub(crate) listen: Vec<Multiaddr>,
     pub(crate) events: mpsc::Receiver<Event>,
+    pub(crate) witness_events: mpsc::Receiver<WitnessEvent>,
     /// For [`http::serve`].
     pub(crate) http: Incoming,
     /// For [`aiip::serve`].
@@ -79,6 +84,15 @@ pub(crate) enum Event {
     },
     /// A peer has said what it speaks, on a new connection or because that changed.
     Identified { peer: PeerId, protocols: Protocols },
+}
+
+/// What happens on the witnesses' topic. If the reader falls behind, strangers' events are lost first.
+#[derive(Debug)]
+pub(crate) enum WitnessEvent {
+    /// `from` signed the message.
+    Note { from: Did, note: Note },
+    /// A neighbour has joined the topic.
+    Joined(PeerId),
 }
 
 /// Which of our stream protocols a peer serves.
@@ -104,6 +118,7 @@ pub(crate) struct Network {
     commands: mpsc::Sender<Command>,
     key: Arc<Keypair>,
     guard: Guard,
+    configured: ConfiguredPeers,
 }
 
 impl Network {
@@ -119,8 +134,8 @@ impl Network {
             stop: stop.clone(),
             tracker: tracker.clone(),
         };
-        let topic = config.topic.map(IdentTopic::new);
-        let gossip = gossip::behaviour(&config.key, topic.as_ref())?;
+        let topics = config.topic.as_deref().map(Topics::new);
+        let gossip = gossip::behaviour(&config.key, topics.as_ref())?;
         let (inbox, http, aiip) = Inbox::new(&tasks);
         let mut swarm = swarm::build(&config.key, gossip, inbox, tasks.clone())?;
         for peer in config.peers.iter().filter_map(address::peer_id) {
@@ -129,7 +144,15 @@ impl Network {
         let id = libp2p::multiaddr::Protocol::P2p(*swarm.local_peer_id());
 
         let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
-        let mut driver = Driver::new(swarm, topic, event_sender);
+        let (witness_sender, witness_events) = mpsc::channel(EVENT_QUEUE);
+        let configured = ConfiguredPeers::new(&config.peers);
+        let mut driver = Driver::new(
+            swarm,
+            topics,
+            configured.clone(),
+            event_sender,
+            witness_sender,
+        );
         let bound = driver.listen(&config.listen).await?;
         let (commands, command_receiver) = mpsc::channel(COMMAND_QUEUE);
         tracker.spawn(driver.run(command_receiver, stop.clone()));
@@ -138,6 +161,7 @@ impl Network {
             commands,
             key: Arc::new(config.key),
             guard: config.guard,
+            configured,
         };
         for address in config.peers {
             tasks.spawn(redial::stay_connected(network.clone(), address));
@@ -146,6 +170,7 @@ impl Network {
             network,
             listen: bound.into_iter().map(|at| at.with(id.clone())).collect(),
             events,
+            witness_events,
             http,
             aiip,
         })
@@ -157,6 +182,17 @@ impl Network {
         // Peers would hold an invalid announce against us.
         gossip::validate(&data).map_err(NetError::Publish)?;
         self.ask(|reply| Command::Publish(data, reply)).await
+    }
+
+    /// Gossips a note to the witnesses. With no peers on their topic, it is dropped.
+    pub(crate) async fn tell(&self, note: &Note) -> Result<(), NetError> {
+        let data =
+            serde_json::to_vec(note).map_err(|error| NetError::Publish(error.to_string()))?;
+        self.ask(|reply| Command::Tell(data, reply)).await
+    }
+
+    pub(crate) fn standing(&self, peer: &PeerId) -> Standing {
+        self.configured.standing(peer)
     }
 
     pub(crate) async fn peers(&self) -> Result<Vec<Peer>, NetError> {

@@ -53,6 +53,8 @@ impl Scene {
 
     /// Looks `cids` up at a server that gives one reply to everything.
     async fn find_at_mock(&self, cids: &str, status: u16, body: impl ToString) -> Ran {
+        // The reply may be from an older round than the node's last answer.
+        let _ = fs::remove_dir_all(self.user.path("share/waymark/checkpoints"));
         let reply = (StatusCode::from_u16(status).unwrap(), body.to_string());
         let url = serve(Router::new().fallback(async move || reply)).await;
         let line = format!("find {cids} --node {url} --node-id {}", self.node.did);

@@ -2,8 +2,10 @@
 
 mod audit;
 mod authority;
+mod dishonest;
 mod find;
 mod offer;
 mod run;
 mod stamp;
 mod user;
+mod witness;

@@ -1,3 +1,4 @@
 //! Nodes that lie, and what catches them.
 
 mod audit;
+mod forks;

@@ -11,7 +11,15 @@ use waymark_protocol::{
 };
 
 /// The fields that are advice, and that no proof covers.
-const UNPROVED: [&str; 5] = ["score", "message", "status", "did", "peer_id"];
+const UNPROVED: [&str; 7] = [
+    "score",
+    "message",
+    "status",
+    "did",
+    "peer_id",
+    "witnessed",
+    "forks",
+];
 
 /// The fields of each object, in the order in which serde would take their values from a list.
 const STRUCTS: [&[&str]; 7] = [

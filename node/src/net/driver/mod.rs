@@ -1,12 +1,13 @@
 //! The task that owns the swarm. Nothing here waits on anything but the swarm and commands.
 
+mod messages;
+
 use std::{collections::HashMap, time::Duration};
 
 use futures::StreamExt;
 use libp2p::{
     Multiaddr, PeerId, Swarm,
     core::transport::ListenerId,
-    gossipsub::{self, IdentTopic, MessageAcceptance, PublishError},
     identify, ping,
     swarm::{
         ConnectionId, SwarmEvent,
@@ -20,9 +21,11 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Event, NetError, Peer, Protocol, Protocols, StartError, address,
+    Event, NetError, Peer, Protocol, Protocols, StartError, WitnessEvent, address,
     error::transport_cause,
-    gossip, ports,
+    gossip::Topics,
+    ports,
+    standing::ConfiguredPeers,
     stream::Connection,
     swarm::{Behaviour, BehaviourEvent},
 };
@@ -41,6 +44,7 @@ pub(super) enum Command {
         reply: Reply<Connection>,
     },
     Publish(Vec<u8>, Reply<()>),
+    Tell(Vec<u8>, Reply<()>),
     Peers(Reply<Vec<Peer>>),
 }
 
@@ -54,8 +58,10 @@ struct Dial {
 
 pub(super) struct Driver {
     swarm: Swarm<Behaviour>,
-    topic: Option<IdentTopic>,
+    topics: Option<Topics>,
+    configured: ConfiguredPeers,
     events: mpsc::Sender<Event>,
+    witness_events: mpsc::Sender<WitnessEvent>,
     listeners: Vec<ListenerId>,
     dials: HashMap<ConnectionId, Dial>,
     /// What each connected peer last said it speaks, and on which connection.
@@ -67,13 +73,17 @@ pub(super) struct Driver {
 impl Driver {
     pub(super) fn new(
         swarm: Swarm<Behaviour>,
-        topic: Option<IdentTopic>,
+        topics: Option<Topics>,
+        configured: ConfiguredPeers,
         events: mpsc::Sender<Event>,
+        witness_events: mpsc::Sender<WitnessEvent>,
     ) -> Self {
         Self {
             swarm,
-            topic,
+            topics,
+            configured,
             events,
+            witness_events,
             listeners: Vec::new(),
             dials: HashMap::new(),
             identified: HashMap::new(),
@@ -159,6 +169,7 @@ impl Driver {
                 reply,
             } => self.connect(peer, addresses, reply),
             Command::Publish(data, reply) => answer(reply, self.publish(data)),
+            Command::Tell(data, reply) => answer(reply, self.tell(data)),
             Command::Peers(reply) => answer(reply, Ok(self.peers())),
         }
     }
@@ -286,84 +297,15 @@ impl Driver {
     }
 
     fn peers(&self) -> Vec<Peer> {
-        let topic = self.topic.as_ref().map(IdentTopic::hash);
+        let topic = self.topics.as_ref().map(|topics| &topics.announces);
         let topics: HashMap<_, _> = self.swarm.behaviour().gossip.all_peers().collect();
         let peers = self.identified.iter().map(|(&id, &(_, protocols))| Peer {
             id,
             protocols,
-            subscribed: (topics.get(&id).zip(topic.as_ref()))
+            subscribed: (topics.get(&id).zip(topic))
                 .is_some_and(|(theirs, ours)| theirs.contains(&ours)),
         });
         peers.collect()
-    }
-
-    fn publish(&mut self, data: Vec<u8>) -> Result<(), NetError> {
-        let Some(topic) = &self.topic else {
-            return Ok(());
-        };
-        self.unheard = None;
-        match self
-            .swarm
-            .behaviour_mut()
-            .gossip
-            .publish(topic.hash(), data.clone())
-        {
-            Ok(_) | Err(PublishError::Duplicate) => {}
-            Err(PublishError::NoPeersSubscribedToTopic) => self.unheard = Some(data),
-            Err(error) => return Err(NetError::Publish(error.to_string())),
-        }
-        Ok(())
-    }
-
-    fn on_gossip(&mut self, event: gossipsub::Event) {
-        match event {
-            gossipsub::Event::Message {
-                propagation_source,
-                message_id,
-                message,
-            } => {
-                self.on_message(propagation_source, &message_id, &message);
-            }
-            gossipsub::Event::Subscribed { peer_id, topic, .. }
-                if self.topic.as_ref().is_some_and(|ours| ours.hash() == topic) =>
-            {
-                if let Some(connection) = self.connection(&peer_id) {
-                    connection.keep();
-                }
-                if let Some(Err(error)) = self.unheard.take().map(|data| self.publish(data)) {
-                    tracing::debug!(%error, "announce lost");
-                }
-            }
-            _ => {}
-        }
-    }
-
-    fn on_message(&mut self, via: PeerId, id: &gossipsub::MessageId, message: &gossipsub::Message) {
-        let verdict = match (gossip::validate(&message.data), message.source) {
-            (Ok(announce), Some(from)) if from != *self.swarm.local_peer_id() => {
-                self.emit(Event::Announced {
-                    from,
-                    via,
-                    announce,
-                });
-                MessageAcceptance::Accept
-            }
-            (Ok(_), _) => MessageAcceptance::Ignore,
-            (Err(reason), _) => {
-                tracing::debug!(%via, %reason, "rejected an announce");
-                MessageAcceptance::Reject
-            }
-        };
-        let gossip = &mut self.swarm.behaviour_mut().gossip;
-        gossip.report_message_validation_result(id, &via, verdict);
-        // The score outlasts the connection, so the peer's gossip stays ignored if it returns.
-        if gossip
-            .peer_score(&via)
-            .is_some_and(|score| score < gossip::DROP_SCORE)
-        {
-            tracing::info!(peer = %via, "dropping a peer that sends invalid announces");
-            let _ = self.swarm.disconnect_peer_id(via);
-        }
     }
 
     fn emit(&self, event: Event) {

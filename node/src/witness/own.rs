@@ -1,0 +1,170 @@
+//! Being witnessed: gossiping this node's rounds, proving them, and collecting their cosignatures.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Weak},
+    time::Duration,
+};
+
+use tokio::{
+    sync::{Notify, mpsc, watch},
+    time::{Instant, sleep, timeout_at},
+};
+use waymark_protocol::log::{Attestation, Consistency};
+
+use super::{Context, Note, Quorum, QuorumError, Signed};
+use crate::{
+    ledger::{Ledger, Sealed},
+    net::Standing,
+};
+
+/// Between two rounds that are gossiped. Those sealed meanwhile are covered by the next.
+const GOSSIP_SPACING: Duration = Duration::from_millis(250);
+/// How long a request waits for its quorum.
+const QUORUM_WAIT: Duration = Duration::from_secs(5);
+/// How long it waits before the round is gossiped again, in case a note was lost.
+const REMINDER_WAIT: Duration = Duration::from_millis(500);
+/// Of one round, after which only configured peers' are taken.
+const MOST_COSIGNATURES: usize = 256;
+/// When it is full, the witness has to ask again.
+const PROOF_QUEUE: usize = 128;
+const PROOF_SPACING: Duration = Duration::from_millis(10);
+
+pub(super) struct OwnLog {
+    context: Arc<Context>,
+    ledger: Ledger,
+    /// Marked as changed by each cosignature too. A round stays only while a request
+    /// holds it or it is the latest, so without requests no garbage is held back.
+    gossiped: watch::Sender<BTreeMap<u64, Weak<Sealed>>>,
+    reminder: Notify,
+    wanted_proofs: mpsc::Sender<(u64, u64)>,
+}
+
+impl OwnLog {
+    pub(super) fn start(context: &Arc<Context>, ledger: &Ledger) -> Arc<Self> {
+        let (wanted_proofs, spans) = mpsc::channel(PROOF_QUEUE);
+        let log = Arc::new(Self {
+            context: Arc::clone(context),
+            ledger: ledger.clone(),
+            gossiped: watch::Sender::default(),
+            reminder: Notify::new(),
+            wanted_proofs,
+        });
+        context.tasks.spawn(Arc::clone(&log).gossip_rounds());
+        context.tasks.spawn(Arc::clone(&log).gossip_proofs(spans));
+        log
+    }
+
+    /// Has the latest round gossiped again.
+    pub(super) fn remind(&self) {
+        self.reminder.notify_one();
+    }
+
+    pub(super) fn asked_to_prove(&self, from: u64, to: u64, witness: Standing) {
+        witness.enqueue(&self.wanted_proofs, (from, to));
+    }
+
+    pub(super) fn cosigned(&self, round: u64, attestation: Attestation, witness: Standing) {
+        let round = self.gossiped.borrow().get(&round).and_then(Weak::upgrade);
+        let node = self.context.identity.key.did();
+        if let Some(round) = round
+            && attestation.holds(node, round.snapshot.tree_head())
+        {
+            collect(&mut round.cosignatures.write(), attestation, witness);
+            self.gossiped.send_modify(|_| {});
+        }
+    }
+
+    /// Waits for a round that is no older than the latest now, and that `quorum` has cosigned.
+    pub(super) async fn cosigned_by(&self, quorum: &Quorum) -> Result<Sealed, QuorumError> {
+        let mut gossiped = self.gossiped.subscribe();
+        let mut candidates = vec![self.ledger.latest()];
+        let deadline = Instant::now() + QUORUM_WAIT;
+        let mut reminder = Instant::now() + REMINDER_WAIT;
+        loop {
+            let next = candidates.last().map_or(0, |round| round.index() + 1);
+            candidates.extend(
+                (gossiped.borrow_and_update().range(next..))
+                    .filter_map(|(_, round)| round.upgrade()),
+            );
+            let mut most = 0;
+            for round in candidates.iter().rev() {
+                let named = |cosignature: &&Attestation| quorum.names(&cosignature.witness);
+                let named = Vec::from_iter(round.cosignatures.read().iter().filter(named).cloned());
+                if quorum.check_count(named.len()).is_ok() {
+                    return Ok(round.with_cosignatures(named));
+                }
+                most = most.max(named.len());
+            }
+            if Instant::now() >= deadline {
+                quorum.check_count(most)?;
+            }
+            if timeout_at(reminder, gossiped.changed()).await.is_err() {
+                self.remind();
+                reminder = deadline.min(reminder + REMINDER_WAIT);
+            }
+        }
+    }
+
+    async fn gossip_rounds(self: Arc<Self>) {
+        let (mut rounds, mut previous) = (self.ledger.watch(), None);
+        loop {
+            let round = Arc::clone(&rounds.borrow_and_update());
+            self.gossiped.send_modify(|gossiped| {
+                gossiped.retain(|_, round| round.strong_count() > 0);
+                gossiped.insert(round.index(), Arc::downgrade(&round));
+            });
+            let consistency = match previous.replace(round.index()) {
+                Some(from) if from < round.index() => self.prove(from, round.index()).await,
+                _ => None,
+            };
+            let checkpoint = Box::new(Signed {
+                checkpoint: round.checkpoint.clone(),
+                head: round.snapshot.tree_head().clone(),
+            });
+            let note = Note::Round {
+                checkpoint,
+                consistency,
+            };
+            self.context.tell(note).await;
+            sleep(GOSSIP_SPACING).await;
+            tokio::select! {
+                changed = rounds.changed() => if changed.is_err() { return },
+                () = self.reminder.notified() => {}
+            }
+        }
+    }
+
+    async fn gossip_proofs(self: Arc<Self>, mut spans: mpsc::Receiver<(u64, u64)>) {
+        let mut batch = Vec::new();
+        while spans.recv_many(&mut batch, PROOF_QUEUE).await > 0 {
+            // Witnesses mostly ask for the same proof, and all hear the answer.
+            batch.sort_unstable();
+            batch.dedup();
+            for (from, to) in batch.drain(..) {
+                if let Some(proof) = self.prove(from, to).await {
+                    self.context.tell(Note::Proof(proof)).await;
+                }
+                sleep(PROOF_SPACING).await;
+            }
+        }
+    }
+
+    async fn prove(&self, from: u64, to: u64) -> Option<Consistency> {
+        let proof = (self.ledger).read(move |round| round.snapshot.prove_consistency(from, to));
+        proof.await.unwrap_or_else(|error| {
+            tracing::error!("cannot prove the log consistent: {error}");
+            None
+        })
+    }
+}
+
+/// Configured peers go first, where answers show them.
+pub(super) fn collect(all: &mut Vec<Attestation>, new: Attestation, witness: Standing) {
+    match witness {
+        _ if all.iter().any(|held| held.witness == new.witness) => {}
+        Standing::Configured => all.insert(0, new),
+        Standing::Stranger if all.len() < MOST_COSIGNATURES => all.push(new),
+        Standing::Stranger => {}
+    }
+}
