@@ -24,6 +24,10 @@ pub struct Config {
     pub http: SocketAddr,
     /// Where others reach that HTTP, if not at the address that it listens on.
     pub public_url: Option<Url>,
+    /// A PEM file with a certificate and its chain. With it the HTTP port speaks only TLS, and offers HTTP/2.
+    pub tls_cert: Option<PathBuf>,
+    /// A PEM file with that certificate's private key.
+    pub tls_key: Option<PathBuf>,
     /// Where libp2p listens. If empty: TCP and QUIC on loopback, on the ports of the last run if they are free.
     pub listen: Vec<Multiaddr>,
     /// Peers to stay connected to.
@@ -73,6 +77,8 @@ impl Config {
             data: data.into(),
             http: (Ipv4Addr::LOCALHOST, 3000).into(),
             public_url: None,
+            tls_cert: None,
+            tls_key: None,
             listen: Vec::new(),
             peers: Vec::new(),
             topic: "/indexer/ingest/mainnet".into(),

@@ -62,7 +62,12 @@ pub(crate) fn without_peer(address: &Multiaddr) -> Multiaddr {
 }
 
 /// The URL of an HTTP listener. One on every interface is named by an address that libp2p found.
-pub(crate) fn listener_url(mut listener: SocketAddr, listen: &[Multiaddr]) -> Option<Url> {
+pub(crate) fn listener_url(
+    tls: bool,
+    mut listener: SocketAddr,
+    listen: &[Multiaddr],
+) -> Option<Url> {
+    let scheme = if tls { "https" } else { "http" };
     if listener.ip().is_unspecified() {
         let outward = listen
             .iter()
@@ -72,10 +77,10 @@ pub(crate) fn listener_url(mut listener: SocketAddr, listen: &[Multiaddr]) -> Op
             });
         listener.set_ip(IpAddr::V4(outward.unwrap_or(Ipv4Addr::LOCALHOST)));
         tracing::warn!(
-            "advertising http://{listener}; set --public-url if others reach this node elsewhere"
+            "advertising {scheme}://{listener}; set --public-url if others reach this node elsewhere"
         );
     }
-    format!("http://{listener}").parse().ok()
+    format!("{scheme}://{listener}").parse().ok()
 }
 
 pub(crate) fn gateway_address(url: &Url) -> Option<Multiaddr> {

@@ -238,6 +238,10 @@ async fn start_network(
 
 async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger), NodeError> {
     let settings = Arc::clone(&config);
+    let tls = tasks
+        .blocking(move || http::tls_acceptor(&settings))
+        .await?;
+    let settings = Arc::clone(&config);
     let stored = tasks.blocking(move || open_folder(&settings)).await?;
     let cannot_listen = |error| {
         NodeError::Listen(format!(
@@ -268,7 +272,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     let url = config
         .public_url
         .clone()
-        .or_else(|| identity::listener_url(bound, &swarm.listen))
+        .or_else(|| identity::listener_url(tls.is_some(), bound, &swarm.listen))
         .ok_or_else(unusable)?;
     let identity = Arc::new(Identity {
         did: config.did.clone().unwrap_or_else(|| key.did().clone()),
@@ -320,7 +324,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     let router = http::router(&service);
     net::http::serve(swarm.http, router.clone());
     net::aiip::serve(&network, swarm.aiip, http::aiip_handler(router.clone()));
-    tasks.spawn(http::serve(listener, router, tasks.clone()));
+    tasks.spawn(http::serve(listener, tls, router, tasks.clone()));
     service.ingest.listen(network.clone(), swarm.events);
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);
     announcer::start(&service, network);

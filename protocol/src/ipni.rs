@@ -8,6 +8,7 @@ mod dag;
 mod entries;
 mod envelope;
 mod head;
+mod metadata;
 #[cfg(test)]
 pub(crate) mod tests;
 mod verify;
@@ -22,6 +23,7 @@ pub use self::chunk::{ChunkWriter, MAX_CHUNK_ENTRIES};
 pub use self::dag::{Codec, DecodeError};
 pub use self::entries::{NO_ENTRIES, next_link, visit_entries};
 pub use self::head::SignedHead;
+pub use self::metadata::{Segment, Transport, segments};
 pub use self::verify::{UsableProvider, VerifiedAdvertisement, VerifyError};
 
 /// The most bytes that indexers fetch for one block.

@@ -7,6 +7,7 @@ mod dishonest;
 mod iil;
 mod indexer;
 mod ingest;
+mod lookups;
 mod main_path;
 #[path = "../../protocol/tests/vectors.rs"]
 mod vectors;

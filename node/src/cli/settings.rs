@@ -31,6 +31,12 @@ pub(super) struct Settings {
     /// Where others reach that HTTP, if not where it listens
     #[arg(long, env = "WAYMARK_PUBLIC_URL", value_name = "URL", value_parser = values::http_url)]
     public_url: Option<Url>,
+    /// A certificate and its chain, in PEM; the HTTP port then speaks TLS and HTTP/2
+    #[arg(long, env = "WAYMARK_TLS_CERT", value_name = "FILE")]
+    tls_cert: Option<PathBuf>,
+    /// That certificate's private key, in PEM
+    #[arg(long, env = "WAYMARK_TLS_KEY", value_name = "FILE")]
+    tls_key: Option<PathBuf>,
     /// Where libp2p listens; repeatable [default: TCP and QUIC on loopback]
     #[arg(long, env = "WAYMARK_LISTEN", value_name = "MULTIADDR", value_delimiter = ',', value_parser = values::multiaddr)]
     listen: Vec<Multiaddr>,
@@ -100,6 +106,8 @@ impl Settings {
             data: default.data,
             http: self.http.unwrap_or(default.http),
             public_url: self.public_url,
+            tls_cert: self.tls_cert,
+            tls_key: self.tls_key,
             listen: self.listen,
             peers: self.peer,
             topic: self.topic.unwrap_or(default.topic),

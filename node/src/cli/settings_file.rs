@@ -9,7 +9,7 @@ use super::settings::Settings;
 use crate::text;
 
 /// The settings whose values may be paths.
-const PATHS: [&str; 3] = ["data", "key", "source"];
+const PATHS: [&str; 5] = ["data", "key", "source", "tls-cert", "tls-key"];
 
 /// Fills in the settings that are not `given` by a flag or a variable. It checks the others too.
 pub(super) fn apply(

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
-    extract::{Path, State},
+    Router,
+    body::Body,
+    extract::{Path, Request, State},
+    http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
     routing::get,
 };
-use base64::{Engine, prelude::BASE64_STANDARD};
-use serde::Serialize;
+use base64::{display::Base64Display, prelude::BASE64_STANDARD};
+use serde::{Serialize, Serializer};
 use waymark_protocol::{Cid, block};
 
-use super::{ApiError, Node};
+use super::{ApiError, Node, accept, for_any_page, preflight};
 use crate::{
     lookup::{self, Route},
     service::Service,
@@ -20,11 +22,21 @@ use crate::{
 
 /// Longer than any CID in use. Base58 takes quadratic time.
 const LONGEST_KEY: usize = 512;
+/// Room that spares most answers a second allocation.
+const USUAL_RECORD_LEN: usize = 512;
+
+pub(super) const NDJSON: &str = "application/x-ndjson";
+pub(super) const HIT_CACHING: &str = "public, max-age=300";
+/// Short, because clients often ask just before the content is advertised.
+pub(super) const MISS_CACHING: &str = "public, max-age=15";
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()
-        .route("/cid/{cid}", get(by_cid))
-        .route("/multihash/{multihash}", get(by_multihash))
+        .route("/cid/{cid}", get(by_cid).options(preflight))
+        .route(
+            "/multihash/{multihash}",
+            get(by_multihash).options(preflight),
+        )
 }
 
 fn invalid_cid() -> ApiError {
@@ -46,91 +58,130 @@ pub(super) fn multihash_of(cid: &str) -> Result<Vec<u8>, ApiError> {
         .ok_or_else(invalid_cid)
 }
 
-fn parse_multihash(text: &str) -> Option<Vec<u8>> {
+fn parse_multihash(text: &str) -> Result<Vec<u8>, ApiError> {
     let whole = |bytes: &Vec<u8>| block::split_multihash(bytes).is_some();
-    let text = Some(text).filter(|text| text.len() <= LONGEST_KEY)?;
-    bs58::decode(text)
-        .into_vec()
-        .ok()
-        .filter(whole)
-        .or_else(|| hex::decode(text).ok().filter(whole))
+    let decode = |text: &str| {
+        let base58 = bs58::decode(text).into_vec().ok().filter(whole);
+        base58.or_else(|| hex::decode(text).ok().filter(whole))
+    };
+    let problem = "the path does not end in a base58 or hex multihash";
+    Some(text)
+        .filter(|text| text.len() <= LONGEST_KEY)
+        .and_then(decode)
+        .ok_or_else(|| ApiError::bad_request("invalid_multihash", problem))
 }
 
-async fn by_cid(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
-    answer(&node, multihash_of(&cid)?).await
+async fn by_cid(State(node): Node, Path(cid): Path<String>, request: Request) -> Response {
+    let request = request.into_parts().0;
+    for_any_page(answer(&node, multihash_of(&cid), &request.headers).await)
 }
 
-async fn by_multihash(
-    State(node): Node,
-    Path(multihash): Path<String>,
+async fn by_multihash(State(node): Node, Path(text): Path<String>, request: Request) -> Response {
+    let request = request.into_parts().0;
+    for_any_page(answer(&node, parse_multihash(&text), &request.headers).await)
+}
+
+async fn answer(
+    node: &Service,
+    multihash: Result<Vec<u8>, ApiError>,
+    request: &HeaderMap,
 ) -> Result<Response, ApiError> {
-    let invalid = || {
-        ApiError::bad_request(
-            "invalid_multihash",
-            "the path does not end in a base58 or hex multihash",
-        )
-    };
-    answer(&node, parse_multihash(&multihash).ok_or_else(invalid)?).await
-}
-
-async fn answer(node: &Service, multihash: Vec<u8>) -> Result<Response, ApiError> {
-    let encoded = BASE64_STANDARD.encode(&multihash);
-    let routes = node
-        .ledger
-        .read(move |round| lookup::routes(&round.snapshot, &multihash))
-        .await?;
-    if routes.is_empty() {
-        return Err(ApiError::not_found("no provider holds this multihash"));
+    let (multihash, streamed) = (multihash?, accept::names_any(request, &[NDJSON]));
+    if !streamed && accept::weight(request, "application/json") == 0.0 {
+        return Err(ApiError::new(
+            StatusCode::NOT_ACCEPTABLE,
+            "not_acceptable",
+            format!("lookups are answered as application/json or {NDJSON}"),
+        ));
     }
-    let result = MultihashResult {
-        multihash: encoded,
-        provider_results: routes.into_iter().map(Into::into).collect(),
+    let (routes, multihash) = (node.ledger)
+        .read(move |round| (lookup::routes(&round.snapshot, &multihash), multihash))
+        .await;
+    let routes = routes?;
+    if routes.is_empty() {
+        let headers = headers("text/plain; charset=utf-8", MISS_CACHING);
+        let text = Body::from("no provider holds this multihash\n");
+        return Ok((StatusCode::NOT_FOUND, headers, text).into_response());
+    }
+
+    let results = Vec::from_iter(routes.iter().map(ProviderResult::from));
+    let (content_type, body) = if streamed {
+        (NDJSON, ndjson(&results))
+    } else {
+        let mut body = Vec::with_capacity(USUAL_RECORD_LEN * results.len());
+        let multihash_results = [MultihashResult {
+            multihash: &multihash,
+            provider_results: results,
+        }];
+        let written = serde_json::to_writer(&mut body, &FindResponse { multihash_results });
+        ("application/json; charset=utf-8", written.map(|()| body))
     };
-    Ok(Json(FindResponse {
-        multihash_results: [result],
-    })
-    .into_response())
+    let body = Body::from(body.map_err(ApiError::internal)?);
+    Ok((headers(content_type, HIT_CACHING), body).into_response())
+}
+
+fn headers(content_type: &'static str, caching: &'static str) -> [(HeaderName, HeaderValue); 3] {
+    [
+        (header::CONTENT_TYPE, HeaderValue::from_static(content_type)),
+        (header::CACHE_CONTROL, HeaderValue::from_static(caching)),
+        (header::VARY, HeaderValue::from_static("Accept")),
+    ]
+}
+
+pub(super) fn ndjson(records: &[impl Serialize]) -> serde_json::Result<Vec<u8>> {
+    let mut body = Vec::with_capacity(USUAL_RECORD_LEN * records.len());
+    for record in records {
+        serde_json::to_writer(&mut body, record)?;
+        body.push(b'\n');
+    }
+    Ok(body)
+}
+
+fn base64<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&Base64Display::new(bytes, &BASE64_STANDARD))
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "PascalCase")]
-struct FindResponse {
-    multihash_results: [MultihashResult; 1],
+struct FindResponse<'a> {
+    multihash_results: [MultihashResult<'a>; 1],
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "PascalCase")]
-struct MultihashResult {
-    multihash: String,
-    provider_results: Vec<ProviderResult>,
+struct MultihashResult<'a> {
+    #[serde(serialize_with = "base64")]
+    multihash: &'a [u8],
+    provider_results: Vec<ProviderResult<'a>>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "PascalCase")]
-struct ProviderResult {
-    #[serde(rename = "ContextID", skip_serializing_if = "String::is_empty")]
-    context_id: String,
-    #[serde(skip_serializing_if = "String::is_empty")]
-    metadata: String,
-    provider: AddrInfo,
+struct ProviderResult<'a> {
+    #[serde(rename = "ContextID")]
+    #[serde(serialize_with = "base64", skip_serializing_if = "<[u8]>::is_empty")]
+    context_id: &'a [u8],
+    #[serde(serialize_with = "base64", skip_serializing_if = "<[u8]>::is_empty")]
+    metadata: &'a [u8],
+    provider: AddrInfo<'a>,
 }
 
 #[derive(Serialize)]
-struct AddrInfo {
+struct AddrInfo<'a> {
     #[serde(rename = "ID")]
-    id: String,
+    id: &'a str,
     #[serde(rename = "Addrs")]
-    addresses: Vec<String>,
+    addresses: &'a [String],
 }
 
-impl From<Route> for ProviderResult {
-    fn from(route: Route) -> Self {
+impl<'a> From<&'a Route> for ProviderResult<'a> {
+    fn from(route: &'a Route) -> Self {
         Self {
-            context_id: BASE64_STANDARD.encode(route.context_id),
-            metadata: BASE64_STANDARD.encode(route.metadata),
+            context_id: &route.context_id,
+            metadata: &route.metadata,
             provider: AddrInfo {
-                id: route.provider,
-                addresses: route.addresses,
+                id: &route.provider,
+                addresses: &route.addresses,
             },
         }
     }

@@ -12,9 +12,11 @@ mod log;
 mod negotiate;
 mod providers;
 mod query;
+mod routing;
 mod server;
 mod sync;
 mod timestamps;
+mod tls;
 mod ucan;
 mod upload;
 mod verifier;
@@ -35,7 +37,7 @@ use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
 
 use self::error::ApiError;
-pub(crate) use self::server::serve;
+pub(crate) use self::{server::serve, tls::tls_acceptor};
 use crate::service::Service;
 
 const AIIP_PATHS: [&str; 4] = ["/iil/", "/api/v1/mth/", "/api/v1/st/", "/api/v1/ts/"];
@@ -47,12 +49,12 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
     Router::new()
         .merge(chain::routes())
         .merge(discovery::routes())
-        .merge(find::routes())
         .merge(gateway::routes())
         .merge(iil::routes())
         .merge(log::routes(service))
         .merge(providers::routes())
         .merge(sync::routes())
+        .merge(routing::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
         .merge(verifier::routes())
@@ -65,24 +67,32 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
             )
         })
         .layer(middleware::from_fn(for_browsers))
+        // After the layer, which would cost the busiest routes several allocations each time.
+        .merge(find::routes())
         .with_state(Arc::clone(service))
 }
 
-/// Any page may call any route: nothing here trusts a cookie or the caller's address.
 async fn for_browsers(request: Request, next: Next) -> Response {
-    let mut response = if request.method() == Method::OPTIONS {
-        let preflight = [
-            (
-                header::ACCESS_CONTROL_ALLOW_METHODS,
-                "GET, HEAD, POST, PUT, OPTIONS",
-            ),
-            (header::ACCESS_CONTROL_ALLOW_HEADERS, "*, authorization"),
-            (header::ACCESS_CONTROL_MAX_AGE, "86400"),
-        ];
-        preflight.into_response()
-    } else {
-        next.run(request).await
-    };
+    if request.method() == Method::OPTIONS {
+        return preflight().await;
+    }
+    for_any_page(next.run(request).await)
+}
+
+async fn preflight() -> Response {
+    for_any_page([
+        (
+            header::ACCESS_CONTROL_ALLOW_METHODS,
+            "GET, HEAD, POST, PUT, OPTIONS",
+        ),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "*, authorization"),
+        (header::ACCESS_CONTROL_MAX_AGE, "86400"),
+    ])
+}
+
+/// Any page may call any route: nothing here trusts a cookie or the caller's address.
+fn for_any_page(response: impl IntoResponse) -> Response {
+    let mut response = response.into_response();
     let headers = response.headers_mut();
     headers.insert(
         header::ACCESS_CONTROL_ALLOW_ORIGIN,

@@ -1,25 +1,45 @@
-//! Accepting HTTP connections on TCP.
+//! Accepting HTTP connections on TCP: HTTP/1.1, and with TLS also HTTP/2.
 
-use std::{sync::Arc, time::Duration};
+use std::{error::Error, pin::pin, sync::Arc, time::Duration};
 
 use axum::Router;
-use hyper::server::conn::http1;
+use hyper::{
+    rt::Executor,
+    server::conn::{http1, http2},
+};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
 };
-use tokio::{net::TcpListener, sync::Semaphore, time::sleep};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpListener, TcpStream},
+    sync::{Semaphore, watch},
+    time::{sleep, timeout},
+};
+use tokio_rustls::{TlsAcceptor, server::TlsStream};
 
+use super::tls::HTTP2;
 use crate::tasks::Tasks;
 
 /// Further clients wait in the kernel's queue.
 const MOST_CONNECTIONS: usize = 4096;
-/// Also how long an idle connection is kept.
-const HEADER_TIMEOUT: Duration = Duration::from_secs(60);
+/// Requests at once on one HTTP/2 connection.
+const MOST_STREAMS: u32 = 100;
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a connection is kept without a whole request's headers.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// Accepting fails when the process is out of descriptors, which time may cure.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
-pub(crate) async fn serve(listener: TcpListener, router: Router, tasks: Tasks) {
+type Ending = Result<(), Box<dyn Error + Send + Sync>>;
+
+pub(crate) async fn serve(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    tasks: Tasks,
+) {
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
         let socket = match listener.accept().await {
@@ -32,22 +52,98 @@ pub(crate) async fn serve(listener: TcpListener, router: Router, tasks: Tasks) {
         };
         // A socket that refuses this is already closed, and the first read will say so.
         let _ = socket.set_nodelay(true);
-        let connection = http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_TIMEOUT)
-            .serve_connection(
-                TokioIo::new(socket),
-                TowerToHyperService::new(router.clone()),
-            )
-            .with_upgrades();
-        // Not through `Tasks::spawn`: a panic in one request ends its connection, not the node.
-        tasks
-            .tracker
-            .spawn(tasks.stop.clone().run_until_cancelled_owned(async move {
-                if let Err(error) = connection.await {
-                    tracing::debug!("an HTTP connection ended: {error}");
-                }
-                drop(slot);
-            }));
+        let connection = converse(socket, tls.clone(), router.clone(), tasks.clone());
+        spawn(&tasks, async move {
+            if let Err(error) = connection.await {
+                tracing::debug!("an HTTP connection ended: {error}");
+            }
+            drop(slot);
+        });
+    }
+}
+
+/// Not through `Tasks::spawn`: a panic in one request ends that request, not the node.
+fn spawn(tasks: &Tasks, task: impl Future<Output = ()> + Send + 'static) {
+    (tasks.tracker).spawn(tasks.stop.clone().run_until_cancelled_owned(task));
+}
+
+async fn converse(
+    socket: TcpStream,
+    tls: Option<TlsAcceptor>,
+    router: Router,
+    tasks: Tasks,
+) -> Ending {
+    let Some(tls) = tls else {
+        return speak_http1(socket, router).await;
+    };
+    let socket = timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??;
+    if socket.get_ref().1.alpn_protocol() == Some(HTTP2) {
+        speak_http2(socket, router, tasks).await
+    } else {
+        speak_http1(socket, router).await
+    }
+}
+
+async fn speak_http1(
+    socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    router: Router,
+) -> Ending {
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(IDLE_TIMEOUT)
+        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(router));
+    Ok(connection.with_upgrades().await?)
+}
+
+async fn speak_http2(socket: TlsStream<TcpStream>, router: Router, tasks: Tasks) -> Ending {
+    let open = watch::Sender::new(());
+    let streams = Streams {
+        tasks,
+        open: open.clone(),
+    };
+    let connection = http2::Builder::new(streams)
+        .timer(TokioTimer::new())
+        .keep_alive_interval(IDLE_TIMEOUT)
+        .max_concurrent_streams(MOST_STREAMS)
+        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(router));
+    let mut connection = pin!(connection);
+    tokio::select! {
+        ending = &mut connection => return Ok(ending?),
+        () = idle(&open) => connection.as_mut().graceful_shutdown(),
+    }
+    // A request may have crossed the goodbye.
+    tokio::select! {
+        ending = connection => Ok(ending?),
+        () = idle(&open) => Ok(()),
+    }
+}
+
+/// Returns once no stream has been open for [`IDLE_TIMEOUT`].
+async fn idle(open: &watch::Sender<()>) {
+    loop {
+        open.closed().await;
+        let mut opened = open.subscribe();
+        if open.receiver_count() == 1 && timeout(IDLE_TIMEOUT, opened.changed()).await.is_err() {
+            return;
+        }
+    }
+}
+
+/// Runs the requests of one HTTP/2 connection as tasks of the node.
+#[derive(Clone)]
+struct Streams {
+    tasks: Tasks,
+    /// Changes when a stream opens, and each open stream holds a receiver.
+    open: watch::Sender<()>,
+}
+
+impl<F: Future<Output = ()> + Send + 'static> Executor<F> for Streams {
+    fn execute(&self, stream: F) {
+        let held = self.open.subscribe();
+        self.open.send_replace(());
+        spawn(&self.tasks, async move {
+            stream.await;
+            drop(held);
+        });
     }
 }

@@ -7,5 +7,6 @@ mod find;
 mod offer;
 mod run;
 mod stamp;
+mod tls;
 mod user;
 mod witness;

@@ -192,6 +192,17 @@ pub(super) fn read_start<'a, T>(
     value(parser)
 }
 
+/// Takes as much DAG-CBOR off the front of `input` as `value` takes.
+pub(super) fn take_cbor<'a, T>(
+    input: &mut &'a [u8],
+    value: impl FnOnce(&mut (dyn Parser<'a> + 'a)) -> Result<T>,
+) -> Result<T> {
+    let mut parser = Cbor::new(input);
+    let value = value(&mut parser)?;
+    *input = parser.rest;
+    Ok(value)
+}
+
 /// Keeps the value of the field `key`, which may come only once.
 pub(super) fn once<T>(slot: &mut Option<T>, key: &str, value: T) -> Result<()> {
     match slot.replace(value) {

@@ -23,7 +23,7 @@ const TRUE: u8 = 0xf5;
 const NULL: u8 = 0xf6;
 
 pub(super) struct Cbor<'a> {
-    rest: &'a [u8],
+    pub(super) rest: &'a [u8],
     len: usize,
 }
 
