@@ -96,6 +96,11 @@ impl Rig {
         Self { node, ..self }
     }
 
+    pub(crate) async fn restart_with(mut self, adjust: impl FnOnce(&mut Config)) -> Self {
+        adjust(&mut self.config);
+        self.restart().await
+    }
+
     pub(crate) fn did(&self) -> &Did {
         &self.node.info().did
     }

@@ -12,6 +12,7 @@ mod host;
 mod log;
 mod offers;
 mod places;
+mod publishing;
 mod sharing;
 mod stamps;
 mod uploads;

@@ -1,6 +1,6 @@
-//! The `Accept` header.
+//! The headers by which a request says what answer it wants.
 
-use axum::http::{HeaderMap, header};
+use axum::http::{HeaderMap, HeaderName, header};
 
 /// The media ranges that the request names, with their weights.
 fn ranges(headers: &HeaderMap) -> impl Iterator<Item = (&str, f32)> {
@@ -33,4 +33,17 @@ pub(super) fn weight(headers: &HeaderMap, media_type: &str) -> f32 {
         None if ranges(headers).next().is_none() => 1.0,
         None => 0.0,
     }
+}
+
+/// Whether the client already holds the answer that has this strong `etag`.
+pub(super) fn is_cached(headers: &HeaderMap, etag: &str) -> bool {
+    [etag, &format!("W/{etag}"), "*"]
+        .iter()
+        .any(|tag| lists(headers, header::IF_NONE_MATCH, tag))
+}
+
+pub(super) fn lists(headers: &HeaderMap, name: HeaderName, item: &str) -> bool {
+    let lines = headers.get_all(name).iter();
+    let mut items = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
+    items.any(|listed| listed.trim() == item)
 }

@@ -6,17 +6,17 @@ use axum::{
     Json, Router,
     body::Bytes,
     extract::{DefaultBodyLimit, Path, State},
-    http::{HeaderMap, StatusCode, header},
+    http::{HeaderMap, HeaderName, StatusCode, header},
     response::{IntoResponse, Response},
     routing::{get, put},
 };
 use waymark_protocol::{
     Cid,
-    block::codec,
+    block::{codec, sha256},
     ipni::{self, Announce, SignedHead},
 };
 
-use super::{ApiError, Node};
+use super::{ApiError, Node, accept};
 use crate::{
     announcer, chain,
     ingest::{self, KnownHead, Lead},
@@ -24,6 +24,9 @@ use crate::{
 };
 
 const LONGEST_ANNOUNCE: usize = 1 << 20;
+const RETRY_AFTER_SECONDS: u64 = 30;
+/// Any cache may keep a head, but must ask whether it still stands.
+const REVALIDATE: (HeaderName, &str) = (header::CACHE_CONTROL, "no-cache");
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     let announce = put(announce).layer(DefaultBodyLimit::max(LONGEST_ANNOUNCE));
@@ -36,36 +39,43 @@ pub(super) fn routes() -> Router<Arc<Service>> {
         .route("/ingest/announce", announce)
 }
 
-fn head_response(signed: Vec<u8>) -> Response {
+fn head_response(request: &HeaderMap, signed: Vec<u8>) -> Response {
+    let etag = format!("\"{}\"", hex::encode(sha256(&signed)));
+    let headers = [(header::ETAG, &*etag), REVALIDATE];
+    if accept::is_cached(request, &etag) {
+        return (StatusCode::NOT_MODIFIED, headers).into_response();
+    }
     (
-        [
-            (header::CONTENT_TYPE, "application/json"),
-            (header::CACHE_CONTROL, "no-cache"),
-        ],
+        headers,
+        [(header::CONTENT_TYPE, "application/json")],
         signed,
     )
         .into_response()
 }
 
-async fn own_head(State(node): Node) -> Result<Response, ApiError> {
+async fn own_head(State(node): Node, request: HeaderMap) -> Result<Response, ApiError> {
     let Some(head) = node
         .ledger
         .read(|round| chain::head(&round.snapshot))
         .await?
     else {
-        return Ok(StatusCode::NO_CONTENT.into_response());
+        return Ok((StatusCode::NO_CONTENT, [REVALIDATE]).into_response());
     };
     let signed = SignedHead::sign(
         &node.identity.key.libp2p_keypair(),
         head,
         Some(&node.config.topic),
     );
-    Ok(head_response(signed.map_err(ApiError::internal)?.encode()))
+    Ok(head_response(
+        &request,
+        signed.map_err(ApiError::internal)?.encode(),
+    ))
 }
 
 async fn mirrored_head(
     State(node): Node,
     Path(publisher): Path<String>,
+    request: HeaderMap,
 ) -> Result<Response, ApiError> {
     let publisher = super::providers::parse_peer_id(&publisher)?;
     let known = node
@@ -77,7 +87,7 @@ async fn mirrored_head(
         .and_then(|known| known.signed_head)
         .filter(|_| node.config.mirror);
     signed
-        .map(head_response)
+        .map(|signed| head_response(&request, signed))
         .ok_or_else(|| ApiError::not_found("this node does not mirror that publisher"))
 }
 
@@ -138,7 +148,7 @@ async fn announce(
     State(node): Node,
     headers: HeaderMap,
     body: Bytes,
-) -> Result<StatusCode, ApiError> {
+) -> Result<Response, ApiError> {
     let json = headers
         .get(header::CONTENT_TYPE)
         .is_some_and(|value| value.as_bytes().starts_with(b"application/json"));
@@ -160,11 +170,12 @@ async fn announce(
         ..Lead::default()
     };
     if !node.ingest.follow(publisher, lead) {
-        return Err(ApiError::new(
+        let busy = ApiError::new(
             StatusCode::SERVICE_UNAVAILABLE,
             "busy",
             "too many publishers are being synced",
-        ));
+        );
+        return Ok(([(header::RETRY_AFTER, RETRY_AFTER_SECONDS)], busy).into_response());
     }
-    Ok(StatusCode::NO_CONTENT)
+    Ok(StatusCode::NO_CONTENT.into_response())
 }

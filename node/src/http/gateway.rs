@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::{
     Router,
     extract::{Path, RawQuery, State},
-    http::{HeaderMap, HeaderName, StatusCode, header},
+    http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -50,7 +50,9 @@ async fn block(
         _ => offers::read_block(&node, &multihash).await,
     };
     let block = block.map_err(|error| match error {
-        ServeError::NotAdvertised if lists(&request, header::CACHE_CONTROL, "only-if-cached") => {
+        ServeError::NotAdvertised
+            if accept::lists(&request, header::CACHE_CONTROL, "only-if-cached") =>
+        {
             ApiError::new(StatusCode::PRECONDITION_FAILED, "record_not_found", error)
         }
         ServeError::NotAdvertised => ApiError::not_found(error),
@@ -66,11 +68,7 @@ async fn block(
         (header::CACHE_CONTROL, "public, max-age=29030400, immutable"),
         (header::VARY, "Accept"),
     ];
-    let known = [&etag, &format!("W/{etag}"), "*"];
-    if known
-        .iter()
-        .any(|tag| lists(&request, header::IF_NONE_MATCH, tag))
-    {
+    if accept::is_cached(&request, &etag) {
         return Ok((StatusCode::NOT_MODIFIED, caching).into_response());
     }
     let disposition = format!("attachment; filename=\"{name}.bin\"");
@@ -83,10 +81,4 @@ async fn block(
         ),
     ];
     Ok((caching, content, block).into_response())
-}
-
-fn lists(headers: &HeaderMap, name: HeaderName, item: &str) -> bool {
-    let lines = headers.get_all(name).iter();
-    let mut items = lines.flat_map(|line| line.to_str().unwrap_or_default().split(','));
-    items.any(|listed| listed.trim() == item)
 }
