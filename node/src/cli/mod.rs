@@ -2,6 +2,8 @@
 
 mod access;
 mod admin;
+mod ads;
+mod ads_report;
 mod audit;
 mod bar;
 mod delegate;
@@ -14,6 +16,8 @@ mod key;
 mod offer;
 mod output;
 mod process;
+mod providers;
+mod remote;
 mod report;
 mod retract;
 mod revoke;
@@ -65,6 +69,10 @@ enum Command {
     Verify(verify::Verify),
     /// Check that a node's index holds what its log says, and nothing invented
     Audit(audit::Audit),
+    /// List the providers that any IPNI indexer knows
+    Providers(providers::Providers),
+    /// Show and verify the advertisements of any IPNI publisher
+    Ads(ads::Ads),
     /// Have a file timestamped, or check it against its stamp
     Stamp(stamp::Stamp),
     /// Show a node's latest round, its witnesses, and the forks that it has seen
@@ -102,6 +110,8 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Retract(command) => command.execute(output).await,
             Command::Find(command) => command.execute(output).await,
             Command::Verify(command) => command.execute(output),
+            Command::Providers(command) => command.execute(output).await,
+            Command::Ads(command) => command.execute(output).await,
             Command::Stamp(command) => command.execute(output).await,
             Command::Audit(command) => command.execute(output).await,
             Command::Status(command) => command.execute(output).await,

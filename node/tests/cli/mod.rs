@@ -1,5 +1,6 @@
 //! The `waymark` binary, as a user runs it.
 
+mod ads;
 mod audit;
 mod authority;
 mod dishonest;

@@ -1,0 +1,122 @@
+//! Reading from any IPNI indexer or publisher, by HTTP or by HTTP over libp2p.
+
+use std::str::FromStr;
+
+use bytes::Bytes;
+use libp2p::{identity::Keypair, multiaddr::Protocol};
+use tokio_util::{
+    sync::{CancellationToken, DropGuard},
+    task::TaskTracker,
+};
+use url::Url;
+use waymark_protocol::{Multiaddr, PeerId, ipni};
+
+use super::{Failure, values};
+use crate::{
+    fetch::{Endpoint, FetchError, Fetcher, Guard, Origin},
+    net::{self, Network},
+};
+
+/// Where a server is, and who, if its address says.
+#[derive(Debug, Clone)]
+pub(super) struct Server {
+    pub(super) peer: Option<PeerId>,
+    origin: Origin,
+    urls: Vec<Url>,
+    libp2p: Vec<Multiaddr>,
+}
+
+impl Server {
+    pub(super) fn new(peer: Option<PeerId>, addresses: Vec<Multiaddr>, origin: Origin) -> Self {
+        let (mut urls, mut libp2p) = (Vec::new(), Vec::new());
+        for address in addresses {
+            match ipni::http_url(&address).and_then(|url| url.parse().ok()) {
+                Some(url) => urls.push(url),
+                None => libp2p.push(address),
+            }
+        }
+        Self {
+            peer,
+            origin,
+            urls,
+            libp2p,
+        }
+    }
+
+    /// `guard` judges redirects, and addresses that the user did not type.
+    pub(super) async fn open(self, guard: Guard) -> Result<Remote, Failure> {
+        let (origin, stop) = (self.origin, CancellationToken::new());
+        let web = |base| Endpoint::Http { base, origin };
+        let mut endpoints = Vec::from_iter(self.urls.into_iter().map(web));
+        let mut network = None;
+        if let Some(peer) = self.peer.filter(|_| !self.libp2p.is_empty()) {
+            let config = net::Config {
+                key: Keypair::generate_ed25519(),
+                listen: Vec::new(),
+                peers: Vec::new(),
+                topic: None,
+                guard: Guard {
+                    allow_private: guard.allow_private || origin == Origin::Operator,
+                },
+            };
+            let started = Network::start(config, &stop, &TaskTracker::new()).await;
+            network = Some(started.map_err(Failure::new)?.network);
+            endpoints.push(Endpoint::Libp2p {
+                peer,
+                addresses: self.libp2p,
+            });
+        }
+        Ok(Remote {
+            fetcher: Fetcher::new(guard, network),
+            endpoints,
+            _stop: stop.drop_guard(),
+        })
+    }
+}
+
+impl FromStr for Server {
+    type Err = String;
+
+    /// Takes a URL, `host:port`, or a multiaddr.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        if !text.starts_with('/') {
+            let scheme = if text.contains("://") { "" } else { "http://" };
+            return Ok(Self {
+                urls: vec![values::http_url(&format!("{scheme}{text}"))?],
+                ..Self::new(None, Vec::new(), Origin::Operator)
+            });
+        }
+        let address = values::multiaddr(text)?;
+        let peer = match address.iter().last() {
+            Some(Protocol::P2p(peer)) => Some(peer),
+            _ if ipni::http_url(&address).is_some() => None,
+            _ => return Err("a libp2p address must end in /p2p/<peer ID>".into()),
+        };
+        Ok(Self::new(peer, vec![address], Origin::Operator))
+    }
+}
+
+pub(super) struct Remote {
+    fetcher: Fetcher,
+    endpoints: Vec<Endpoint>,
+    _stop: DropGuard,
+}
+
+impl Remote {
+    /// The first endpoint to answer is the only one asked from then on.
+    /// If none does, the error is the first one's.
+    pub(super) async fn get(&mut self, path: &str, most_bytes: u64) -> Result<Bytes, FetchError> {
+        let mut failure = None;
+        for endpoint in &self.endpoints {
+            match self.fetcher.get(endpoint, path, most_bytes).await {
+                Ok(bytes) => {
+                    self.endpoints = vec![endpoint.clone()];
+                    return Ok(bytes);
+                }
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        Err(failure.unwrap_or_else(|| FetchError::Unreachable("no address is known".into())))
+    }
+}
