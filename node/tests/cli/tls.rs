@@ -14,6 +14,7 @@ use tokio_rustls::{
     TlsAcceptor, TlsConnector,
     rustls::{
         ClientConfig, RootCertStore, ServerConfig,
+        crypto::aws_lc_rs::default_provider,
         pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     },
     server::TlsStream,
@@ -132,7 +133,10 @@ async fn offers_lookups_the_gateway_and_websockets_work_over_tls() {
 
     let mut roots = RootCertStore::empty();
     roots.add(certificate(&user)).unwrap();
-    let settings = ClientConfig::builder().with_root_certificates(roots);
+    let settings = ClientConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots);
     let connector = TlsConnector::from(Arc::new(settings.with_no_client_auth()));
     let socket = TcpStream::connect(host).await.unwrap();
     let socket = connector.connect("127.0.0.1".try_into().unwrap(), socket);
@@ -175,7 +179,10 @@ async fn a_chain_is_ingested_from_an_https_address_with_a_path() {
         (response.status(), response.bytes().await.unwrap())
     };
     let key = PrivateKeyDer::from_pem_slice(&user.read("node.key")).unwrap();
-    let settings = (ServerConfig::builder().with_no_client_auth())
+    let settings = ServerConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
         .with_single_cert(vec![certificate(&user)], key);
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let port = listener.local_addr().unwrap().port();
