@@ -3,7 +3,6 @@
 use std::{
     fs,
     path::{Path, PathBuf},
-    time::Duration,
 };
 
 use clap::Args;
@@ -85,7 +84,7 @@ fn own_log(status: &client::Status) -> Report {
         "peer_id": peer_id,
         "round": round.index,
         "time": round.timestamp,
-        "age_seconds": age(round.timestamp).as_secs(),
+        "age_seconds": age(round.timestamp),
         "witnesses": status.cosigners,
     });
     let mut lines = vec![format!("Node {}", status.did)];
@@ -118,9 +117,10 @@ fn add_witnessed(report: &mut Report, witnessed: &[Witnessed]) {
 }
 
 fn dated(round: u64, sealed: Timestamp) -> String {
-    format!("round {round}, sealed {:?} ago", age(sealed))
+    format!("round {round}, sealed {} s ago", age(sealed))
 }
 
-fn age(sealed: Timestamp) -> Duration {
-    Duration::from_secs(clock::now().since(sealed).as_secs())
+/// In whole seconds.
+fn age(sealed: Timestamp) -> u64 {
+    clock::now().since(sealed).as_secs()
 }

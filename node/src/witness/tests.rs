@@ -6,7 +6,7 @@ use tokio_util::sync::DropGuard;
 use waymark_protocol::{
     Multiaddr,
     identity::SigningKey,
-    log::{Attestation, Checkpoint, Consistency, Round, Timestamp, TreeHead, tree},
+    log::{Attestation, Checkpoint, Consistency, Fork, Round, Timestamp, TreeHead, tree},
     state::StateRoot,
 };
 
@@ -148,10 +148,12 @@ fn only_a_senders_own_true_notes_are_forwarded() {
         ..Consistency::within_round(&own.head)
     };
     let accusation = |later: &Signed| {
-        let consistency = Consistency::within_round(&later.head);
-        let fork =
-            serde_json::json!({ "earlier": own, "later": later, "consistency": consistency });
-        format!(r#"{{"forked":{fork}}}"#)
+        let fork = Fork {
+            earlier: own.checkpoint.clone(),
+            later: later.checkpoint.clone(),
+            consistency: Consistency::within_round(&later.head),
+        };
+        serde_json::json!({ "forked": fork }).to_string()
     };
     let round = text(&gossip_of(&own));
     for valid in [

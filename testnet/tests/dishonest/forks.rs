@@ -174,6 +174,8 @@ async fn two_logs_of_different_lengths_are_caught() {
 async fn a_node_that_will_not_prove_a_checkpoint_is_not_cosigned_or_accused() {
     let mut split = SplitView::with_rounds([3, 9]).await;
     split.sides[1].stop(1).await.unwrap();
+    // Its witness forgets the last few proofs that it gossiped, one of which might fit.
+    split.sides[1].restart(0).await.unwrap();
     let ([witness, _], shorter) = (split.witnesses(), split.sides[0].node(1).unwrap());
     // A neighbour of both witnesses hears of both logs.
     let ends = split.witnesses().map(|end| end.info().listen[0].clone());
