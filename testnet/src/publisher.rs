@@ -59,6 +59,7 @@ pub struct Publisher {
     /// The codec of the blocks written from now on.
     pub codec: Codec,
     served: Arc<Served>,
+    client: reqwest::Client,
     address: Multiaddr,
     server: Option<DropGuard>,
 }
@@ -74,6 +75,7 @@ impl Publisher {
             head: None,
             codec: Codec::DagCbor,
             served,
+            client: http_client()?,
             address,
             server: Some(server),
         })
@@ -266,13 +268,17 @@ impl Publisher {
 
     /// Announces its head to the indexer whose ingest routes are at `url`.
     pub async fn announce(&self, url: &str) -> io::Result<()> {
-        send_announce(url, &self.announcement()).await
+        put_announce(&self.client, url, &self.announcement()).await
     }
 }
 
 /// Puts `announce` to the indexer whose ingest routes are at `url`.
 pub async fn send_announce(url: &str, announce: &Announce) -> io::Result<()> {
-    let request = http_client()?
+    put_announce(&http_client()?, url, announce).await
+}
+
+async fn put_announce(client: &reqwest::Client, url: &str, announce: &Announce) -> io::Result<()> {
+    let request = client
         .put(format!("{url}/announce"))
         .body(announce.to_cbor());
     request

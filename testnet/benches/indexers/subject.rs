@@ -1,0 +1,220 @@
+//! A server under test, as a process of its own on loopback.
+
+use std::{
+    env, fs, io,
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    time::Duration,
+};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use tokio::{net::TcpStream, time::sleep};
+
+use crate::{Outcome, ROLE};
+
+/// A server counts as idle once it has used a twentieth of a core, or less, for this long.
+const QUIET: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
+pub(crate) enum Program {
+    Waymark,
+    Storetheindex(PathBuf),
+    EmptyHandler,
+}
+
+impl Program {
+    /// Waymark, and storetheindex if it is named.
+    pub(crate) fn compared() -> impl Iterator<Item = Self> {
+        [Self::Waymark]
+            .into_iter()
+            .chain(env::var_os("STORETHEINDEX").map(|path| Self::Storetheindex(path.into())))
+    }
+}
+
+pub(crate) struct Subject {
+    pub(crate) name: &'static str,
+    pub(crate) find: SocketAddr,
+    ingest: SocketAddr,
+    process: Child,
+    folder: TempDir,
+}
+
+fn free_port() -> io::Result<SocketAddr> {
+    TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()
+}
+
+impl Subject {
+    pub(crate) async fn start(program: &Program) -> Outcome<Self> {
+        // Not the system's temporary folder, which may be in memory.
+        let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
+        let (data, find) = (folder.path().join("data"), free_port()?);
+        let (name, ingest, mut command) = match program {
+            Program::Waymark => {
+                let mut command = Command::new(env::current_exe()?);
+                command
+                    .env(ROLE, "waymark")
+                    .args([
+                        "run",
+                        "--allow-private",
+                        "--http",
+                        &find.to_string(),
+                        "--data",
+                    ])
+                    .arg(&data);
+                ("Waymark", find, command)
+            }
+            Program::EmptyHandler => {
+                let mut command = Command::new(env::current_exe()?);
+                command.env(ROLE, find.to_string());
+                ("an empty handler", find, command)
+            }
+            Program::Storetheindex(path) => {
+                let ingest = free_port()?;
+                (
+                    "storetheindex",
+                    ingest,
+                    storetheindex(path, &data, find, ingest)?,
+                )
+            }
+        };
+        let log = fs::File::create(folder.path().join("log"))?;
+        let process = command
+            .env("XDG_DATA_HOME", folder.path())
+            .stdout(Stdio::null())
+            .stderr(log)
+            .spawn()?;
+        let mut subject = Self {
+            name,
+            find,
+            ingest,
+            process,
+            folder,
+        };
+        for address in [find, ingest] {
+            while TcpStream::connect(address).await.is_err() {
+                if subject.process.try_wait()?.is_some() {
+                    return Err(format!(
+                        "{name} stopped: {}",
+                        fs::read_to_string(subject.folder.path().join("log"))?
+                    )
+                    .into());
+                }
+                sleep(Duration::from_millis(20)).await;
+            }
+        }
+        subject.settle().await?;
+        Ok(subject)
+    }
+
+    pub(crate) fn ingest_url(&self) -> String {
+        format!("http://{}", self.ingest)
+    }
+
+    pub(crate) fn data(&self) -> PathBuf {
+        self.folder.path().join("data")
+    }
+
+    fn about(&self, file: &str) -> io::Result<String> {
+        fs::read_to_string(format!("/proc/{}/{file}", self.process.id()))
+    }
+
+    /// The most that has been resident at once, in bytes.
+    pub(crate) fn peak_memory(&self) -> Outcome<f64> {
+        let status = self.about("status")?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:"))
+            .ok_or("no VmHWM")?;
+        Ok(line.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0)
+    }
+
+    fn processor_time(&self) -> Outcome<Duration> {
+        let stat = self.about("stat")?;
+        let after_name = stat
+            .rsplit(')')
+            .next()
+            .unwrap_or_default()
+            .split_whitespace();
+        let ticks = after_name
+            .skip(11)
+            .take(2)
+            .map(str::parse::<u64>)
+            .sum::<Result<u64, _>>()?;
+        Ok(Duration::from_millis(10 * ticks))
+    }
+
+    /// Waits for merges and the like to end.
+    pub(crate) async fn settle(&self) -> Outcome<()> {
+        loop {
+            let before = self.processor_time()?;
+            sleep(QUIET).await;
+            if self.processor_time()? - before <= QUIET / 20 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The bytes that its data folder takes on disk.
+    pub(crate) fn disk(&self) -> Outcome<f64> {
+        Ok(allocated(&self.data())? as f64)
+    }
+}
+
+impl Drop for Subject {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}
+
+fn allocated(path: &Path) -> io::Result<u64> {
+    let metadata = fs::symlink_metadata(path)?;
+    let children = metadata
+        .is_dir()
+        .then(|| fs::read_dir(path))
+        .transpose()?
+        .into_iter()
+        .flatten();
+    Ok(512 * metadata.blocks()
+        + children
+            .map(|child| allocated(&child?.path()))
+            .sum::<io::Result<u64>>()?)
+}
+
+/// Its defaults, but on loopback, with no peers, and logging only errors.
+fn storetheindex(
+    program: &Path,
+    data: &Path,
+    find: SocketAddr,
+    ingest: SocketAddr,
+) -> Outcome<Command> {
+    let command = |arguments: &[&str]| {
+        let mut command = Command::new(program);
+        command.env("STORETHEINDEX_PATH", data).args(arguments);
+        command
+    };
+    let init = command(&["init", "--no-bootstrap"]).output()?;
+    if !init.status.success() {
+        return Err(format!(
+            "storetheindex init failed: {}",
+            String::from_utf8_lossy(&init.stderr)
+        )
+        .into());
+    }
+    let mut config: Value = serde_json::from_slice(&fs::read(data.join("config"))?)?;
+    let at = |address: SocketAddr| format!("/ip4/127.0.0.1/tcp/{}", address.port());
+    config["Addresses"] = json!({
+        "Finder": at(find),
+        "Ingest": at(ingest),
+        "Admin": at(free_port()?),
+        "P2PAddr": at(free_port()?),
+        "CarMirror": at(free_port()?),
+        "ReverseIndexer": free_port()?,
+    });
+    config["Peering"] = json!({ "Peers": [] });
+    config["Logging"] = json!({ "Level": "error" });
+    fs::write(data.join("config"), config.to_string())?;
+    Ok(command(&["daemon"]))
+}
