@@ -16,7 +16,7 @@ use super::{
     plan::{Plan, Planner},
     sources::Sources,
     state,
-    step::Step,
+    step::{Parts, Step},
     walk::{self, Backlog, Bottom, Walked},
 };
 use crate::{
@@ -309,10 +309,14 @@ async fn read_backlog(
         while let Some((Planned { cid, plan, copy }, piece, mut entries)) =
             batcher.during(started.next()).await?
         {
-            let mut piece = piece?;
+            let (mut piece, parts) = (piece?, Parts::default());
             while let (Plan::Apply(published), false) = (&plan, entries.is_finished()) {
                 batcher
-                    .push(Step::Part(Arc::clone(published), piece))
+                    .push(Step::Part {
+                        published: Arc::clone(published),
+                        piece,
+                        parts: Arc::clone(&parts),
+                    })
                     .await?;
                 piece = batcher.during(entries.next_piece()).await??;
             }
@@ -324,6 +328,7 @@ async fn read_backlog(
                     plan,
                     piece,
                     shortfall: entries.shortfall(),
+                    parts,
                 })
                 .await?;
         }

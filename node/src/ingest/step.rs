@@ -1,6 +1,6 @@
 //! What ingest does inside a round.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use waymark_protocol::{Cid, log::Fate};
 use waymark_storage::{StoreError, Transaction};
@@ -13,9 +13,16 @@ use super::{
 };
 use crate::catalog::{self, Applied, Place, Published};
 
+/// The context that the first part of an advertisement went into.
+pub(super) type Parts = Arc<OnceLock<u64>>;
+
 pub(super) enum Step {
     /// Some of an advertisement's entries, which more will follow.
-    Part(Arc<Published>, Piece),
+    Part {
+        published: Arc<Published>,
+        piece: Piece,
+        parts: Parts,
+    },
     /// The rest of an advertisement, after which it is settled.
     Last {
         cid: Cid,
@@ -23,6 +30,7 @@ pub(super) enum Step {
         plan: Plan,
         piece: Piece,
         shortfall: Shortfall,
+        parts: Parts,
     },
     /// Entries out of a gap. The last of them say what is still missing.
     Refill {
@@ -46,7 +54,7 @@ pub(super) struct Steps<'a> {
 impl Step {
     pub(super) fn keys(&self) -> usize {
         match self {
-            Self::Part(_, piece) | Self::Last { piece, .. } | Self::Refill { piece, .. } => {
+            Self::Part { piece, .. } | Self::Last { piece, .. } | Self::Refill { piece, .. } => {
                 piece.keys.len()
             }
             _ => 0,
@@ -57,15 +65,37 @@ impl Step {
 impl Steps<'_> {
     pub(super) fn take(&mut self, step: Step) -> Result<(), StoreError> {
         match step {
-            Step::Part(published, piece) => drop(self.carry_out(Plan::Apply(published), piece)?),
+            Step::Part {
+                published,
+                piece,
+                parts,
+            } => {
+                let cid = published.cid;
+                // Logged at once, so that the log explains these entries even if the rest never comes.
+                if let Ok(Applied {
+                    context: Some(context),
+                    ..
+                }) = self.carry_out(Plan::Apply(published), piece)?
+                    && parts.set(context).is_ok()
+                {
+                    catalog::log_fate(self.round, self.publisher.id, cid, Fate::Partial);
+                }
+            }
             Step::Last {
                 cid,
                 place,
                 plan,
                 piece,
-                shortfall,
+                mut shortfall,
+                parts,
             } => {
                 let outcome = self.carry_out(plan, piece)?;
+                if let (Ok(applied), Some(first)) = (&outcome, parts.get())
+                    && applied.context != Some(*first)
+                {
+                    shortfall.unreadable =
+                        Some("another chain removed its context meanwhile".into());
+                }
                 self.settle(cid, outcome, shortfall)?;
                 if !place.late {
                     (self.publisher.head, self.publisher.era) = (Some(cid), place.era);

@@ -41,7 +41,7 @@ pub enum Fate {
         /// Its ContextID.
         context_id: Vec<u8>,
     },
-    /// It was applied, but some entry blocks were missing or unreadable. They may be applied later.
+    /// Some of its entries are indexed. The others are still being read, or were missing or unreadable.
     Partial,
     /// It changed no context, because of a later advertisement on its chain.
     Superseded,
