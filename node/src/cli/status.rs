@@ -14,6 +14,7 @@ use crate::{
     Client,
     client::{self, Accusation, Conduct, Witnessed},
     clock,
+    ingest::SyncStatus,
     witness::file_name,
 };
 
@@ -35,6 +36,7 @@ impl Status {
         let client = self.node.connect_known().await?;
         let status = client.status().await?;
         let mut report = own_log(&status);
+        add_publishers(&mut report, &client.sync_status().await?);
         add_witnessed(&mut report, &status.witnessed);
         let exit = self.add_forks(&mut report, &client, &status.forks).await;
         output.result(&report.json, &report.lines)?;
@@ -98,6 +100,40 @@ fn own_log(status: &client::Status) -> Report {
         lines.push(field("cosigned by", "no witness yet"));
     }
     Report { json, lines }
+}
+
+fn add_publishers(report: &mut Report, publishers: &[SyncStatus]) {
+    report.json["publishers"] = json!(publishers);
+    report
+        .lines
+        .push(format!("Publishers: {}", publishers.len()));
+    for line in publishers {
+        let SyncStatus {
+            publisher,
+            lag,
+            gap_count,
+            skipped,
+            ..
+        } = line;
+        report.lines.push(field(
+            &line.state,
+            format_args!("{publisher}: lag {lag}, gaps {gap_count}, skipped {skipped}"),
+        ));
+        let ahead = line
+            .known_head
+            .as_ref()
+            .filter(|_| line.known_head != line.applied_head);
+        let details = [
+            ("  applied", line.applied_head.as_ref()),
+            ("  known", ahead),
+            ("  last error", line.last_error.as_ref()),
+        ];
+        report.lines.extend(
+            details
+                .into_iter()
+                .filter_map(|(name, value)| Some(field(name, value?))),
+        );
+    }
 }
 
 fn add_witnessed(report: &mut Report, witnessed: &[Witnessed]) {

@@ -40,7 +40,13 @@ use self::error::ApiError;
 pub(crate) use self::{server::serve, tls::tls_acceptor};
 use crate::service::Service;
 
-const AIIP_PATHS: [&str; 4] = ["/iil/", "/api/v1/mth/", "/api/v1/st/", "/api/v1/ts/"];
+const AIIP_PATHS: [&str; 5] = [
+    "/iil/",
+    "/sync/status",
+    "/api/v1/mth/",
+    "/api/v1/st/",
+    "/api/v1/ts/",
+];
 
 /// What a handler takes to reach the node.
 type Node = axum::extract::State<Arc<Service>>;
