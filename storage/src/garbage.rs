@@ -35,9 +35,14 @@ pub(crate) fn collect_rounds(store: &Shared, round: u64) -> Result<()> {
         let mut batch = Batch::default();
         for list in &lists {
             let extents: Vec<Extent> = list.decode(&pages.read(*list)?)?;
-            for id in extents.into_iter().flat_map(Extent::pages) {
-                store.forget(id);
-                batch.delete(pages, id)?;
+            for extent in extents {
+                let PageId { space, owner, .. } = extent.first;
+                extent.pages().for_each(|id| store.forget(id));
+                if Space::OF_OBJECTS.contains(&space) {
+                    batch.delete_all(pages, space, owner)?;
+                } else {
+                    extent.pages().try_for_each(|id| batch.delete(pages, id))?;
+                }
             }
         }
         batch.send(pages)?;

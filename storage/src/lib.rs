@@ -38,7 +38,7 @@ mod store;
 mod transaction;
 mod writer;
 
-pub use backend::{Backend, BackendError, SledBackend, Write};
+pub use backend::{Backend, BackendError, Sequence, SledBackend, Write};
 pub use blocks::{BlockReader, BlockWriter, StagedBlock};
 pub use error::StoreError;
 pub use merge::{Merge, Merged};

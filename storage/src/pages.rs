@@ -5,7 +5,7 @@ use std::sync::Arc;
 use quick_cache::{Weighter, sync::Cache};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use crate::{Backend, StoreError, Write, error::Result};
+use crate::{Backend, Sequence, StoreError, Write, error::Result};
 
 /// sled moves a tree node of over 128 KB to a file that it never syncs. A node
 /// holds up to 17 values, so pages must stay well under 7 KB.
@@ -39,6 +39,11 @@ pub(crate) enum Space {
 impl Space {
     pub(crate) const OF_OBJECTS: [Self; 3] = [Self::Block, Self::Tree, Self::Filter];
     pub(crate) const OF_ROUNDS: [Self; 4] = [Self::Map, Self::Round, Self::Events, Self::Garbage];
+
+    /// What the keys of one owner's pages start with.
+    fn prefix(self, owner: u64) -> Vec<u8> {
+        self.page(owner, 0).key()[..9].to_vec()
+    }
 
     pub(crate) fn page(self, owner: u64, number: u32) -> PageId {
         PageId {
@@ -163,9 +168,8 @@ impl Pages {
         space: Space,
         owner: Option<u64>,
     ) -> impl Iterator<Item = Result<PageId>> {
-        let start = space.page(owner.unwrap_or(0), 0).key();
-        let prefix = start[..if owner.is_some() { 9 } else { 1 }].to_vec();
-        let mut from = start.to_vec();
+        let prefix = owner.map_or(vec![space as u8], |owner| space.prefix(owner));
+        let mut from = prefix.clone();
         let mut keys = Vec::new().into_iter();
         std::iter::from_fn(move || {
             if keys.len() == 0 {
@@ -184,11 +188,8 @@ impl Pages {
     /// Deletes whatever `owner` has in `spaces`.
     pub(crate) fn delete_all(&self, spaces: &[Space], owner: u64) -> Result<()> {
         let mut batch = Batch::default();
-        for id in spaces
-            .iter()
-            .flat_map(|&space| self.list(space, Some(owner)))
-        {
-            batch.delete(self, id?)?;
+        for space in spaces {
+            batch.delete_all(self, *space, owner)?;
         }
         batch.send(self)
     }
@@ -206,6 +207,10 @@ impl Batch {
 
     pub(crate) fn delete(&mut self, pages: &Pages, id: PageId) -> Result<()> {
         self.push(pages, Write::Delete(id.key().to_vec()))
+    }
+
+    pub(crate) fn delete_all(&mut self, pages: &Pages, space: Space, owner: u64) -> Result<()> {
+        self.push(pages, Write::DeleteAll(space.prefix(owner)))
     }
 
     fn push(&mut self, pages: &Pages, write: Write) -> Result<()> {
@@ -229,6 +234,7 @@ impl Batch {
 pub(crate) struct Appender {
     written: Extent,
     batch: Batch,
+    sequence: Option<Box<dyn Sequence>>,
 }
 
 impl Appender {
@@ -236,7 +242,16 @@ impl Appender {
         Self {
             written: space.page(owner, 0).extent(0),
             batch: Batch::default(),
+            sequence: None,
         }
+    }
+
+    /// The same for very many pages, which the backend may keep apart.
+    pub(crate) fn for_many(pages: &Pages, space: Space, owner: u64) -> Result<Self> {
+        Ok(Self {
+            sequence: pages.backend.sequence(&space.prefix(owner))?,
+            ..Self::new(space, owner)
+        })
     }
 
     fn next(&self) -> PageId {
@@ -249,7 +264,10 @@ impl Appender {
     /// Appends one page, and gives its number.
     pub(crate) fn page(&mut self, pages: &Pages, bytes: Vec<u8>) -> Result<u32> {
         let id = self.next();
-        self.batch.put(pages, id, bytes)?;
+        match &mut self.sequence {
+            Some(sequence) => sequence.append(&seal(&id.key(), bytes))?,
+            None => self.batch.put(pages, id, bytes)?,
+        }
         self.written.count += 1;
         Ok(id.number)
     }
@@ -266,6 +284,11 @@ impl Appender {
     /// Sends what is pending, and gives everything appended.
     pub(crate) fn finish(mut self, pages: &Pages) -> Result<Extent> {
         self.batch.send(pages)?;
+        if let Some(sequence) = self.sequence {
+            // The owner's staging mark must be durable first, or a crash could leave these with no owner.
+            pages.backend.flush()?;
+            sequence.finish()?;
+        }
         Ok(self.written)
     }
 }

@@ -1,6 +1,6 @@
 //! Rounds, merges, blocks, garbage and restarts.
 
-use std::io::Read;
+use std::{fs, io::Read};
 
 use waymark_protocol::{
     block::{Block, codec},
@@ -139,8 +139,12 @@ fn a_multihash_in_very_many_contexts_is_paged_and_spares_its_neighbours() {
 #[test]
 fn retired_postings_are_merged_away_but_not_from_under_a_reader() {
     let mut fixture = Fixture::new();
-    let contexts =
-        fixture.commit(|round| [add_context(round, 0..3000), add_context(round, 3000..6000)]);
+    let contexts = fixture.commit(|round| {
+        [
+            add_context(round, 0..30_000),
+            add_context(round, 30_000..33_000),
+        ]
+    });
     let reader = fixture.store.snapshot();
 
     for (context, left) in contexts.into_iter().zip([3000, 0]) {
@@ -154,6 +158,61 @@ fn retired_postings_are_merged_away_but_not_from_under_a_reader() {
     drop(reader);
     fixture.store.collect_garbage().unwrap();
     assert_eq!(stored_keys(&fixture.close(), b"tfsmg"), [[0; 0]; 0]);
+}
+
+#[test]
+fn a_large_run_outlives_a_restart_and_leaves_no_file_behind() {
+    let files = |folder: &tempfile::TempDir| {
+        Vec::from_iter(fs::read_dir(folder.path().join("runs")).unwrap().flatten())
+    };
+    let mut fixture = Fixture::new();
+    let context = fixture.commit(|round| add_context(round, 0..40_000));
+    let folder = fixture.close();
+    fs::write(folder.path().join("runs/.tmp-cut-short"), "half a run").unwrap();
+
+    let mut fixture = Fixture::open(folder);
+    for multihash in (0..40_000).step_by(97) {
+        assert_eq!(
+            proved_contexts(&fixture.store.snapshot(), multihash),
+            [context].into()
+        );
+    }
+    // A merge that is written but never committed, as after a crash.
+    fixture.commit(|round| add_context(round, 0..1));
+    for start in 1..4 {
+        fixture.commit(|round| add_context(round, start * 40_000..start * 40_000 + 40_000));
+    }
+    drop(
+        fixture
+            .store
+            .plan_merge()
+            .unwrap()
+            .unwrap()
+            .run(|| false)
+            .unwrap(),
+    );
+    let folder = fixture.close();
+    assert_eq!(files(&folder).len(), 2 * 5);
+    let folder = Fixture::open(folder).close();
+    assert_eq!(files(&folder).len(), 2 * 4);
+    assert!(
+        stored_keys(&folder, b"t").len() > 4 * 200,
+        "a scan lists the pages in files"
+    );
+
+    for file in files(&folder) {
+        let mut bytes = fs::read(file.path()).unwrap();
+        bytes[12] ^= 1;
+        fs::write(file.path(), bytes).unwrap();
+    }
+    let lowest = (0..40_000).map(key).min().unwrap();
+    assert!(matches!(
+        Fixture::open(folder)
+            .store
+            .snapshot()
+            .contexts(lowest, 0, 1),
+        Err(StoreError::Damaged(_))
+    ));
 }
 
 #[test]

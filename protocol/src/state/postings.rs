@@ -111,6 +111,19 @@ impl Prefix {
         })
     }
 
+    /// The half that all postings of `key` belong in, and whether it is the right one. `None` once the key's bits are used up.
+    #[inline]
+    pub fn toward(&self, key: Key) -> Option<(Self, bool)> {
+        let (word, mask) = (usize::from(self.depth / 64), 1 << (63 - self.depth % 64));
+        let bit = key.0.get(word)? & mask;
+        let mut half = Self {
+            words: self.words,
+            depth: self.depth + 1,
+        };
+        half.words[word] |= bit;
+        Some((half, bit != 0))
+    }
+
     /// The lowest posting that belongs here.
     #[inline]
     pub fn first(&self) -> Posting {

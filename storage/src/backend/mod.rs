@@ -1,5 +1,6 @@
 //! What the store needs from a database.
 
+mod files;
 mod sled;
 
 pub use self::sled::SledBackend;
@@ -23,6 +24,17 @@ pub enum Write {
     Put(Vec<u8>, Vec<u8>),
     /// Removes a key, if it is there.
     Delete(Vec<u8>),
+    /// Removes every key that starts with this. A [`Sequence`] is removed only this way, by its own prefix.
+    DeleteAll(Vec<u8>),
+}
+
+/// Values that are written once and in order, under a prefix and a big-endian `u32` that counts from 0.
+pub trait Sequence: Send {
+    /// Adds the next value.
+    fn append(&mut self, value: &[u8]) -> Result<(), BackendError>;
+
+    /// Makes the values visible and durable. Without this, they are dropped.
+    fn finish(self: Box<Self>) -> Result<(), BackendError>;
 }
 
 /// An ordered key-value database. It needs no snapshots and no transactions.
@@ -36,6 +48,11 @@ pub trait Backend: Send + Sync + 'static {
 
     /// Applies `batch`. After an error, any part of it may have been applied.
     fn write(&self, batch: Vec<Write>) -> Result<(), BackendError>;
+
+    /// Starts a long sequence under `prefix`, if the backend has a better way to store one than [`write`](Backend::write).
+    fn sequence(&self, _prefix: &[u8]) -> Result<Option<Box<dyn Sequence>>, BackendError> {
+        Ok(None)
+    }
 
     /// In order, the first `limit` keys that start with `prefix` and are not below `from`.
     fn scan(&self, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, BackendError>;

@@ -1,14 +1,21 @@
 //! The default backend: sled, in one folder.
+//!
+//! The pages of large runs are plain files beside it. Through sled, each is written
+//! about four times, is read with eight others, and its space is seldom given back.
 
 use std::{
     fs::{self, File, TryLockError},
     io,
     path::Path,
+    sync::Arc,
 };
 
 use parking_lot::Mutex;
 
-use super::{Backend, BackendError, Write};
+use super::{
+    Backend, BackendError, Sequence, Write,
+    files::{self, Files},
+};
 
 /// sled's own cache. The store keeps the pages that it needs most in caches of its own.
 const CACHE_BYTES: u64 = 32 << 20;
@@ -17,6 +24,7 @@ const CACHE_BYTES: u64 = 32 << 20;
 #[derive(Debug)]
 pub struct SledBackend {
     db: sled::Db,
+    files: Arc<Files>,
     /// sled's one data file. Its own flush calls `sync_file_range` on Linux,
     /// which neither writes the file's length nor empties the disk's cache.
     data: File,
@@ -51,39 +59,57 @@ impl SledBackend {
             .cache_capacity(CACHE_BYTES)
             .open()?;
         let data = File::options().write(true).open(folder.join("db"))?;
-        #[cfg(unix)]
-        for path in [&folder.join("conf"), folder] {
-            File::open(path)?.sync_all()?;
-        }
+        let files = Files::open(folder.join("runs"))?;
+        files::sync(&folder.join("conf"))?;
+        files::sync(folder)?;
         Ok(Self {
             db,
+            files,
             data,
             failure: Mutex::default(),
             _lock: lock,
         })
     }
+
+    fn apply(&self, write: Write) -> sled::Result<()> {
+        match write {
+            Write::Put(key, value) => self.db.insert(key, value).map(drop),
+            Write::Delete(key) => self.db.remove(key).map(drop),
+            Write::DeleteAll(prefix) => {
+                self.files.delete(&prefix)?;
+                let mut keys = self.db.scan_prefix(&prefix).keys();
+                keys.try_for_each(|key| self.db.remove(key?).map(drop))
+            }
+        }
+    }
 }
 
 impl Backend for SledBackend {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, BackendError> {
+        if let Some(value) = self.files.get(key) {
+            return value.map(Some).map_err(BackendError::new);
+        }
         let value = self.db.get(key).map_err(BackendError::new)?;
         Ok(value.map(|value| value.to_vec()))
     }
 
     fn write(&self, batch: Vec<Write>) -> Result<(), BackendError> {
         // One at a time: sled's atomic batches shut readers out while they run.
-        for write in batch {
-            match write {
-                Write::Put(key, value) => self.db.insert(key, value),
-                Write::Delete(key) => self.db.remove(key),
-            }
-            .map_err(BackendError::new)?;
-        }
-        Ok(())
+        batch
+            .into_iter()
+            .try_for_each(|write| self.apply(write))
+            .map_err(BackendError::new)
+    }
+
+    fn sequence(&self, prefix: &[u8]) -> Result<Option<Box<dyn Sequence>>, BackendError> {
+        self.files
+            .create(prefix)
+            .map(Some)
+            .map_err(BackendError::new)
     }
 
     fn scan(&self, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, BackendError> {
-        let mut keys = Vec::new();
+        let mut keys = self.files.scan(prefix, from, limit);
         for key in self.db.range(prefix.max(from)..).keys().take(limit) {
             let key = key.map_err(BackendError::new)?;
             if !key.starts_with(prefix) {
@@ -91,6 +117,8 @@ impl Backend for SledBackend {
             }
             keys.push(key.to_vec());
         }
+        keys.sort_unstable();
+        keys.truncate(limit);
         Ok(keys)
     }
 

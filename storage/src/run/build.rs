@@ -15,6 +15,9 @@ use crate::{
 /// No less than the bytes that one node takes in a directory.
 const NODE_BYTES: usize = 38;
 
+/// From this many postings on, about half a megabyte, a run's pages are one long sequence.
+const LARGE_RUN: u64 = 1 << 15;
+
 /// A run that is written, but not yet part of a round.
 pub(crate) struct StagedRun {
     pub(crate) run: Run,
@@ -28,14 +31,18 @@ pub(crate) fn build(
     most: u64,
 ) -> Result<Option<StagedRun>> {
     let staged = Staged::new(store)?;
+    let output = |space| match most {
+        LARGE_RUN.. => Appender::for_many(&store.pages, space, staged.id()),
+        _ => Ok(Appender::new(space, staged.id())),
+    };
     let mut builder = Builder {
         pages: &store.pages,
         source,
         window: Vec::new(),
         taken: 0,
         written: 0,
-        tree: Appender::new(Space::Tree, staged.id()),
-        filter: FilterWriter::new(staged.id(), most),
+        tree: output(Space::Tree)?,
+        filter: FilterWriter::new(output(Space::Filter)?, most),
     };
     let (top, _) = builder.subtree(Prefix::ROOT)?;
     if builder.written == 0 {

@@ -9,7 +9,7 @@ use waymark_protocol::state::postings::Key;
 use super::Run;
 use crate::{
     error::Result,
-    pages::{Appender, Extent, PAGE_BYTES, PageId, Pages, Space},
+    pages::{Appender, Extent, PAGE_BYTES, PageId, Pages},
     store::Shared,
 };
 
@@ -54,10 +54,10 @@ pub(super) struct FilterWriter {
 }
 
 impl FilterWriter {
-    pub(super) fn new(object: u64, most_keys: u64) -> Self {
+    pub(super) fn new(output: Appender, most_keys: u64) -> Self {
         let blocks = (most_keys * BITS_PER_KEY).div_ceil(BLOCK_BITS).max(1);
         Self {
-            output: Appender::new(Space::Filter, object),
+            output,
             blocks,
             number: 0,
             page: [0; PAGE_BYTES],

@@ -153,6 +153,13 @@ impl Run {
         range: &RangeInclusive<Posting>,
         visit: &mut impl FnMut(Leaf) -> bool,
     ) -> Result<bool> {
+        // A lookup's way down is a coin toss at each fork, so it is taken without a branch.
+        let (mut node, mut prefix, key) = (node, prefix, range.start().key);
+        while let Node::Fork { children, .. } = node
+            && let Some((half, right)) = prefix.toward(key).filter(|_| key == range.end().key)
+        {
+            (node, prefix) = (&children[usize::from(right)], half);
+        }
         match node {
             _ if !prefix.overlaps(range) => Ok(true),
             Node::Empty => Ok(true),
