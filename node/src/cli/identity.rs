@@ -4,10 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Subcommand};
 use serde_json::json;
-use waymark_protocol::{
-    iil::{Handle, Record},
-    ucan::ability,
-};
+use waymark_protocol::{iil::Handle, ucan::ability};
 
 use super::{
     Exit, Failure, Output,
@@ -103,14 +100,7 @@ impl Resolve {
         let page = lookups.client.resolve(&self.handle).await;
         let page = page.map_err(|error| lookups.failure(&error))?;
         lookups.finish().await?;
-        let record = page
-            .verified
-            .content
-            .identity
-            .as_ref()
-            .map(Record::new)
-            .transpose()
-            .map_err(Failure::new)?;
+        let record = &page.verified.content.record;
         let report = Report::records(
             self.handle.as_str(),
             record.as_slice(),

@@ -7,7 +7,7 @@ use serde_json::{Deserializer, json, value::RawValue};
 use waymark_protocol::{
     canonical_json,
     identity::Did,
-    iil::{self, Found, Record, Statement, Verified},
+    iil::{self, Found, Statement, Verified},
     log::Fork,
 };
 
@@ -91,12 +91,7 @@ impl Verify {
         Ok(match &verified.content {
             Statement::Find(found) => report_find(verified.clone().map(|_| found.clone())),
             Statement::Resolve(resolved) => {
-                let record = resolved
-                    .identity
-                    .as_ref()
-                    .map(Record::new)
-                    .transpose()
-                    .map_err(|error| error.to_string())?;
+                let record = &resolved.record;
                 Report::records(
                     resolved.handle.as_str(),
                     record.as_slice(),

@@ -60,7 +60,7 @@ async fn providers(
     let query = query.unwrap_or_default();
     let by_protocol = Filter::new(&query, "filter-protocols");
     let by_address = Filter::new(&query, "filter-addrs");
-    let lookup = node.ledger.read(move |round| {
+    let lookup = node.ledger.look_up(move |round| {
         lookup::routes(&round.snapshot, &multihash).map(|routes| {
             let mut peers = merge(routes);
             peers.retain_mut(|peer| peer.speaks(&by_protocol) && peer.narrow(&by_address));

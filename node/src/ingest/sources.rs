@@ -149,7 +149,7 @@ impl Sources {
         Ok(self
             .context
             .ledger
-            .read(move |round| state::is_settled(&round.snapshot, &publisher, &cid))
+            .look_up(move |round| state::is_settled(&round.snapshot, &publisher, &cid))
             .await?)
     }
 

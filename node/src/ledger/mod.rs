@@ -1,10 +1,11 @@
 //! The store as async code sees it: reads of the last signed round, and writes that wait for theirs.
 
 mod maintenance;
+mod pace;
 mod sequencer;
 mod table;
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -14,8 +15,11 @@ use waymark_protocol::{
 };
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
-use self::sequencer::{Job, Sequencer};
 pub(crate) use self::table::{Agenda, RowKey, Table, TableId};
+use self::{
+    pace::Pace,
+    sequencer::{Job, Sequencer},
+};
 use crate::{identity::Identity, tasks::Tasks, witness::MOST_NAMED};
 
 /// When it is full, writers wait.
@@ -79,6 +83,7 @@ pub(crate) struct Ledger {
     store: Store,
     jobs: mpsc::Sender<Job>,
     latest: watch::Receiver<Arc<Sealed>>,
+    pace: Arc<Pace>,
     tasks: Tasks,
 }
 
@@ -98,6 +103,7 @@ impl Ledger {
             store,
             jobs,
             latest,
+            pace: Arc::default(),
             tasks: tasks.clone(),
         };
         maintenance::start(&ledger);
@@ -126,6 +132,24 @@ impl Ledger {
     ) -> T {
         let latest = self.latest();
         self.tasks.blocking(move || read(&latest)).await
+    }
+
+    /// The same for a lookup of a few pages, which runs in place for as long as those come from memory.
+    pub(crate) async fn look_up<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Sealed) -> T + Send + 'static,
+    ) -> T {
+        let timed = |round: &Sealed| {
+            let start = Instant::now();
+            (read(round), start.elapsed())
+        };
+        let (found, took) = if self.pace.is_quick() {
+            timed(&self.latest())
+        } else {
+            self.read(timed).await
+        };
+        self.pace.record(took);
+        found
     }
 
     /// Runs `change` in the next round, and returns once that round is durable

@@ -76,6 +76,8 @@ pub struct Resolved {
     pub handle: Handle,
     /// Its record, unless nobody holds it.
     pub identity: Option<IdentityRecord>,
+    /// The same as it was proved, with any fields that this release does not know.
+    pub record: Option<Record>,
 }
 
 /// Checks an answer of `/iil/resolve`, a miss too, against the key of `node`.
@@ -125,6 +127,7 @@ impl ResolveAnswer {
             Ok(Resolved {
                 handle: self.handle.clone(),
                 identity,
+                record: self.single.record.clone(),
             })
         })
     }
