@@ -63,6 +63,8 @@ pub(crate) fn remove_object(store: &Shared, id: u64) -> Result<()> {
 
 /// Deletes the pages of a round whose head was never swapped in.
 pub(crate) fn remove_uncommitted_round(store: &Shared, round: u64) -> Result<()> {
+    // Its map pages were cached as they were written, and their numbers will be used again.
+    store.map_pages.clear();
     store.pages.delete_all(&Space::OF_ROUNDS, round)
 }
 

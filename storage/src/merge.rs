@@ -69,7 +69,10 @@ pub struct Merged {
 }
 
 impl Merge {
-    pub(crate) fn plan(store: &Store) -> Result<Option<Self>> {
+    pub(crate) fn plan(
+        store: &Store,
+        choose: fn(&[&Run]) -> Option<Vec<Run>>,
+    ) -> Result<Option<Self>> {
         let mut planner = store.shared.planner.lock();
         // Taken under the lock, so that it holds no run whose merge has already let go of it.
         let snapshot = store.snapshot();
@@ -77,7 +80,7 @@ impl Merge {
         let free: Vec<&Run> = runs
             .filter(|run| !is_small(run) && !planner.claimed.contains(&run.id()))
             .collect();
-        let chosen = match full_tier(&free) {
+        let chosen = match choose(&free) {
             Some(tier) => tier,
             None => planner
                 .shrunken_run(&snapshot, &free)?
@@ -117,7 +120,7 @@ impl Merge {
 }
 
 /// The runs of the smallest tier that is full.
-fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
+pub(crate) fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
     let mut tiers = BTreeMap::<_, Vec<Run>>::new();
     for &run in runs {
         tiers
@@ -126,6 +129,21 @@ fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
             .push(run.clone());
     }
     tiers.into_values().find(|tier| tier.len() >= TIER_WIDTH)
+}
+
+/// The runs whose merging leaves each run more than twice the size of all smaller ones together.
+pub(crate) fn unsettled(runs: &[&Run]) -> Option<Vec<Run>> {
+    let mut runs: Vec<Run> = runs.iter().copied().cloned().collect();
+    runs.sort_by_key(|run| run.postings);
+    let (mut smaller, mut count) = (0, 0);
+    for (index, run) in runs.iter().enumerate() {
+        if run.postings <= 2 * smaller {
+            count = index + 1;
+        }
+        smaller += run.postings;
+    }
+    runs.truncate(count);
+    (count > 0).then_some(runs)
 }
 
 impl Planner {

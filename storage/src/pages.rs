@@ -324,9 +324,17 @@ impl<T> PageCache<T> {
             return Ok(page);
         }
         let (page, bytes) = load()?;
+        Ok(self.keep(id, page, bytes))
+    }
+
+    pub(crate) fn keep(&self, id: PageId, page: T, bytes: usize) -> Arc<T> {
         let page = Arc::new(page);
         self.0.insert(id, (Arc::clone(&page), bytes as u32));
-        Ok(page)
+        page
+    }
+
+    pub(crate) fn clear(&self) {
+        self.0.clear();
     }
 
     pub(crate) fn forget(&self, id: PageId) {

@@ -17,14 +17,14 @@ use crate::{
     garbage,
     head::Head,
     log, map,
-    merge::Planner,
+    merge::{self, Planner},
     pages::{PageCache, PageId, Pages, Space},
     run,
     snapshot::Version,
     writer,
 };
 
-const MAP_CACHE_BYTES: usize = 64 << 20;
+const MAP_CACHE_BYTES: usize = 48 << 20;
 /// With the filters' budget, enough for all of an index of 100 million postings.
 const DIRECTORY_CACHE_BYTES: usize = 96 << 20;
 const FILTER_CACHE_BYTES: usize = 192 << 20;
@@ -151,7 +151,13 @@ impl Store {
 
     /// The merge that is most due, of runs that no other merge has claimed.
     pub fn plan_merge(&self) -> Result<Option<Merge>> {
-        Merge::plan(self)
+        Merge::plan(self, merge::full_tier)
+    }
+
+    /// A merge that is worth its cost only when nothing is being added. Every run
+    /// fewer is one probe fewer in each lookup, and one path fewer in each proof.
+    pub fn plan_idle_merge(&self) -> Result<Option<Merge>> {
+        Merge::plan(self, merge::unsettled)
     }
 
     /// Deletes the pages that no snapshot can reach any more.

@@ -105,6 +105,29 @@ fn many_tiny_rounds_make_few_runs() {
 }
 
 #[test]
+fn an_idle_store_merges_runs_of_like_size_and_spares_a_far_larger_one() {
+    let mut fixture = Fixture::new();
+    for multihashes in [0..20_000, 20_000..21_500, 21_500..24_000] {
+        fixture.commit(|round| add_context(round, multihashes));
+    }
+    assert!(fixture.store.plan_merge().unwrap().is_none());
+    let merged = fixture
+        .store
+        .plan_idle_merge()
+        .unwrap()
+        .unwrap()
+        .run(|| false)
+        .unwrap();
+    fixture.commit(|round| round.finish_merge(merged));
+    assert_eq!(fixture.store.snapshot().runs(), 2);
+    assert!(fixture.store.plan_idle_merge().unwrap().is_none());
+    assert_eq!(
+        proved_contexts(&fixture.store.snapshot(), 21_499),
+        [1].into()
+    );
+}
+
+#[test]
 fn a_multihash_in_very_many_contexts_is_paged_and_spares_its_neighbours() {
     let mut fixture = Fixture::new();
     fixture.commit(|round| {

@@ -56,7 +56,7 @@ pub(super) async fn reconcile(
 ) -> Result<(), LedgerError> {
     let ledger = &context.ledger;
     for provider in ledger
-        .read(move |round| catalog::published_by(&round.snapshot, &publisher))
+        .look_up(move |round| catalog::published_by(&round.snapshot, &publisher))
         .await?
     {
         if let Some(sweep) = sweep_for(&provider, presence) {

@@ -80,7 +80,7 @@ impl Reader {
         let (context, id) = (&sources.context, sources.publisher);
         // A stale head may point into a gap. With the gap filled first, it is seen to be stale.
         self.fill_advertisement_gaps(GAPS_BEFORE_A_HEAD).await?;
-        let state = context.ledger.read(move |round| {
+        let state = context.ledger.look_up(move |round| {
             let view = &round.snapshot;
             let publisher = state::publisher(view, &id)?
                 .filter(|_| !state::is_settled(view, &id, &head).unwrap_or(false));
@@ -115,7 +115,7 @@ impl Reader {
             self.fill_advertisement_gaps(GAPS_PER_ATTEMPT).await?;
         }
         let (sources, id) = (Arc::clone(&self.sources), self.sources.publisher);
-        let gaps = sources.context.ledger.read(move |round| {
+        let gaps = sources.context.ledger.look_up(move |round| {
             let gaps = gaps::some(&round.snapshot, &id, gaps::ENTRIES, GAPS_PER_ATTEMPT)?;
             let wanted = |gap: Gap| match gap.missing {
                 Missing::Entries { context, .. } => {
@@ -155,7 +155,7 @@ impl Reader {
         let (sources, id) = (Arc::clone(&self.sources), self.sources.publisher);
         let ledger = &sources.context.ledger;
         for gap in ledger
-            .read(move |round| gaps::some(&round.snapshot, &id, gaps::ADVERTISEMENT, limit))
+            .look_up(move |round| gaps::some(&round.snapshot, &id, gaps::ADVERTISEMENT, limit))
             .await?
         {
             let Missing::Advertisement { era } = gap.missing else {
@@ -169,7 +169,7 @@ impl Reader {
                 .await
             {
                 let head = ledger
-                    .read(move |round| state::publisher(&round.snapshot, &id))
+                    .look_up(move |round| state::publisher(&round.snapshot, &id))
                     .await?
                     .and_then(|known| known.head);
                 walk::walk(&sources, top, head).await?

@@ -239,10 +239,8 @@ impl Sources {
             .ok()?
             .remove(CHAIN_PATH)?
             .path;
-        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/-_".contains(&byte);
-        path.bytes()
-            .all(plain)
-            .then(|| path.trim_end_matches('/').into())
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/-_.~".contains(&byte);
+        (path.bytes().all(plain) && !path.contains("..")).then(|| path.trim_end_matches('/').into())
     }
 
     /// Asks first for blocks where `answer` came from. Gives the publisher's addresses that lead there.

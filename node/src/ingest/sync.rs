@@ -60,7 +60,7 @@ impl Attempt<'_> {
         let stored = self
             .context
             .ledger
-            .read(move |round| state::publisher(&round.snapshot, &id))
+            .look_up(move |round| state::publisher(&round.snapshot, &id))
             .await?;
         if stored
             .as_ref()
@@ -260,7 +260,7 @@ impl Attempt<'_> {
             match self
                 .context
                 .ledger
-                .read(move |round| gaps::any_fillable(&round.snapshot, &id))
+                .look_up(move |round| gaps::any_fillable(&round.snapshot, &id))
                 .await?
             {
                 false => Gaps::None,

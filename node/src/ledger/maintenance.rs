@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
-use tokio::time::sleep;
-use waymark_storage::StoreError;
+use tokio::time::{sleep, timeout};
+use waymark_storage::{Merge, Store, StoreError};
 
 use super::{Ledger, LedgerError};
 use crate::backoff;
 
 /// With two, small merges go on while a large one runs.
 const MERGERS: usize = 2;
+/// With no round for this long, there is time for merges that only make lookups quicker.
+const IDLE: Duration = Duration::from_secs(1);
 /// Each collection flushes the database, so a few rounds' garbage is gathered first.
 const COLLECTION_INTERVAL: Duration = Duration::from_secs(1);
 /// Ingest waits for the mergers past this many runs. At rest, 10^15 postings need fewer.
@@ -33,12 +35,27 @@ impl Ledger {
     }
 
     async fn keep_merging(self) {
-        let (mut rounds, mut failures) = (self.watch(), 0);
+        let (mut rounds, mut failures, mut idle) = (self.watch(), 0, false);
         loop {
-            match self.merge_once().await {
+            let plan = if idle {
+                Store::plan_idle_merge
+            } else {
+                Store::plan_merge
+            };
+            let outcome = self.merge_once(plan).await;
+            let was_idle = std::mem::take(&mut idle);
+            match outcome {
                 Ok(true) => failures = 0,
-                Ok(false) if rounds.changed().await.is_ok() => {}
-                Ok(false) => return,
+                Ok(false) => match timeout(
+                    if was_idle { Duration::MAX } else { IDLE },
+                    rounds.changed(),
+                )
+                .await
+                {
+                    Ok(Ok(())) => {}
+                    Ok(Err(_closed)) => return,
+                    Err(_elapsed) => idle = true,
+                },
                 Err(error) => {
                     tracing::error!("a merge failed: {error}");
                     failures += 1;
@@ -49,11 +66,13 @@ impl Ledger {
     }
 
     /// Whether there was anything to merge.
-    async fn merge_once(&self) -> Result<bool, LedgerError> {
+    async fn merge_once(
+        &self,
+        plan: fn(&Store) -> Result<Option<Merge>, StoreError>,
+    ) -> Result<bool, LedgerError> {
         let (store, stop) = (self.store.clone(), self.tasks.stop.clone());
         let merge = move || {
-            store
-                .plan_merge()?
+            plan(&store)?
                 .map(|merge| merge.run(|| stop.is_cancelled()))
                 .transpose()
         };

@@ -1,6 +1,6 @@
 //! Making a map's next version: open the pages that change, then pack their items again.
 
-use std::{collections::BTreeMap, iter::Peekable};
+use std::{collections::BTreeMap, iter::Peekable, sync::Arc};
 
 use waymark_protocol::state::records::MAX_KEY_LENGTH;
 
@@ -123,9 +123,12 @@ impl Packer<'_> {
         Ok(left)
     }
 
-    fn write(&mut self, items: Vec<Item>) -> Result<(Link, Page)> {
+    fn write(&mut self, items: Vec<Item>) -> Result<(Link, Arc<Page>)> {
         let extent = self.output.bytes(&self.store.pages, &encode(&items))?;
+        // The next round is likely to open it again.
         let page = Page::new(items);
+        let memory = page.memory();
+        let page = self.store.map_pages.keep(extent.first, page, memory);
         Ok((
             Link {
                 extent,
