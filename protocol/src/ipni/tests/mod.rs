@@ -20,7 +20,7 @@ pub(crate) fn ed25519(seed: u8) -> Keypair {
 }
 
 pub(crate) fn key_of_each_type() -> [Keypair; 4] {
-    let mut rsa = *include_bytes!("tests/rsa-test-key.pk8");
+    let mut rsa = *include_bytes!("rsa-test-key.pk8");
     [
         ed25519(1),
         secp256k1::Keypair::from(secp256k1::SecretKey::try_from_bytes([1; 32]).unwrap()).into(),
