@@ -95,7 +95,7 @@ async fn answer(
         ));
     }
     let (routes, multihash) = (node.ledger)
-        .look_up(move |round| (lookup::routes(&round.snapshot, &multihash), multihash))
+        .look_up(move |round| (lookup::routes(round, &multihash), multihash))
         .await;
     let routes = routes?;
     if routes.is_empty() {

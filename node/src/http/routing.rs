@@ -61,8 +61,8 @@ async fn providers(
     let by_protocol = Filter::new(&query, "filter-protocols");
     let by_address = Filter::new(&query, "filter-addrs");
     let lookup = node.ledger.look_up(move |round| {
-        lookup::routes(&round.snapshot, &multihash).map(|routes| {
-            let mut peers = merge(routes);
+        lookup::routes(round, &multihash).map(|routes| {
+            let mut peers = merge(routes.iter());
             peers.retain_mut(|peer| peer.speaks(&by_protocol) && peer.narrow(&by_address));
             peers
         })
@@ -109,12 +109,12 @@ struct Peer {
 ///
 /// Only registered transports are named. Private metadata can pass for a segment by
 /// accident, and clients drop a provider whose protocols they do not know.
-fn merge(routes: Vec<Route>) -> Vec<Peer> {
+fn merge<'a>(routes: impl Iterator<Item = &'a Route>) -> Vec<Peer> {
     let (mut peers, mut places) = (Vec::new(), HashMap::new());
     for route in routes {
-        let place = *places.entry(route.provider).or_insert_with_key(|id| {
+        let place = *places.entry(&route.provider).or_insert_with_key(|id| {
             peers.push(Peer {
-                id: id.clone(),
+                id: id.to_string(),
                 addresses: BTreeSet::new(),
                 protocols: BTreeSet::new(),
                 segments: BTreeMap::new(),
@@ -122,7 +122,7 @@ fn merge(routes: Vec<Route>) -> Vec<Peer> {
             peers.len() - 1
         });
         let peer = &mut peers[place];
-        peer.addresses.extend(route.addresses);
+        peer.addresses.extend(route.addresses.iter().cloned());
         for segment in ipni::segments(&route.metadata) {
             if let Some(name) = segment.transport.name()
                 && peer.protocols.insert(name)

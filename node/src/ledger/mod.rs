@@ -5,7 +5,10 @@ mod pace;
 mod sequencer;
 mod table;
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Instant,
+};
 
 use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -20,7 +23,7 @@ use self::{
     pace::Pace,
     sequencer::{Job, Sequencer},
 };
-use crate::{identity::Identity, tasks::Tasks, witness::MOST_NAMED};
+use crate::{identity::Identity, lookup::RouteCache, tasks::Tasks, witness::MOST_NAMED};
 
 /// When it is full, writers wait.
 const JOB_QUEUE: usize = 256;
@@ -51,6 +54,8 @@ pub(crate) struct Sealed {
     pub(crate) checkpoint: Checkpoint,
     /// Each by another witness, and checked when it arrived.
     pub(crate) cosignatures: RwLock<Vec<Attestation>>,
+    /// Made by the round's first plain lookup.
+    pub(crate) routes: OnceLock<RouteCache>,
 }
 
 impl Sealed {
@@ -70,6 +75,7 @@ impl Sealed {
             snapshot: self.snapshot.clone(),
             checkpoint: self.checkpoint.clone(),
             cosignatures: RwLock::new(cosignatures),
+            routes: OnceLock::new(),
         }
     }
 

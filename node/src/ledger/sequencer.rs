@@ -33,6 +33,7 @@ fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
         snapshot,
         checkpoint,
         cosignatures: Default::default(),
+        routes: Default::default(),
     })
 }
 

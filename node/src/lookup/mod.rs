@@ -6,7 +6,7 @@ mod proved;
 use waymark_storage::StoreError;
 
 pub(crate) use self::{
-    plain::{Route, routes},
+    plain::{Route, RouteCache, routes},
     proved::{MOST_MATCHES, find, get, query, resolve},
 };
 

@@ -1,7 +1,8 @@
 //! Lookups as IPNI answers them, without proofs.
 
-use std::collections::{BTreeMap, btree_map::Entry};
+use std::sync::Arc;
 
+use quick_cache::{Weighter, sync::Cache};
 use waymark_protocol::{
     iil::{FileRecord, ServiceRecord, key},
     state::postings::Key,
@@ -9,12 +10,13 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError};
 
 use super::no_service;
-use crate::catalog::records;
+use crate::{catalog::records, ledger::Sealed};
 
 /// A plain answer has no cursor, and ends after this many contexts.
 const MOST_PLAIN_CONTEXTS: usize = 1000;
 /// It also ends after passing this many retired ones that merges have not dropped yet.
 const MOST_RETIRED_CONTEXTS: usize = 100_000;
+const CACHE_BYTES: u64 = 16 << 20;
 
 /// One way to retrieve a multihash, as IPNI lists them.
 #[derive(Debug)]
@@ -25,37 +27,73 @@ pub(crate) struct Route {
     pub(crate) metadata: Vec<u8>,
 }
 
-/// For each context that holds `multihash`: its provider, and then its extended providers.
-pub(crate) fn routes(snapshot: &Snapshot, multihash: &[u8]) -> Result<Vec<Route>, StoreError> {
-    let mut services = BTreeMap::<String, ServiceRecord>::new();
-    let mut routes = Vec::new();
-    for file in files(snapshot, Key::of(multihash))? {
-        let service = match services.entry(file.provider.clone()) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                let service = records::get(snapshot, &key::service(&file.provider))?;
-                new.insert(service.ok_or_else(|| no_service(&file.provider))?)
-            }
+/// The routes of the contexts that were asked for lately. It is good for one round.
+pub(crate) struct RouteCache(Cache<u64, Arc<[Route]>, ByBytes>);
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl Weighter<u64, Arc<[Route]>> for ByBytes {
+    fn weight(&self, _: &u64, routes: &Arc<[Route]>) -> u64 {
+        let text = |route: &Route| {
+            route.metadata.len()
+                + route
+                    .addresses
+                    .iter()
+                    .map(|address| address.len() + 32)
+                    .sum::<usize>()
         };
-        expand(&file, service, &mut routes);
+        (64 + routes.iter().map(|route| 256 + text(route)).sum::<usize>()) as u64
     }
-    Ok(routes)
 }
 
-fn files(snapshot: &Snapshot, key: Key) -> Result<Vec<FileRecord>, StoreError> {
-    let (mut files, mut from) = (Vec::new(), 0);
+/// The routes of each context that holds a multihash.
+pub(crate) struct Routes(Vec<Arc<[Route]>>);
+
+impl Routes {
+    /// For each context: its provider, and then its extended providers.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Route> {
+        self.0.iter().flat_map(|routes| routes.iter())
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+pub(crate) fn routes(round: &Sealed, multihash: &[u8]) -> Result<Routes, StoreError> {
+    let RouteCache(cache) = round
+        .routes
+        .get_or_init(|| RouteCache(Cache::with_weighter(256, CACHE_BYTES, ByBytes)));
+    let (snapshot, key) = (&round.snapshot, Key::of(multihash));
+    let (mut found, mut from) = (Vec::new(), 0);
     for _ in 0..MOST_RETIRED_CONTEXTS / MOST_PLAIN_CONTEXTS {
         let contexts = snapshot.contexts(key, from, MOST_PLAIN_CONTEXTS)?;
         for &context in &contexts {
-            files.extend(records::get(snapshot, &key::file(context))?);
+            let routes = cache.get_or_insert_with(&context, || routes_of(snapshot, context))?;
+            found.extend((!routes.is_empty()).then_some(routes));
             from = context + 1;
         }
-        if contexts.len() < MOST_PLAIN_CONTEXTS || files.len() >= MOST_PLAIN_CONTEXTS {
+        if contexts.len() < MOST_PLAIN_CONTEXTS || found.len() >= MOST_PLAIN_CONTEXTS {
             break;
         }
     }
-    files.truncate(MOST_PLAIN_CONTEXTS);
-    Ok(files)
+    found.truncate(MOST_PLAIN_CONTEXTS);
+    Ok(Routes(found))
+}
+
+/// None, if the context is retired.
+fn routes_of(snapshot: &Snapshot, context: u64) -> Result<Arc<[Route]>, StoreError> {
+    let mut routes = Vec::new();
+    if let Some(file) = records::get::<FileRecord>(snapshot, &key::file(context))? {
+        let service = records::get(snapshot, &key::service(&file.provider))?;
+        expand(
+            &file,
+            &service.ok_or_else(|| no_service(&file.provider))?,
+            &mut routes,
+        );
+    }
+    Ok(routes.into())
 }
 
 fn expand(file: &FileRecord, service: &ServiceRecord, routes: &mut Vec<Route>) {

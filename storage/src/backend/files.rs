@@ -30,8 +30,8 @@ pub(super) struct Files {
 #[derive(Debug)]
 struct Values {
     file: File,
-    offsets_at: u64,
-    count: u64,
+    /// Where each value starts, and where the last ends: a three-hundredth of the file.
+    offsets: Vec<u64>,
 }
 
 #[cfg(unix)]
@@ -69,21 +69,20 @@ impl Values {
         let offsets_at = count_at
             .checked_sub(count.saturating_add(1).saturating_mul(8))
             .ok_or_else(damaged)?;
+        let mut offsets = vec![[0; 8]; count as usize + 1];
+        read_at(&file, offsets.as_flattened_mut(), offsets_at)?;
         Ok(Self {
             file,
-            offsets_at,
-            count,
+            offsets: offsets.into_iter().map(u64::from_le_bytes).collect(),
         })
     }
 
-    fn get(&self, number: u64) -> io::Result<Vec<u8>> {
-        let mut offsets = [[0; 8]; 2];
-        read_at(
-            &self.file,
-            offsets.as_flattened_mut(),
-            self.offsets_at + 8 * number,
-        )?;
-        let [start, end] = offsets.map(u64::from_le_bytes);
+    fn count(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    fn get(&self, number: usize) -> io::Result<Vec<u8>> {
+        let (start, end) = (self.offsets[number], self.offsets[number + 1]);
         let length = end
             .checked_sub(start)
             .filter(|length| *length <= LONGEST_VALUE)
@@ -111,6 +110,8 @@ impl Files {
                 fs::remove_file(&path)?;
             }
         }
+        // A deletion by the last process may not have reached the disk yet.
+        sync(&folder)?;
         Ok(Arc::new(Self {
             folder,
             open: RwLock::new(open),
@@ -133,9 +134,9 @@ impl Files {
         let (prefix, number) = key.split_last_chunk()?;
         let (values, number) = (
             Arc::clone(self.open.read().get(prefix)?),
-            u32::from_be_bytes(*number).into(),
+            u32::from_be_bytes(*number) as usize,
         );
-        (number < values.count).then(|| values.get(number))
+        (number < values.count()).then(|| values.get(number))
     }
 
     /// The first `limit` keys that files hold under `prefix`, from `from` on.
@@ -145,8 +146,8 @@ impl Files {
             .iter()
             .filter(|(name, _)| name.starts_with(prefix) || prefix.starts_with(name));
         let keys = related.flat_map(|(name, values)| {
-            let key = |number: u64| [name.as_slice(), &(number as u32).to_be_bytes()].concat();
-            let (mut low, mut high) = (0, values.count);
+            let key = |number: usize| [name.as_slice(), &(number as u32).to_be_bytes()].concat();
+            let (mut low, mut high) = (0, values.count());
             while low < high {
                 let middle = low.midpoint(high);
                 (low, high) = if key(middle).as_slice() < from {
@@ -155,7 +156,7 @@ impl Files {
                     (low, middle)
                 };
             }
-            (low..values.count).map(key)
+            (low..values.count()).map(key)
         });
         keys.filter(|key| key.starts_with(prefix))
             .take(limit)

@@ -12,7 +12,7 @@ use crate::error::Result;
 const POSTINGS_PER_BIN: usize = 16;
 const MOST_BIN_BITS: u32 = 16;
 /// Each group costs one pass over all keys, and 24 bytes for each posting in it.
-const SMALLEST_GROUP: usize = 1 << 19;
+const SMALLEST_GROUP: usize = 1 << 18;
 const MOST_GROUPS: usize = 16;
 
 /// Keys that one context gained, in any order and perhaps repeated.
