@@ -31,7 +31,7 @@ pub(super) struct Context {
     removed: Option<u64>,
     metadata: Option<u64>,
     extended: Option<u64>,
-    /// The entries that it gained in later eras than its first.
+    /// The entries that it gained above a gap.
     additions: Vec<Addition>,
 }
 
@@ -137,10 +137,7 @@ impl Published {
         round.add_postings(number, keys);
 
         context.opened = context.opened.min(place.era);
-        if let Some(entries) = advertisement
-            .entries()
-            .filter(|_| place.above_a_gap && context.opened < place.era)
-        {
+        if let Some(entries) = advertisement.entries().filter(|_| place.above_a_gap) {
             let addition = Addition {
                 era: place.era,
                 advertisement: self.cid,
@@ -160,6 +157,13 @@ impl Published {
             file.provider = advertisement.provider().to_base58();
             file.context_id = advertisement.context_id().to_vec();
             file.advertisement = self.cid.to_string();
+            // Another chain's eras must not outrank this advertisement, now that the record names it.
+            for era in [&mut context.metadata, &mut context.extended]
+                .into_iter()
+                .flatten()
+            {
+                *era = place.era.min(*era);
+            }
         }
         if !advertisement.metadata().is_empty() && !place.yields_to(context.metadata) {
             context.metadata = Some(place.era);

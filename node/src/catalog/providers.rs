@@ -20,7 +20,7 @@ const MOST_PROVIDERS: usize = 100_000;
 
 /// By provider.
 pub(super) const PROVIDERS: Table<Provenance> = Table::new(TableId::Providers);
-/// By a provider's last publisher, and then the provider.
+/// By each publisher that has spoken for a provider, and then the provider.
 pub(super) const PUBLISHED_BY: Table<PeerId> = Table::new(TableId::PublishedBy);
 
 /// Whether a provider's records are in the record map.
@@ -45,6 +45,8 @@ pub(crate) struct Provenance {
     /// Whether any of its contexts may rest on an unvouched relay.
     pub(crate) has_relayed: bool,
     pub(crate) standing: Standing,
+    /// How many advertisements have been applied to it. A sweep starts again if this changes.
+    pub(super) changes: u64,
     /// Its record, while that is hidden.
     pub(super) parked: Option<ServiceRecord>,
     /// The eras of its addresses, and of its extended providers.
@@ -69,10 +71,12 @@ pub(crate) fn published_by(
     publisher: &PeerId,
 ) -> Result<Vec<Provenance>, StoreError> {
     let providers = PUBLISHED_BY.list(view, &[&publisher.to_bytes()], MOST_PROVIDERS)?;
-    providers
+    let known = providers
         .iter()
-        .filter_map(|provider| provenance(view, provider).transpose())
-        .collect()
+        .filter_map(|provider| provenance(view, provider).transpose());
+    let mut known: Vec<_> = known.collect::<Result<_, _>>()?;
+    known.retain(|known| known.publisher == *publisher);
+    Ok(known)
 }
 
 impl Published {
@@ -127,6 +131,7 @@ impl Published {
             publishes_itself: false,
             has_relayed: false,
             standing: Standing::Shown,
+            changes: 0,
             parked: None,
             addresses: None,
             extended: None,
@@ -135,16 +140,14 @@ impl Published {
             (known.advertisement, known.publisher, known.time) =
                 (self.cid, self.publisher, round.timestamp());
         }
-        if last_publisher != Some(known.publisher) {
-            if let Some(last) = last_publisher {
-                PUBLISHED_BY.delete(round, &[&last.to_bytes(), &provider.to_bytes()]);
-            }
+        if last_publisher != Some(self.publisher) {
             PUBLISHED_BY.put(
                 round,
-                &[&known.publisher.to_bytes(), &provider.to_bytes()],
+                &[&self.publisher.to_bytes(), &provider.to_bytes()],
                 &provider,
             )?;
         }
+        known.changes += 1;
         known.has_relayed |= self.relayed;
         if known.standing == Standing::Hidden {
             known.standing = Standing::Mixed;

@@ -41,6 +41,23 @@ pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: &str) 
     );
 }
 
+/// Forgets up to `limit` of the providers that `publisher` once spoke for, and says whether that was all.
+///
+/// If it returns, its old removals are applied to them again, which the log has to account for.
+pub(crate) fn forget_publisher(
+    round: &mut Transaction,
+    publisher: &PeerId,
+    limit: usize,
+) -> Result<bool, StoreError> {
+    let (providers, next) =
+        PUBLISHED_BY.page(round, &[&publisher.to_bytes()], &RowKey::FIRST, limit)?;
+    for (row, provider) in providers {
+        log_drop(round, provider, UNREACHABLE);
+        row.delete(round);
+    }
+    Ok(next.is_none())
+}
+
 impl Sweep {
     /// Sweeps `provider`, for as long as `publisher` is its last publisher.
     pub(crate) async fn run(
@@ -49,11 +66,22 @@ impl Sweep {
         publisher: PeerId,
         provider: PeerId,
     ) -> Result<(), LedgerError> {
-        let mut next = Some(RowKey::FIRST);
-        while let Some(from) = next {
+        let mut next = Some((RowKey::FIRST, 0));
+        while let Some((from, changes)) = next {
             let step = move |round: &mut Transaction| match provenance(round, &provider)? {
                 Some(known) if known.publisher == publisher => {
-                    Ok::<_, LedgerError>(self.step(round, known, &from)?)
+                    // Another chain may have added a context to the part that is done.
+                    let (from, changes) = (
+                        if known.changes == changes {
+                            from
+                        } else {
+                            RowKey::FIRST
+                        },
+                        known.changes,
+                    );
+                    Ok::<_, LedgerError>(
+                        self.step(round, known, &from)?.map(|next| (next, changes)),
+                    )
                 }
                 _ => Ok(None),
             };

@@ -77,7 +77,8 @@ pub(super) async fn reconcile(
 /// Deletes some of the publisher's rows, its own last. Says whether all are gone.
 fn forget_some(round: &mut Transaction, publisher: &PeerId) -> Result<bool, LedgerError> {
     let prefix: [&[u8]; 1] = [&publisher.to_bytes()];
-    let done = SETTLED.delete_some(round, &prefix, ROWS_PER_ROUND)?
+    let done = catalog::forget_publisher(round, publisher, ROWS_PER_ROUND)?
+        && SETTLED.delete_some(round, &prefix, ROWS_PER_ROUND)?
         && GAPS.delete_some(round, &prefix, ROWS_PER_ROUND)?;
     if done {
         PUBLISHERS.delete(round, &prefix);

@@ -93,8 +93,11 @@ impl Steps<'_> {
                 if let (Ok(applied), Some(first)) = (&outcome, parts.get())
                     && applied.context != Some(*first)
                 {
-                    shortfall.unreadable =
-                        Some("another chain removed its context meanwhile".into());
+                    let unreadable = Some("another chain removed its context meanwhile".into());
+                    shortfall = Shortfall {
+                        missing: None,
+                        unreadable,
+                    };
                 }
                 self.settle(cid, outcome, shortfall)?;
                 if !place.late {
@@ -249,6 +252,10 @@ impl Steps<'_> {
 
     fn open(&mut self, gap: &Gap) -> Result<(), StoreError> {
         let id = self.publisher.id;
+        if let Missing::Advertisement { era } = gap.missing {
+            // At once, in case the sync ends before it has applied anything above the gap.
+            self.publisher.era = self.publisher.era.max(era + 1);
+        }
         if gap.open(self.round, &id)? {
             tracing::warn!(publisher = %id, "gap at advertisement {}: {}", gap.advertisement, gap.reason);
             if matches!(gap.missing, Missing::Advertisement { .. }) {

@@ -99,7 +99,7 @@ pub(super) async fn walk(
                 break Bottom::Unreadable(cid, format!("its link back cannot be read: {error}"));
             }
         };
-        if settled_head.is_some() && sources.is_settled(previous).await? {
+        if sources.is_settled(previous).await? {
             break Bottom::Whole;
         }
         if stretch_bytes >= STRETCH_BYTES {

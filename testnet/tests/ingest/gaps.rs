@@ -172,6 +172,55 @@ async fn a_removal_that_comes_late_takes_the_older_entries_and_leaves_the_newer(
 }
 
 #[tokio::test]
+async fn a_context_opened_above_two_gaps_survives_an_add_and_a_removal_in_them() {
+    let (indexer, mut publisher) = start().await;
+    let add = publisher.add("a", 0..1).unwrap();
+    publisher.fault(add, LOST);
+    publisher.add("between", 1..2).unwrap();
+    indexer.sync(&publisher).await;
+    let removal = publisher.remove("a").unwrap();
+    publisher.fault(removal, LOST);
+    publisher.add("a", 2..3).unwrap();
+    indexer.sync(&publisher).await;
+
+    publisher.fault(add, None);
+    indexer.until_found(0).await;
+    publisher.fault(removal, None);
+    until_whole(&indexer, &publisher).await;
+    assert_same_as_with_no_gaps(&indexer, &publisher, 3).await;
+}
+
+#[tokio::test]
+async fn a_first_sync_that_ends_after_opening_a_gap_applies_nothing_twice_or_out_of_order() {
+    let (indexer, mut publisher) = start().await;
+    let oldest = publisher.remove("a").unwrap();
+    let lost = publisher.add("b", 0..1).unwrap();
+    publisher.add("a", 1..2).unwrap();
+    let held = publisher.chunks(1..2, 1)[0];
+    [oldest, lost]
+        .into_iter()
+        .for_each(|cid| publisher.fault(cid, LOST));
+    publisher.fault(held, Some(Fault::Hold));
+    publisher.announce(indexer.url()).await.unwrap();
+    indexer
+        .until_status(publisher.id(), |line| line["GapCount"] == 1)
+        .await;
+
+    let indexer = indexer
+        .restart(|| {
+            [lost, held]
+                .into_iter()
+                .for_each(|cid| publisher.fault(cid, None))
+        })
+        .await;
+    indexer.until_found(1).await;
+    publisher.fault(oldest, None);
+    until_whole(&indexer, &publisher).await;
+    assert_eq!(fates(&indexer, lost).await, [Fate::Missing, Fate::Applied]);
+    assert_eq!(indexer.contexts(1).await, ["a"]);
+}
+
+#[tokio::test]
 async fn any_gaps_filled_in_any_order_leave_the_same_records() {
     use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
     const STEPS: u64 = 24;
