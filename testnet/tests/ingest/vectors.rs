@@ -34,13 +34,18 @@ fn serve(publisher: &Publisher, folder: &Path) -> Vec<Block> {
 }
 
 async fn results(indexer: &Indexer, multihash: &[u8]) -> Vec<serde_json::Value> {
-    let answer = indexer
-        .json(&format!("/multihash/{}", hex::encode(multihash)))
+    let response = indexer
+        .get(&format!("/multihash/{}", hex::encode(multihash)))
         .await;
+    if response.status() == 404 {
+        return Vec::new();
+    }
+    let answer: serde_json::Value =
+        serde_json::from_slice(&response.bytes().await.unwrap()).unwrap();
     answer["MultihashResults"][0]["ProviderResults"]
         .as_array()
-        .cloned()
-        .unwrap_or_default()
+        .unwrap()
+        .clone()
 }
 
 #[tokio::test]
