@@ -324,7 +324,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     let router = http::router(&service);
     net::http::serve(swarm.http, router.clone());
     net::aiip::serve(&network, swarm.aiip, http::aiip_handler(router.clone()));
-    tasks.spawn(http::serve(listener, tls, router, tasks.clone()));
+    tasks.spawn(http::serve(listener, tls, router, Arc::clone(&service)));
     service.ingest.listen(network.clone(), swarm.events);
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);
     announcer::start(&service, network);

@@ -6,7 +6,7 @@ use axum::{
     Router,
     body::Body,
     extract::{Path, Request, State},
-    http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header},
+    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
     routing::get,
 };
@@ -73,7 +73,21 @@ fn parse_multihash(text: &str) -> Result<Vec<u8>, ApiError> {
 
 async fn by_cid(State(node): Node, Path(cid): Path<String>, request: Request) -> Response {
     let request = request.into_parts().0;
-    for_any_page(answer(&node, multihash_of(&cid), &request.headers).await)
+    answer_cid(&node, &cid, &request.headers).await
+}
+
+/// The CID of a request that [`by_cid`] would answer, if the path needs no decoding.
+pub(super) fn plainly_asked(request: &Parts) -> Option<&str> {
+    let cid = request
+        .uri
+        .path()
+        .strip_prefix("/cid/")
+        .filter(|_| request.method == Method::GET)?;
+    (!cid.is_empty() && cid.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(cid)
+}
+
+pub(super) async fn answer_cid(node: &Service, cid: &str, request: &HeaderMap) -> Response {
+    for_any_page(answer(node, multihash_of(cid), request).await)
 }
 
 async fn by_multihash(State(node): Node, Path(text): Path<String>, request: Request) -> Response {

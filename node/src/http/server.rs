@@ -1,11 +1,13 @@
 //! Accepting HTTP connections on TCP: HTTP/1.1, and with TLS also HTTP/2.
 
-use std::{error::Error, pin::pin, sync::Arc, time::Duration};
+use std::{convert::Infallible, error::Error, pin::pin, sync::Arc, time::Duration};
 
-use axum::Router;
+use axum::{Router, extract::Request, response::Response};
 use hyper::{
+    body::Incoming,
     rt::Executor,
     server::conn::{http1, http2},
+    service::{Service as _, service_fn},
 };
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
@@ -19,8 +21,8 @@ use tokio::{
 };
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
 
-use super::tls::HTTP2;
-use crate::tasks::Tasks;
+use super::{find, tls::HTTP2};
+use crate::{service::Service, tasks::Tasks};
 
 /// Further clients wait in the kernel's queue.
 const MOST_CONNECTIONS: usize = 4096;
@@ -34,12 +36,35 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 type Ending = Result<(), Box<dyn Error + Send + Sync>>;
 
+/// The router, with a way round it for `/cid`, where routing costs about as much as the lookup.
+struct Dispatch {
+    router: TowerToHyperService<Router>,
+    node: Arc<Service>,
+}
+
+type Routes = Arc<Dispatch>;
+
+impl Dispatch {
+    async fn answer(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
+        let (head, body) = request.into_parts();
+        match find::plainly_asked(&head) {
+            Some(cid) => Ok(find::answer_cid(&self.node, cid, &head.headers).await),
+            None => self.router.call(Request::from_parts(head, body)).await,
+        }
+    }
+}
+
 pub(crate) async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     router: Router,
-    tasks: Tasks,
+    node: Arc<Service>,
 ) {
+    let tasks = node.tasks.clone();
+    let routes = Arc::new(Dispatch {
+        router: TowerToHyperService::new(router),
+        node,
+    });
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
         let socket = match listener.accept().await {
@@ -52,7 +77,7 @@ pub(crate) async fn serve(
         };
         // A socket that refuses this is already closed, and the first read will say so.
         let _ = socket.set_nodelay(true);
-        let connection = converse(socket, tls.clone(), router.clone(), tasks.clone());
+        let connection = converse(socket, tls.clone(), routes.clone(), tasks.clone());
         spawn(&tasks, async move {
             if let Err(error) = connection.await {
                 tracing::debug!("an HTTP connection ended: {error}");
@@ -70,32 +95,35 @@ fn spawn(tasks: &Tasks, task: impl Future<Output = ()> + Send + 'static) {
 async fn converse(
     socket: TcpStream,
     tls: Option<TlsAcceptor>,
-    router: Router,
+    routes: Routes,
     tasks: Tasks,
 ) -> Ending {
     let Some(tls) = tls else {
-        return speak_http1(socket, router).await;
+        return speak_http1(socket, routes).await;
     };
     let socket = timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??;
     if socket.get_ref().1.alpn_protocol() == Some(HTTP2) {
-        speak_http2(socket, router, tasks).await
+        speak_http2(socket, routes, tasks).await
     } else {
-        speak_http1(socket, router).await
+        speak_http1(socket, routes).await
     }
 }
 
 async fn speak_http1(
     socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    router: Router,
+    routes: Routes,
 ) -> Ending {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(IDLE_TIMEOUT)
-        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(router));
+        .serve_connection(
+            TokioIo::new(socket),
+            service_fn(|request| routes.clone().answer(request)),
+        );
     Ok(connection.with_upgrades().await?)
 }
 
-async fn speak_http2(socket: TlsStream<TcpStream>, router: Router, tasks: Tasks) -> Ending {
+async fn speak_http2(socket: TlsStream<TcpStream>, routes: Routes, tasks: Tasks) -> Ending {
     let open = watch::Sender::new(());
     let streams = Streams {
         tasks,
@@ -105,7 +133,10 @@ async fn speak_http2(socket: TlsStream<TcpStream>, router: Router, tasks: Tasks)
         .timer(TokioTimer::new())
         .keep_alive_interval(IDLE_TIMEOUT)
         .max_concurrent_streams(MOST_STREAMS)
-        .serve_connection(TokioIo::new(socket), TowerToHyperService::new(router));
+        .serve_connection(
+            TokioIo::new(socket),
+            service_fn(|request| routes.clone().answer(request)),
+        );
     let mut connection = pin!(connection);
     tokio::select! {
         ending = &mut connection => return Ok(ending?),
