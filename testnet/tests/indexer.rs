@@ -101,6 +101,16 @@ impl Indexer {
             .unwrap()
     }
 
+    /// Sends `body` as an announce, whatever it holds.
+    pub(crate) async fn put_announce(&self, body: Vec<u8>) -> reqwest::Response {
+        self.http
+            .put(format!("{}/announce", self.url()))
+            .body(body)
+            .send()
+            .await
+            .unwrap()
+    }
+
     /// Registers `handle` for the key made from `seed`.
     pub(crate) async fn register(
         &self,

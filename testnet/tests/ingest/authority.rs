@@ -148,13 +148,7 @@ async fn a_malformed_announce_is_refused() {
     let mut nameless = publisher.announcement();
     nameless.addresses[0].pop();
     for body in [nameless.to_cbor(), numbered_cid(0).to_bytes()] {
-        let response = indexer
-            .http()
-            .put(format!("{}/announce", indexer.url()))
-            .body(body)
-            .send()
-            .await
-            .unwrap();
+        let response = indexer.put_announce(body).await;
         assert_eq!(response.status(), 400);
     }
 }

@@ -47,13 +47,7 @@ async fn an_announce_with_an_unknown_address_and_a_good_one_is_followed() {
     // The varint of 9999, which names no protocol.
     body[at..at + 2].copy_from_slice(&[0x8f, 0x4e]);
 
-    let response = indexer
-        .http()
-        .put(format!("{}/announce", indexer.url()))
-        .body(body)
-        .send()
-        .await
-        .unwrap();
+    let response = indexer.put_announce(body).await;
     assert_eq!(response.status(), 204);
     indexer.until_found(0).await;
 }
@@ -118,12 +112,8 @@ async fn publishers_that_hang_or_fail_and_keep_announcing_cost_little_and_delay_
     }
     const ANNOUNCES: usize = 200;
     for (publisher, _) in troubled[..2].iter().cycle().take(2 * ANNOUNCES) {
-        let announce = indexer.http().put(format!("{}/announce", indexer.url()));
-        announce
-            .body(publisher.announcement().to_cbor())
-            .send()
-            .await
-            .unwrap();
+        let announce = publisher.announcement().to_cbor();
+        indexer.put_announce(announce).await;
     }
 
     let mut healthy = Publisher::start(99).await.unwrap();
