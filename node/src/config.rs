@@ -54,6 +54,8 @@ pub struct Config {
     pub trusted_attesters: Vec<(Did, Did)>,
     /// Publishers that may speak for a provider without its signature, each with that provider.
     pub allowed_publishers: Vec<(PeerId, PeerId)>,
+    /// Whether a publisher is blocked until the operator allows it.
+    pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
     pub mirror: bool,
     /// How often publishers and peers are asked for their heads, in case an announce was lost.
@@ -92,6 +94,7 @@ impl Config {
             announce_to: Vec::new(),
             trusted_attesters: Vec::new(),
             allowed_publishers: Vec::new(),
+            block_by_default: false,
             mirror: false,
             poll_interval: Duration::from_secs(60),
             hide_after: Duration::from_hours(7 * 24),

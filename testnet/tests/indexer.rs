@@ -121,6 +121,11 @@ impl Indexer {
         self.client().await.register(&agent, registration).await
     }
 
+    pub(crate) fn operator(&self) -> Agent {
+        let key = std::fs::read_to_string(self.folder.path().join("operator.key")).unwrap();
+        Agent::new(SigningKey::from_secret_text(&key).unwrap())
+    }
+
     pub(crate) async fn client(&self) -> Client {
         Client::connect_trusting(&self.url().parse().unwrap(), self.node.info().did.clone())
             .await

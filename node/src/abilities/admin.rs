@@ -1,15 +1,20 @@
-//! `admin/admit` and `admin/dismiss`.
+//! `admin/*`: which spaces may use the node, and which publishers it follows.
 
 use waymark_protocol::{
+    PeerId,
     identity::Did,
     ucan::{
         Outcome,
-        ability::{Admit, Dismiss},
+        ability::{Admit, Allow, Block, Dismiss, Resync},
     },
 };
+use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
-use crate::spaces;
+use crate::{
+    ingest::{self, Orders},
+    spaces,
+};
 
 pub(super) async fn admit(call: Call) -> Result<Outcome, AbilityError> {
     let Admit { space } = call.arguments()?;
@@ -27,4 +32,59 @@ async fn set_admitted(call: &Call, space: Did, admitted: bool) -> Result<Outcome
         Ok(fields([("space", space.as_str().into())]))
     })
     .await
+}
+
+pub(super) async fn allow(call: Call) -> Result<Outcome, AbilityError> {
+    let Allow { publisher } = call.arguments()?;
+    set_blocked(&call, publisher, false).await
+}
+
+pub(super) async fn block(call: Call) -> Result<Outcome, AbilityError> {
+    let Block { publisher } = call.arguments()?;
+    set_blocked(&call, publisher, true).await
+}
+
+async fn set_blocked(
+    call: &Call,
+    publisher: PeerId,
+    blocked: bool,
+) -> Result<Outcome, AbilityError> {
+    order(call, publisher, move |orders, _| {
+        orders.blocked = Some(blocked);
+        Ok(())
+    })
+    .await
+}
+
+pub(super) async fn resync(call: Call) -> Result<Outcome, AbilityError> {
+    let Resync { publisher } = call.arguments()?;
+    order(&call, publisher, move |orders, round| {
+        if ingest::publisher(round, &publisher)?.is_none() {
+            return Err(AbilityError::PublisherNotFound(publisher));
+        }
+        orders.resync = true;
+        Ok(())
+    })
+    .await
+}
+
+/// Stores a change to the orders on `publisher`, and has its task act on them.
+async fn order(
+    call: &Call,
+    publisher: PeerId,
+    change: impl FnOnce(&mut Orders, &Transaction) -> Result<(), AbilityError> + Send + 'static,
+) -> Result<Outcome, AbilityError> {
+    if publisher == call.service.identity.key.peer_id() {
+        return Err(AbilityError::InvalidPublisher);
+    }
+    let outcome = call.commit(move |_, round| {
+        let mut orders = Orders::of(round, publisher)?;
+        change(&mut orders, round)?;
+        orders.save(round)?;
+        Ok(fields([("publisher", publisher.to_base58().into())]))
+    });
+    let outcome = outcome.await?;
+    // If the caller hangs up before this, the order waits for the next poll.
+    call.service.ingest.reconsider(publisher);
+    Ok(outcome)
 }

@@ -3,6 +3,7 @@
 use std::{fmt::Display, io, time::Duration};
 
 use waymark_protocol::{
+    PeerId,
     identity::Did,
     iil::Handle,
     ucan::{AuthError, Capability, Failure},
@@ -51,6 +52,10 @@ pub(crate) enum AbilityError {
     InvalidHandle(String),
     #[error("{0} is held by another; handles go to the first who asks")]
     HandleTaken(Handle),
+    #[error("that is this node's own ID; to withdraw its content, retract the offers")]
+    InvalidPublisher,
+    #[error("this node has read nothing from {0}; `waymark status` lists its publishers")]
+    PublisherNotFound(PeerId),
     /// A refusal that ucanto has a name for.
     #[error(transparent)]
     Standard(#[from] Failure),
@@ -87,6 +92,8 @@ impl AbilityError {
             Self::OfferNotFound(_) => "OfferNotFound",
             Self::InvalidHandle(_) => "InvalidHandle",
             Self::HandleTaken(_) => "HandleTaken",
+            Self::InvalidPublisher => "InvalidPublisher",
+            Self::PublisherNotFound(_) => "PublisherNotFound",
             Self::RateLimited { seconds, .. } => {
                 return Failure::new("RateLimited", self).detail("retry_after", seconds);
             }

@@ -16,7 +16,10 @@ use waymark_protocol::{
     Ipld,
     ucan::{
         Ability, Blocks, Failure, FormatError, Outcome, Receipt, Token,
-        ability::{Admit, Dismiss, Offer, Register, Retract, Revoke, StoreAdd, StoreRemove},
+        ability::{
+            Admit, Allow, Block, Dismiss, Offer, Register, Resync, Retract, Revoke, StoreAdd,
+            StoreRemove,
+        },
     },
 };
 
@@ -40,6 +43,9 @@ fn handler(ability: &str) -> Option<Handler> {
         Register::CAN => |call| identity::register(call).boxed(),
         Admit::CAN => |call| admin::admit(call).boxed(),
         Dismiss::CAN => |call| admin::dismiss(call).boxed(),
+        Allow::CAN => |call| admin::allow(call).boxed(),
+        Block::CAN => |call| admin::block(call).boxed(),
+        Resync::CAN => |call| admin::resync(call).boxed(),
         _ => return None,
     })
 }

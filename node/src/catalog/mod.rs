@@ -16,7 +16,7 @@ use waymark_storage::Transaction;
 pub(crate) use self::{
     contexts::{Applied, is_live},
     providers::{Provenance, Standing, provenance, providers, published_by},
-    sweep::{Sweep, forget_publisher},
+    sweep::{Reason, Sweep, forget_publisher},
 };
 
 /// A verified advertisement, and where it was found.

@@ -18,20 +18,22 @@ use crate::ledger::{Ledger, LedgerError, RowKey};
 
 const CONTEXTS_PER_ROUND: usize = 4096;
 
-const UNREACHABLE: &str = "unreachable";
-pub(super) const REPLACED: &str = "replaced";
+/// Why a provider's contexts leave the answers, as the log says it.
+pub(crate) type Reason = &'static str;
+
+pub(super) const REPLACED: Reason = "replaced";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Sweep {
-    Hide,
+    Hide(Reason),
     Show,
     /// Forgets the provider.
-    Drop,
+    Drop(Reason),
     /// Drops the contexts that only a relay spoke for.
     DropRelayed,
 }
 
-pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: &str) {
+pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: Reason) {
     super::log(
         round,
         &IndexEvent::Dropped {
@@ -47,12 +49,13 @@ pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: &str) 
 pub(crate) fn forget_publisher(
     round: &mut Transaction,
     publisher: &PeerId,
+    reason: Reason,
     limit: usize,
 ) -> Result<bool, StoreError> {
     let (providers, next) =
         PUBLISHED_BY.page(round, &[&publisher.to_bytes()], &RowKey::FIRST, limit)?;
     for (row, provider) in providers {
-        log_drop(round, provider, UNREACHABLE);
+        log_drop(round, provider, reason);
         row.delete(round);
     }
     Ok(next.is_none())
@@ -105,13 +108,13 @@ impl Sweep {
             Self::Show => known.parked.take().map_or(Ok(()), |parked| {
                 records::put(round, service.clone(), &parked)
             })?,
-            Self::Hide | Self::Drop => log_drop(round, known.provider, UNREACHABLE),
+            Self::Hide(reason) | Self::Drop(reason) => log_drop(round, known.provider, reason),
             Self::DropRelayed => log_drop(round, known.provider, REPLACED),
         }
 
         let (contexts, next) = CONTEXTS.page(round, &[&provider], from, CONTEXTS_PER_ROUND)?;
         for (row, context) in contexts {
-            if self == Self::Drop || (self == Self::DropRelayed && context.relayed) {
+            if matches!(self, Self::Drop(_)) || (self == Self::DropRelayed && context.relayed) {
                 context
                     .number
                     .map(|number| retire(round, number))
@@ -126,13 +129,13 @@ impl Sweep {
             Self::DropRelayed => known.has_relayed = next.is_some(),
             _ if next.is_some() => known.standing = Standing::Mixed,
             Self::Show => known.standing = Standing::Shown,
-            Self::Hide => {
+            Self::Hide(_) => {
                 // Last, because every `file` record that is shown needs its provider's.
                 known.parked = records::get(round, &service)?.or(known.parked);
                 records::delete(round, service)?;
                 known.standing = Standing::Hidden;
             }
-            Self::Drop => {
+            Self::Drop(_) => {
                 records::delete(round, service)?;
                 PUBLISHED_BY.delete(round, &[&known.publisher.to_bytes(), &provider]);
                 PROVIDERS.delete(round, &[&provider]);
@@ -145,7 +148,7 @@ impl Sweep {
 
     fn move_record(self, round: &mut Transaction, number: u64) -> Result<(), StoreError> {
         match (self, is_live(round, number)?) {
-            (Self::Hide, true) => {
+            (Self::Hide(_), true) => {
                 let record = records::delete(round, key::file(number))?;
                 round.park_context(number, record.unwrap_or_default());
             }

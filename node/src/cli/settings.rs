@@ -76,6 +76,9 @@ pub(super) struct Settings {
     /// Let a publisher speak for a provider, both as peer IDs; repeatable
     #[arg(long, env = "WAYMARK_ALLOW_PUBLISHER", value_name = "PUBLISHER=PROVIDER", value_delimiter = ',', value_parser = pair::<PeerId>)]
     allow_publisher: Vec<(PeerId, PeerId)>,
+    /// Follow only the publishers that `waymark admin allow` has named
+    #[arg(long, env = "WAYMARK_BLOCK_BY_DEFAULT", switch = ())]
+    block_by_default: Option<bool>,
     /// Keep the chains that are ingested, and serve them to peers
     #[arg(long, env = "WAYMARK_MIRROR", switch = ())]
     mirror: Option<bool>,
@@ -121,6 +124,7 @@ impl Settings {
             announce_to: self.announce_to,
             trusted_attesters: self.trust_attester,
             allowed_publishers: self.allow_publisher,
+            block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
             poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
             hide_after: self.hide_after.unwrap_or(default.hide_after),

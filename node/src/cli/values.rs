@@ -3,7 +3,7 @@
 use std::{str::FromStr, time::Duration};
 
 use url::Url;
-use waymark_protocol::{Cid, Multiaddr, identity::Did};
+use waymark_protocol::{Cid, Multiaddr, PeerId, identity::Did, ipni};
 
 use crate::identity;
 
@@ -80,6 +80,14 @@ pub(super) fn multiaddr(text: &str) -> Result<Multiaddr, String> {
 
 pub(super) fn cid(text: &str) -> Result<Cid, &'static str> {
     (text.trim().parse()).map_err(|_| "expected a CID, such as the bagbaiera… that `offer` printed")
+}
+
+/// Any kind of peer ID, or the `did:key` that stands for one.
+pub(super) fn peer_id(text: &str) -> Result<PeerId, &'static str> {
+    let text = text.trim();
+    (ipni::parse_peer_id(text))
+        .or_else(|| text.parse::<Did>().ok()?.peer_id())
+        .ok_or("expected a peer ID, such as 12D3KooW…; `waymark status` lists the publishers")
 }
 
 /// A node's key, as a `did:key` or a peer ID.

@@ -1,11 +1,11 @@
 //! The abilities that take one invocation each.
 
 use waymark_protocol::{
-    Cid,
+    Cid, PeerId,
     identity::Did,
     ucan::{
-        Delegation,
-        ability::{Admit, Dismiss, Retract, Revoke, StoreRemove},
+        Ability, Delegation,
+        ability::{Admit, Allow, Block, Dismiss, Resync, Retract, Revoke, StoreRemove},
     },
 };
 
@@ -44,16 +44,31 @@ impl Client {
 
     /// Lets `space` use the node. The agent is the node's operator, or holds its delegation.
     pub async fn admit(&self, operator: &Agent, space: Did) -> Result<(), ClientError> {
-        let admit = Admit { space };
-        self.invoke(operator, &self.key, &admit, Vec::new()).await?;
-        Ok(())
+        self.administer(operator, Admit { space }).await
     }
 
     /// Undoes [`Client::admit`].
     pub async fn dismiss(&self, operator: &Agent, space: Did) -> Result<(), ClientError> {
-        let dismiss = Dismiss { space };
-        self.invoke(operator, &self.key, &dismiss, Vec::new())
-            .await?;
+        self.administer(operator, Dismiss { space }).await
+    }
+
+    /// Has the node stop following `publisher`, and hide its providers. Nothing is deleted.
+    pub async fn block(&self, operator: &Agent, publisher: PeerId) -> Result<(), ClientError> {
+        self.administer(operator, Block { publisher }).await
+    }
+
+    /// Undoes [`Client::block`], or makes an exception on a node that blocks by default.
+    pub async fn allow(&self, operator: &Agent, publisher: PeerId) -> Result<(), ClientError> {
+        self.administer(operator, Allow { publisher }).await
+    }
+
+    /// Has the node forget what `publisher` has published and read its chain again, once it answers.
+    pub async fn resync(&self, operator: &Agent, publisher: PeerId) -> Result<(), ClientError> {
+        self.administer(operator, Resync { publisher }).await
+    }
+
+    async fn administer(&self, operator: &Agent, order: impl Ability) -> Result<(), ClientError> {
+        self.invoke(operator, &self.key, &order, Vec::new()).await?;
         Ok(())
     }
 }

@@ -19,7 +19,7 @@ use waymark_protocol::{
 use super::{ApiError, Node, accept};
 use crate::{
     announcer, chain,
-    ingest::{self, KnownHead, Lead},
+    ingest::{self, KnownHead, Lead, Orders},
     service::Service,
 };
 
@@ -164,6 +164,11 @@ async fn announce(
             "an announce needs addresses that all end in /p2p/<publisher>",
         )
     })?;
+    let orders = (node.ledger).look_up(move |round| Orders::of(&round.snapshot, publisher));
+    if orders.await?.blocks(&node.config) {
+        let reason = format!("this node's operator has not allowed the publisher {publisher}");
+        return Err(ApiError::new(StatusCode::FORBIDDEN, "blocked", reason));
+    }
     let lead = Lead {
         head: Some(announce.head),
         addresses: announce.addresses,

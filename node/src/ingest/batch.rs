@@ -99,7 +99,10 @@ impl Batcher {
             .filter(|step| matches!(step, Step::Last { .. }))
             .count() as u64;
         let apply = move |round: &mut Transaction| {
-            let publisher = state::publisher(round, &id)?.unwrap_or_else(|| Publisher::new(id));
+            // The last batch of a sync that an operator's order has ended can arrive late.
+            let Some(publisher) = state::publisher(round, &id)?.filter(Publisher::is_shown) else {
+                return Ok(false);
+            };
             let mut taken = Steps {
                 round,
                 publisher,

@@ -11,6 +11,7 @@ use tokio::{
     sync::Notify,
     time::{Instant, sleep, timeout_at},
 };
+use tokio_util::sync::CancellationToken;
 use waymark_protocol::PeerId;
 
 use super::{
@@ -43,6 +44,8 @@ struct Mailbox {
     unread: Option<Lead>,
     /// Wakes a task that is waiting. Polls do not ring it.
     bell: Arc<Notify>,
+    /// Ends whatever the task is doing, so that it starts again.
+    interrupt: CancellationToken,
     activity: Arc<Mutex<Activity>>,
 }
 
@@ -55,6 +58,13 @@ impl Mailboxes {
 
     pub(super) fn forget(&mut self, publisher: &PeerId) {
         self.known.remove(publisher);
+    }
+
+    pub(super) fn interrupt(&mut self, publisher: &PeerId) {
+        if let Some(mailbox) = self.open.get_mut(publisher) {
+            mailbox.unread.get_or_insert_default();
+            mailbox.interrupt.cancel();
+        }
     }
 
     pub(super) fn activities(&self, only: Option<PeerId>) -> HashMap<PeerId, Activity> {
@@ -132,44 +142,52 @@ impl Follower {
     }
 
     async fn run(mut self) {
-        while let Some((bell, heard_from)) = self.collect() {
-            let attempt = Attempt {
-                context: &self.context,
-                publisher: self.publisher,
-                activity: &self.activity,
-                lead: &self.lead,
-                heard_from,
-                failing_for: self
-                    .failing_since
-                    .map_or(Duration::ZERO, |since| since.elapsed()),
-                retry_gaps: self.gaps_due.is_none_or(|due| due <= Instant::now()),
-            };
-            self.activity.lock().syncing = true;
-            let outcome = attempt.run().await;
-            self.activity.lock().syncing = false;
+        while let Some((bell, interrupt, heard_from)) = self.collect() {
+            // A sync may end at any point, as it does when the node stops.
+            interrupt
+                .run_until_cancelled(self.take_turn(&bell, heard_from))
+                .await;
+        }
+    }
 
-            let caught_up = matches!(
-                outcome,
-                Ok(Progress {
-                    short_of_lead: false,
-                    ..
-                })
-            );
-            self.take_in(outcome);
-            if !caught_up {
-                let delay = self.delay(self.failures);
-                let due = Instant::now() + delay;
-                sleep(delay.min(LEAST_SPACING)).await;
-                let _ = timeout_at(due, bell.notified()).await;
-            } else if let Some(due) = self.gaps_due {
-                let _ = timeout_at(due, bell.notified()).await;
-            }
+    /// Syncs once, and waits if there is something to retry.
+    async fn take_turn(&mut self, bell: &Notify, heard_from: bool) {
+        let attempt = Attempt {
+            context: &self.context,
+            publisher: self.publisher,
+            activity: &self.activity,
+            lead: &self.lead,
+            heard_from,
+            failing_for: self
+                .failing_since
+                .map_or(Duration::ZERO, |since| since.elapsed()),
+            retry_gaps: self.gaps_due.is_none_or(|due| due <= Instant::now()),
+        };
+        self.activity.lock().syncing = true;
+        let outcome = attempt.run().await;
+        self.activity.lock().syncing = false;
+
+        let caught_up = matches!(
+            outcome,
+            Ok(Progress {
+                short_of_lead: false,
+                ..
+            })
+        );
+        self.take_in(outcome);
+        if !caught_up {
+            let delay = self.delay(self.failures);
+            let due = Instant::now() + delay;
+            sleep(delay.min(LEAST_SPACING)).await;
+            let _ = timeout_at(due, bell.notified()).await;
+        } else if let Some(due) = self.gaps_due {
+            let _ = timeout_at(due, bell.notified()).await;
         }
     }
 
     /// Takes the unread leads, and says whether the publisher signed one. With
     /// none, and nothing to retry, the mailbox closes instead.
-    fn collect(&mut self) -> Option<(Arc<Notify>, bool)> {
+    fn collect(&mut self) -> Option<(Arc<Notify>, CancellationToken, bool)> {
         let mut mailboxes = self.context.mailboxes.lock();
         let mailbox = mailboxes.open.get_mut(&self.publisher)?;
         let unread = mailbox.unread.take();
@@ -180,8 +198,12 @@ impl Follower {
         let unread = unread.unwrap_or_default();
         let heard_from = unread.authentic.is_some();
         self.lead.absorb(unread);
-        mailbox.bell = Arc::default();
-        Some((Arc::clone(&mailbox.bell), heard_from))
+        (mailbox.bell, mailbox.interrupt) = Default::default();
+        Some((
+            Arc::clone(&mailbox.bell),
+            mailbox.interrupt.clone(),
+            heard_from,
+        ))
     }
 
     /// Never longer than the wait for a poll.

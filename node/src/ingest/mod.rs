@@ -14,6 +14,7 @@ mod error;
 mod follower;
 mod gaps;
 mod leads;
+mod orders;
 mod plan;
 mod presence;
 mod reader;
@@ -33,6 +34,7 @@ use waymark_protocol::PeerId;
 use self::follower::Mailboxes;
 pub(crate) use self::{
     leads::{KnownHead, Lead},
+    orders::Orders,
     state::{is_settled, publisher, publishers},
     status::SyncStatus,
 };
@@ -91,6 +93,12 @@ impl Ingest {
         self.0
             .tasks
             .spawn(leads::from_polls(Arc::clone(&self.0), network));
+    }
+
+    /// Has the operator's orders on `publisher` carried out now, even in the middle of a sync.
+    pub(crate) fn reconsider(&self, publisher: PeerId) {
+        self.0.mailboxes.lock().interrupt(&publisher);
+        self.follow(publisher, Lead::default());
     }
 
     /// Has `publisher` synced soon. `false` if too many unknown ones are waiting already.

@@ -1,4 +1,4 @@
-//! What becomes of a publisher that cannot be reached: it is hidden, and then shown again or dropped.
+//! What becomes of a publisher that is unreachable or blocked: it is hidden, and then shown again or dropped.
 
 use std::time::Duration;
 
@@ -8,11 +8,11 @@ use waymark_storage::Transaction;
 use super::{
     Context,
     gaps::GAPS,
-    state::{PUBLISHERS, Presence, Publisher, SETTLED},
+    state::{self, PUBLISHERS, Presence, Publisher, SETTLED},
 };
 use crate::{
     Config,
-    catalog::{self, Provenance, Standing, Sweep},
+    catalog::{self, Provenance, Reason, Standing, Sweep},
     clock,
     ledger::LedgerError,
 };
@@ -35,14 +35,28 @@ impl Publisher {
             self.presence = Presence::Dropping;
         } else if silence >= config.hide_after {
             self.presence = Presence::Hidden;
+        } else if self.presence == Presence::Blocked {
+            self.presence = Presence::Shown;
+        }
+    }
+}
+
+impl Presence {
+    fn reason(self) -> Reason {
+        match self {
+            Self::Blocked => "blocked",
+            Self::Resyncing => "resync",
+            Self::Shown | Self::Hidden | Self::Dropping => "unreachable",
         }
     }
 }
 
 fn sweep_for(provider: &Provenance, presence: Presence) -> Option<Sweep> {
     match (presence, provider.standing) {
-        (Presence::Dropping, _) => Some(Sweep::Drop),
-        (Presence::Hidden, Standing::Shown | Standing::Mixed) => Some(Sweep::Hide),
+        (Presence::Dropping | Presence::Resyncing, _) => Some(Sweep::Drop(presence.reason())),
+        (Presence::Hidden | Presence::Blocked, Standing::Shown | Standing::Mixed) => {
+            Some(Sweep::Hide(presence.reason()))
+        }
         (Presence::Shown, Standing::Hidden | Standing::Mixed) => Some(Sweep::Show),
         _ => (provider.publishes_itself && provider.has_relayed).then_some(Sweep::DropRelayed),
     }
@@ -64,24 +78,35 @@ pub(super) async fn reconcile(
             sweep.run(ledger, publisher, provider.provider).await?;
         }
     }
+    if presence.is_being_forgotten() {
+        let forget = move |round: &mut Transaction| forget_some(round, &publisher, presence);
+        while !ledger.write(forget).await? {}
+    }
     if presence == Presence::Dropping {
-        while !ledger
-            .write(move |round| forget_some(round, &publisher))
-            .await?
-        {}
         context.mailboxes.lock().forget(&publisher);
     }
     Ok(())
 }
 
 /// Deletes some of the publisher's rows, its own last. Says whether all are gone.
-fn forget_some(round: &mut Transaction, publisher: &PeerId) -> Result<bool, LedgerError> {
+fn forget_some(
+    round: &mut Transaction,
+    publisher: &PeerId,
+    presence: Presence,
+) -> Result<bool, LedgerError> {
     let prefix: [&[u8]; 1] = [&publisher.to_bytes()];
-    let done = catalog::forget_publisher(round, publisher, ROWS_PER_ROUND)?
+    let done = catalog::forget_publisher(round, publisher, presence.reason(), ROWS_PER_ROUND)?
         && SETTLED.delete_some(round, &prefix, ROWS_PER_ROUND)?
         && GAPS.delete_some(round, &prefix, ROWS_PER_ROUND)?;
-    if done {
-        PUBLISHERS.delete(round, &prefix);
+    match state::publisher(round, publisher)?.filter(|_| done) {
+        Some(old) if presence == Presence::Resyncing => Publisher {
+            addresses: old.addresses,
+            addresses_signed: old.addresses_signed,
+            ..Publisher::new(old.id)
+        }
+        .save(round)?,
+        Some(_) => PUBLISHERS.delete(round, &prefix),
+        None => {}
     }
     Ok(done)
 }

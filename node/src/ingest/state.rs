@@ -41,6 +41,16 @@ pub(crate) enum Presence {
     Hidden,
     /// It is being forgotten, and that has to be finished before anything else.
     Dropping,
+    /// Hidden on the operator's order. It is not contacted, and never dropped.
+    Blocked,
+    /// As `Dropping`, on the operator's order. Its addresses are kept, to read it again.
+    Resyncing,
+}
+
+impl Presence {
+    pub(super) fn is_being_forgotten(self) -> bool {
+        matches!(self, Self::Dropping | Self::Resyncing)
+    }
 }
 
 impl Publisher {

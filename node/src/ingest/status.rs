@@ -1,16 +1,17 @@
 //! How far each publisher's chain has come.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, PeerId, log::Timestamp};
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{
-    Ingest,
+    Ingest, Orders,
     gaps::{GAPS, Gap, Missing},
     state::{self, Presence, Publisher},
 };
+use crate::Config;
 
 const MOST_LISTED_GAPS: usize = 20;
 const MOST_COUNTED_GAPS: usize = 10_000;
@@ -31,7 +32,7 @@ pub(super) struct Activity {
 #[serde(rename_all = "PascalCase")]
 pub(crate) struct SyncStatus {
     pub(crate) publisher: PeerId,
-    /// `synced`, `syncing`, `retrying`, `unreachable`, `hidden` or `dropping`.
+    /// `synced`, `syncing`, `retrying`, `unreachable`, `hidden`, `dropping`, `blocked` or `resyncing`.
     pub(crate) state: String,
     pub(crate) known_head: Option<String>,
     pub(crate) applied_head: Option<String>,
@@ -80,8 +81,18 @@ impl Ingest {
         only: Option<PeerId>,
     ) -> Result<BTreeMap<PeerId, SyncStatus>, StoreError> {
         let mut activities = self.0.mailboxes.lock().activities(only);
+        let config = Arc::clone(&self.0.config);
         let read = self.0.ledger.read(move |round| {
             let snapshot = &round.snapshot;
+            // One that is blocked by name is listed, even if nothing else is known of it.
+            for Orders {
+                publisher, blocked, ..
+            } in Orders::all(snapshot)?
+            {
+                if blocked == Some(true) && only.is_none_or(|only| only == publisher) {
+                    activities.entry(publisher).or_default();
+                }
+            }
             let mut publishers = match only {
                 Some(id) => Vec::from_iter(state::publisher(snapshot, &id)?),
                 None => state::publishers(snapshot)?,
@@ -92,7 +103,7 @@ impl Ingest {
                 .or_else(|| activities.keys().next().copied().map(Publisher::new))
             {
                 let activity = activities.remove(&publisher.id).unwrap_or_default();
-                lines.insert(publisher.id, line(snapshot, publisher, activity)?);
+                lines.insert(publisher.id, line(snapshot, &config, publisher, activity)?);
             }
             Ok(lines)
         });
@@ -102,6 +113,7 @@ impl Ingest {
 
 fn line(
     snapshot: &Snapshot,
+    config: &Config,
     publisher: Publisher,
     activity: Activity,
 ) -> Result<SyncStatus, StoreError> {
@@ -110,7 +122,13 @@ fn line(
         Some(head) if !state::is_settled(snapshot, &publisher.id, &head)? => Some(head),
         _ => None,
     };
+    let orders = Orders::of(snapshot, publisher.id)?;
     let state = match publisher.presence {
+        Presence::Resyncing => "resyncing",
+        _ if orders.resync => "resyncing",
+        _ if orders.blocks(config) => "blocked",
+        // It has just been allowed.
+        Presence::Blocked => "syncing",
         Presence::Dropping => "dropping",
         Presence::Hidden => "hidden",
         Presence::Shown if publisher.unreachable_since.is_some() => "unreachable",

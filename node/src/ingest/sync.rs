@@ -6,9 +6,10 @@ use futures::StreamExt;
 use parking_lot::Mutex;
 use rand::seq::SliceRandom;
 use waymark_protocol::{Cid, Multiaddr, PeerId};
+use waymark_storage::{StoreError, Transaction};
 
 use super::{
-    Context, Lead,
+    Context, Lead, Orders,
     error::SyncError,
     gaps,
     leads::distinct,
@@ -37,6 +38,13 @@ pub(super) struct Progress {
     pub(super) gaps: Gaps,
 }
 
+impl Progress {
+    const DONE: Self = Self {
+        short_of_lead: false,
+        gaps: Gaps::None,
+    };
+}
+
 /// The gaps that a retry could fill.
 pub(super) enum Gaps {
     None,
@@ -57,17 +65,28 @@ enum Heard {
 impl Attempt<'_> {
     pub(super) async fn run(self) -> Result<Progress, SyncError> {
         let id = self.publisher;
-        let stored = self
-            .context
-            .ledger
-            .look_up(move |round| state::publisher(&round.snapshot, &id))
-            .await?;
-        if stored
+        let known = self.context.ledger.look_up(move |round| {
+            let view = &round.snapshot;
+            Ok::<_, StoreError>((state::publisher(view, &id)?, Orders::of(view, id)?))
+        });
+        let (stored, orders) = known.await?;
+        if let Some(stored) = stored
             .as_ref()
-            .is_some_and(|stored| stored.presence == Presence::Dropping)
+            .filter(|it| it.presence.is_being_forgotten())
         {
-            presence::reconcile(self.context, id, Presence::Dropping).await?;
+            presence::reconcile(self.context, id, stored.presence).await?;
             return Box::pin(self.run()).await;
+        }
+        if orders.blocks(&self.context.config) {
+            if orders.resync {
+                return self.start_over(stored).await;
+            }
+            if let Some(stored) = &stored {
+                let mut blocked = stored.clone();
+                (blocked.presence, blocked.unreachable_since) = (Presence::Blocked, None);
+                self.save(Some(stored), &blocked).await?;
+            }
+            return Ok(Progress::DONE);
         }
         let mut publisher = stored.clone().unwrap_or_else(|| Publisher::new(id));
         if let Some(announce) = self
@@ -90,6 +109,13 @@ impl Attempt<'_> {
         let heard = self.hear(&sources).await?;
         if let Heard::News(answer) | Heard::NothingNew(answer) = &heard {
             self.learn_addresses(&mut publisher, sources.prefer(answer));
+        }
+        // Nothing is forgotten until there is a head to read it again from.
+        if let Heard::News(answer) | Heard::NothingNew(answer) = &heard
+            && orders.resync
+            && answer.head.is_some()
+        {
+            return self.start_over(stored.map(|_| publisher)).await;
         }
         if self.heard_from
             || matches!(
@@ -122,13 +148,7 @@ impl Attempt<'_> {
         }
         self.save(stored.as_ref(), &publisher).await?;
         if !publisher.is_shown() || (silence.is_some() && announced.is_none()) {
-            return silence.map_or(
-                Ok(Progress {
-                    short_of_lead: false,
-                    gaps: Gaps::None,
-                }),
-                Err,
-            );
+            return silence.map_or(Ok(Progress::DONE), Err);
         }
 
         let gaps = self
@@ -146,6 +166,22 @@ impl Attempt<'_> {
             short_of_lead,
             gaps,
         })
+    }
+
+    /// Carries out an order to resync, and then goes on as with a new publisher.
+    async fn start_over(self, publisher: Option<Publisher>) -> Result<Progress, SyncError> {
+        let id = self.publisher;
+        let begin = move |round: &mut Transaction| {
+            if let Some(mut publisher) = publisher {
+                publisher.presence = Presence::Resyncing;
+                publisher.save(round)?;
+            }
+            let mut orders = Orders::of(round, id)?;
+            orders.resync = false;
+            Ok::<_, LedgerError>(orders.save(round)?)
+        };
+        self.context.ledger.write(begin).await?;
+        Box::pin(self.run()).await
     }
 
     /// The addresses to try. Stored ones come first, so a stranger's are used only where those fail.

@@ -26,6 +26,7 @@ pub(crate) enum TableId {
     Expiries = 9,
     PublishedBy = 10,
     Gaps = 11,
+    Orders = 12,
     Receipts = 16,
     Spaces = 17,
     Uploads = 18,

@@ -163,3 +163,25 @@ async fn a_receipt_counts_only_if_the_node_signed_it() {
     let ran = user.types(&format!("{retract} {other}")).await;
     ran.exits(3).says("not signed by");
 }
+
+#[tokio::test]
+async fn an_operator_blocks_and_allows_a_publisher_by_either_of_its_names() {
+    let user = User::new();
+    let node = user.starts_node("").await;
+    let (did, at) = (
+        user.new_key("publisher.key").await,
+        format!("--node {}", node.url),
+    );
+
+    let blocked = user.json(&format!("admin block {did} {at}")).await;
+    let id = text(&blocked["publisher"]);
+    let status = format!("status {at}");
+    user.types(&status).await.prints(&id).prints("blocked");
+    let resync = user.types(&format!("admin resync {id} {at}")).await;
+    resync.exits(2).says("has read nothing from");
+
+    user.types(&format!("admin allow {id} {at}")).await.exits(0);
+    assert!(!user.types(&status).await.stdout.contains(&id));
+    let misspelt = user.types(&format!("admin block 12D3 {at}")).await;
+    misspelt.exits(2).says("expected a peer ID");
+}

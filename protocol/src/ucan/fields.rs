@@ -2,7 +2,7 @@
 
 use super::{FormatError, Map};
 use crate::{
-    Cid, Ipld,
+    Cid, Ipld, PeerId,
     block::{Block, codec},
     identity::Did,
 };
@@ -39,6 +39,7 @@ field!(&'a [u8], "bytes", Ipld::Bytes(bytes) => Some(bytes));
 field!(&'a Map, "a map", Ipld::Map(map) => Some(map));
 field!(Cid, "a link", Ipld::Link(cid) => Some(*cid));
 field!(Did, "a DID", Ipld::String(text) => text.parse().ok());
+field!(PeerId, "a peer ID", Ipld::String(text) => crate::ipni::parse_peer_id(text));
 field!(Vec<&'a str>, "a list of text", Ipld::List(list) => list.iter().map(Field::read).collect());
 field!(Vec<&'a Map>, "a list of maps", Ipld::List(list) => list.iter().map(Field::read).collect());
 field!(Vec<Cid>, "a list of links", Ipld::List(list) => list.iter().map(Field::read).collect());

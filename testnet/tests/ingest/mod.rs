@@ -4,5 +4,6 @@ mod authority;
 mod chains;
 mod extended;
 mod gaps;
+mod orders;
 mod publishers;
 mod vectors;

@@ -1,5 +1,8 @@
 //! The abilities that a Waymark node offers, with their arguments.
 
+mod admin;
+
+pub use self::admin::{Admit, Allow, Block, Dismiss, Resync};
 use super::{
     Blocks, Capability, Failure, Fingerprint, FormatError, Map,
     fields::{list, map, optional, required},
@@ -148,44 +151,6 @@ impl Ability for Revoke {
             nb.insert("proof".to_owned(), list(self.proof.iter().copied()));
         }
         nb
-    }
-}
-
-/// `admin/admit`: lets a space use the node. The resource is the node.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Admit {
-    /// The space.
-    pub space: Did,
-}
-
-impl Ability for Admit {
-    const CAN: &'static str = "admin/admit";
-
-    fn from_nb(nb: &Map) -> Result<Self, FormatError> {
-        required(nb, "space").map(|space| Self { space })
-    }
-
-    fn to_nb(&self) -> Map {
-        map([("space", self.space.as_str().into())])
-    }
-}
-
-/// `admin/dismiss`: undoes [`Admit`].
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Dismiss {
-    /// The space.
-    pub space: Did,
-}
-
-impl Ability for Dismiss {
-    const CAN: &'static str = "admin/dismiss";
-
-    fn from_nb(nb: &Map) -> Result<Self, FormatError> {
-        required(nb, "space").map(|space| Self { space })
-    }
-
-    fn to_nb(&self) -> Map {
-        map([("space", self.space.as_str().into())])
     }
 }
 

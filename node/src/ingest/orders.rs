@@ -1,0 +1,52 @@
+//! What the operator has said of single publishers.
+//!
+//! An order is stored apart from the publisher's own row, which belongs to its
+//! task. That task carries the order out, so a restart loses neither.
+
+use serde::{Deserialize, Serialize};
+use waymark_protocol::PeerId;
+use waymark_storage::{StoreError, Transaction, View};
+
+use crate::{
+    Config,
+    ledger::{Table, TableId},
+};
+
+const ORDERS: Table<Orders> = Table::new(TableId::Orders);
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Orders {
+    pub(super) publisher: PeerId,
+    /// `None` leaves it to the node's default.
+    pub(crate) blocked: Option<bool>,
+    /// Whether what it has published is still to be forgotten, and read again.
+    pub(crate) resync: bool,
+}
+
+impl Orders {
+    pub(crate) fn of(view: &impl View, publisher: PeerId) -> Result<Self, StoreError> {
+        let stored = ORDERS.get(view, &[&publisher.to_bytes()])?;
+        Ok(stored.unwrap_or(Self {
+            publisher,
+            blocked: None,
+            resync: false,
+        }))
+    }
+
+    pub(super) fn all(view: &impl View) -> Result<Vec<Self>, StoreError> {
+        ORDERS.list(view, &[], usize::MAX)
+    }
+
+    pub(crate) fn blocks(&self, config: &Config) -> bool {
+        self.blocked.unwrap_or(config.block_by_default)
+    }
+
+    pub(crate) fn save(&self, round: &mut Transaction) -> Result<(), StoreError> {
+        let key: [&[u8]; 1] = [&self.publisher.to_bytes()];
+        if self.blocked.is_none() && !self.resync {
+            ORDERS.delete(round, &key);
+            return Ok(());
+        }
+        ORDERS.put(round, &key, self)
+    }
+}
