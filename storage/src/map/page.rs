@@ -102,7 +102,8 @@ impl Item {
 
 /// A page with the hash of every node in it.
 pub(crate) struct Page {
-    pub(super) items: Vec<Item>,
+    /// Not a `Vec`: one cut from a round's long list keeps that list's room, unseen by the cache.
+    pub(super) items: Box<[Item]>,
     /// In order from left to right: item, fork, item, and so on.
     hashes: Vec<Digest>,
 }
@@ -112,7 +113,7 @@ impl Page {
     pub(super) fn new(items: Vec<Item>) -> Self {
         let mut page = Self {
             hashes: vec![[0; 32]; 2 * items.len() - 1],
-            items,
+            items: items.into(),
         };
         page.fill(0..page.items.len());
         page
