@@ -58,6 +58,8 @@ pub struct Config {
     pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
     pub mirror: bool,
+    /// How long a fetch waits for a response, and then for each next piece of it.
+    pub fetch_timeout: Duration,
     /// How often publishers and peers are asked for their heads, in case an announce was lost.
     pub poll_interval: Duration,
     /// How long a publisher may be unreachable before its providers are left out of answers.
@@ -96,6 +98,7 @@ impl Config {
             allowed_publishers: Vec::new(),
             block_by_default: false,
             mirror: false,
+            fetch_timeout: crate::fetch::DEFAULT_TIMEOUT,
             poll_interval: Duration::from_secs(60),
             hide_after: Duration::from_hours(7 * 24),
             drop_after: Duration::from_hours(14 * 24),

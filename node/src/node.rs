@@ -300,7 +300,8 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
             allow_private: config.allow_private,
         },
         Some(network.clone()),
-    );
+    )
+    .with_timeout(config.fetch_timeout);
     let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
     let context = witness::Context {
         identity: Arc::clone(&identity),

@@ -82,6 +82,9 @@ pub(super) struct Settings {
     /// Keep the chains that are ingested, and serve them to peers
     #[arg(long, env = "WAYMARK_MIRROR", switch = ())]
     mirror: Option<bool>,
+    /// How long a fetch waits for a response, and then for each next piece of it [default: 30]
+    #[arg(long, env = "WAYMARK_FETCH_TIMEOUT", value_name = "DURATION", value_parser = values::interval)]
+    fetch_timeout: Option<Duration>,
     /// How often to ask for heads, in seconds or with a unit, as in 5m [default: 60]
     #[arg(long, env = "WAYMARK_POLL_INTERVAL", value_name = "DURATION", value_parser = values::interval)]
     poll_interval: Option<Duration>,
@@ -126,6 +129,7 @@ impl Settings {
             allowed_publishers: self.allow_publisher,
             block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
+            fetch_timeout: self.fetch_timeout.unwrap_or(default.fetch_timeout),
             poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
             hide_after: self.hide_after.unwrap_or(default.hide_after),
             drop_after: self.drop_after.unwrap_or(default.drop_after),

@@ -30,11 +30,7 @@ pub(crate) use self::{
 };
 use crate::net::{AGENT, Network, Protocol};
 
-const TIMEOUTS: Timeouts = Timeouts {
-    head: Duration::from_secs(30),
-    stall: Duration::from_secs(20),
-    body: Duration::from_secs(60),
-};
+pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy)]
 struct Timeouts {
@@ -44,6 +40,16 @@ struct Timeouts {
     stall: Duration,
     /// For a whole body. What has arrived earns more, so that large downloads can finish.
     body: Duration,
+}
+
+impl Timeouts {
+    fn new(wait: Duration) -> Self {
+        Self {
+            head: wait,
+            stall: wait,
+            body: wait.saturating_mul(2),
+        }
+    }
 }
 
 /// Where a publisher answers HTTP requests.
@@ -74,8 +80,14 @@ impl Fetcher {
         Self {
             web: Arc::new(Web::new(guard)),
             network,
-            timeouts: TIMEOUTS,
+            timeouts: Timeouts::new(DEFAULT_TIMEOUT),
         }
+    }
+
+    /// Waits this long for a response, and for each next piece of it.
+    pub(crate) fn with_timeout(mut self, wait: Duration) -> Self {
+        self.timeouts = Timeouts::new(wait);
+        self
     }
 
     /// Gets `path` under an endpoint. A 204 gives no bytes.

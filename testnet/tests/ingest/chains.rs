@@ -1,5 +1,7 @@
 //! What each kind of advertisement does, and how chains are followed.
 
+use std::time::Duration;
+
 use serde_json::json;
 use waymark_protocol::ipni::{Advertisement, Codec};
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid};
@@ -156,6 +158,31 @@ async fn a_failed_or_falsified_block_is_fetched_again_unasked() {
         publisher.fault(chunk, None);
         indexer.until_found(1).await;
     }
+}
+
+#[tokio::test]
+async fn a_block_that_times_out_is_shown_and_fetched_again_unasked() {
+    let indexer = Indexer::with(|config| config.fetch_timeout = Duration::from_millis(500)).await;
+    let mut publisher = Publisher::start(1).await.unwrap();
+    publisher.add("a", 0..1).unwrap();
+    let held = publisher.chunks(0..1, 1)[0];
+    publisher.fault(held, Some(Fault::Hold));
+    publisher.announce(indexer.url()).await.unwrap();
+
+    let line = indexer
+        .until_status(publisher.id(), |line| line["GapCount"] == 1)
+        .await;
+    assert_eq!(line["Gaps"][0]["Block"], held.to_string());
+    let error = line["LastError"].as_str().unwrap();
+    assert!(error.contains("timed out"), "{error}");
+
+    in_time(publisher.requested(&held, 2)).await;
+    assert_eq!(indexer.contexts(0).await, [""; 0]);
+    publisher.fault(held, None);
+    indexer.until_found(0).await;
+    indexer
+        .until_status(publisher.id(), |line| line["GapCount"] == 0)
+        .await;
 }
 
 #[tokio::test]
