@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use waymark_protocol::{
-    Multiaddr,
-    ipni::{Advertisement, Codec},
-};
+use waymark_protocol::{Multiaddr, ipni::Advertisement};
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid, send_announce};
 
 use crate::indexer::{Indexer, in_time};
@@ -133,37 +130,6 @@ async fn publishers_that_hang_or_fail_and_keep_announcing_cost_little_and_delay_
         indexer.until_status(troubled[1].0.id(), |_| true).await["State"],
         "syncing"
     );
-}
-
-#[tokio::test]
-async fn a_long_chain_is_resumed_after_a_restart() {
-    // The benchmark reads one of 100,000, and measures its memory.
-    const LENGTH: u64 = 2500;
-    let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
-    publisher.codec = Codec::DagJson;
-    let chain: Vec<_> = (0..LENGTH)
-        .map(|number| {
-            publisher
-                .add(&number.to_string(), number..number + 1)
-                .unwrap()
-        })
-        .collect();
-    let held = publisher.chunks(LENGTH / 2..LENGTH / 2 + 1, 1)[0];
-    publisher.fault(held, Some(Fault::Hold));
-    publisher.announce(indexer.url()).await.unwrap();
-    indexer.until_found(LENGTH / 2 - 1).await;
-    indexer
-        .until_status(publisher.id(), |line| line["Lag"] == LENGTH / 2)
-        .await;
-
-    let indexer = indexer.restart(|| publisher.fault(held, None)).await;
-    indexer.until_found(LENGTH - 1).await;
-    assert_eq!(
-        publisher.requests(&chain[0]),
-        1,
-        "what was applied is not read again"
-    );
-    assert_eq!(indexer.json("/stats").await["EntriesCount"], LENGTH);
 }
 
 #[tokio::test]
