@@ -14,7 +14,11 @@ use crate::{
     pages::{Appender, Extent, PAGE_BYTES, PageId, Space, encode},
     staging::Staged,
     store::Shared,
+    walk::Visit,
 };
+
+const KEY_BYTES: usize = 33;
+const ENTRIES_PER_SCAN: usize = 1024;
 
 /// A block's entry in the local map.
 #[derive(Serialize, Deserialize)]
@@ -34,6 +38,27 @@ fn stored(view: &impl View, cid: &Cid) -> Result<Option<Stored>> {
     entry
         .map(|bytes| postcard::from_bytes(&bytes).map_err(damaged))
         .transpose()
+}
+
+/// Visits the pages of every block that is held.
+pub(crate) fn extents(snapshot: &Snapshot, visit: Visit) -> Result<()> {
+    let damaged = |_| StoreError::Damaged("the entry of a block does not decode".into());
+    let mut from = Vec::new();
+    loop {
+        let entries = match snapshot.scan(Map::Local, &[Map::RESERVED], &from, ENTRIES_PER_SCAN) {
+            Ok(entries) => entries,
+            Err(error) => return visit(Err(error)),
+        };
+        let Some((last, _)) = entries.last() else {
+            return Ok(());
+        };
+        from = [last.as_slice(), &[0]].concat();
+        // Shorter keys are those of parked contexts.
+        for (_, entry) in entries.iter().filter(|(key, _)| key.len() == KEY_BYTES) {
+            let entry = postcard::from_bytes::<Stored>(entry).map_err(damaged);
+            visit(entry.map(|entry| entry.extent))?;
+        }
+    }
 }
 
 /// Writes a block ahead of its round, from any thread.

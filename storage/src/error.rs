@@ -27,8 +27,11 @@ pub enum StoreError {
     /// A key is longer than a map can hold.
     #[error("a key of {0} bytes is too long")]
     KeyTooLong(usize),
-    /// A merge was told to stop.
-    #[error("the merge was cancelled")]
+    /// A copy's target already holds something.
+    #[error("the database to copy into is not empty")]
+    NotEmpty,
+    /// A merge or a copy was told to stop.
+    #[error("the work was cancelled")]
     Cancelled,
 }
 

@@ -11,7 +11,7 @@ use crate::{
     run::Run,
 };
 
-const KEY: &[u8] = b"HEAD";
+pub(crate) const KEY: &[u8] = b"HEAD";
 
 /// Stands in the head's first four bytes, in every format.
 const FORMAT_VERSION: u32 = 1;
@@ -52,6 +52,16 @@ impl Head {
             KEY,
             [FORMAT_VERSION.to_be_bytes().as_slice(), &encode(self)].concat(),
         )
+    }
+
+    /// Checks that this is the head that is stored.
+    pub(crate) fn check(&self, backend: &dyn Backend) -> Result<()> {
+        match backend.get(KEY)? {
+            Some(stored) if stored == self.encode() => Ok(()),
+            _ => Err(StoreError::Damaged(
+                "the head is not the last round's".into(),
+            )),
+        }
     }
 
     /// Durably makes this the head, in place of `old`.

@@ -24,6 +24,7 @@
 
 mod backend;
 mod blocks;
+mod check;
 mod error;
 mod garbage;
 mod head;
@@ -36,10 +37,12 @@ mod snapshot;
 mod staging;
 mod store;
 mod transaction;
+mod walk;
 mod writer;
 
 pub use backend::{Backend, BackendError, Sequence, SledBackend, Write};
 pub use blocks::{BlockReader, BlockWriter, StagedBlock};
+pub use check::Check;
 pub use error::StoreError;
 pub use merge::{Merge, Merged};
 pub use snapshot::{Entry, Map, ProvedValue, Snapshot, View};

@@ -36,6 +36,34 @@ impl Entry {
         let id = Space::Round.page(index, 0);
         id.decode(&pages.read(id)?)
     }
+
+    fn round(&self, index: u64) -> Round {
+        Round {
+            index,
+            timestamp: self.timestamp,
+            ith: *self.ith,
+            state: StateRoot {
+                records: self.records,
+                postings: self.postings,
+            },
+        }
+    }
+}
+
+fn interval_root(events: &[Event]) -> Hash {
+    tree::root(&events.iter().map(Event::hash).collect::<Vec<_>>())
+}
+
+/// The roots of the perfect subtrees that end with `round`.
+fn subtrees(pages: &Pages, round: &Round) -> Result<Vec<ByteArray<64>>> {
+    let mut subtree = tree::leaf_hash(&round.hash());
+    let mut subtrees = vec![subtree.into()];
+    for level in 0..round.index.trailing_ones() {
+        let middle = round.index + 1 - (1 << level);
+        subtree = tree::node_hash(&root(pages, middle - (1 << level)..middle)?, &subtree);
+        subtrees.push(subtree.into());
+    }
+    Ok(subtrees)
 }
 
 /// Writes the entry of the round `index`.
@@ -46,22 +74,14 @@ pub(crate) fn append(
     state: StateRoot,
     events: &[Event],
 ) -> Result<()> {
-    let ith = tree::root(&events.iter().map(Event::hash).collect::<Vec<_>>());
-    let mut subtree = tree::leaf_hash(
-        &Round {
-            index,
-            timestamp,
-            ith,
-            state,
-        }
-        .hash(),
-    );
-    let mut subtrees = vec![subtree.into()];
-    for level in 0..index.trailing_ones() {
-        let middle = index + 1 - (1 << level);
-        subtree = tree::node_hash(&root(pages, middle - (1 << level)..middle)?, &subtree);
-        subtrees.push(subtree.into());
-    }
+    let ith = interval_root(events);
+    let round = Round {
+        index,
+        timestamp,
+        ith,
+        state,
+    };
+    let subtrees = subtrees(pages, &round)?;
 
     let mut output = Appender::new(Space::Events, index);
     if !events.is_empty() {
@@ -109,19 +129,7 @@ pub(crate) fn roots(pages: &Pages, ranges: Vec<Range<u64>>) -> Result<Vec<Hash>>
 
 /// The main tree as it stood after the round `index`.
 pub(crate) fn tree_head(pages: &Pages, index: u64) -> Result<TreeHead> {
-    let Entry {
-        timestamp,
-        ith,
-        records,
-        postings,
-        ..
-    } = Entry::read(pages, index)?;
-    let round = Round {
-        index,
-        timestamp,
-        ith: *ith,
-        state: StateRoot { records, postings },
-    };
+    let round = Entry::read(pages, index)?.round(index);
     let path = roots(pages, tree::inclusion_ranges(index, index + 1))?;
     let mth = path
         .iter()
@@ -136,4 +144,20 @@ pub(crate) fn events(pages: &Pages, index: u64) -> Result<Vec<Event>> {
         Extent { count: 0, .. } => Ok(Vec::new()),
         events => events.first.decode(&pages.read_extent(events)?),
     }
+}
+
+pub(crate) fn events_extent(pages: &Pages, index: u64) -> Result<Extent> {
+    Ok(Entry::read(pages, index)?.events)
+}
+
+/// Checks the round `index` against its events, and against the rounds before it.
+pub(crate) fn check(pages: &Pages, index: u64) -> Result<()> {
+    let entry = Entry::read(pages, index)?;
+    if interval_root(&events(pages, index)?) != *entry.ith {
+        return Err(entry.events.first.damaged("fails its hash"));
+    }
+    if subtrees(pages, &entry.round(index))? != entry.subtrees {
+        return Err(Space::Round.page(index, 0).damaged("fails its hash"));
+    }
+    Ok(())
 }

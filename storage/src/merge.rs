@@ -10,6 +10,7 @@ use waymark_protocol::{iil::key, state::postings::Posting};
 use crate::{
     Map, Snapshot, Store, StoreError, View,
     error::Result,
+    pages::PAGE_BYTES,
     run::{self, Merger, Run, RunReader, Source, StagedRun},
     store::Shared,
     transaction::parked_key,
@@ -96,6 +97,12 @@ impl Merge {
             runs: chosen,
         };
         Ok(Some(Self { snapshot, claim }))
+    }
+
+    /// About how many bytes it will write, at most.
+    pub fn bytes(&self) -> u64 {
+        let pages = |run: &Run| u64::from(run.tree.count) + u64::from(run.filter.count);
+        self.claim.runs().iter().map(pages).sum::<u64>() * PAGE_BYTES as u64
     }
 
     /// Writes the union of the runs. It gives up as soon as `cancelled` says so.

@@ -15,7 +15,7 @@ pub(crate) const PAGE_BYTES: usize = 4096;
 const BATCH_WRITES: usize = 256;
 
 /// What a page is for, and so what its owner is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[repr(u8)]
 pub(crate) enum Space {
     /// A block's bytes, owned by an object.
@@ -41,7 +41,7 @@ impl Space {
     pub(crate) const OF_ROUNDS: [Self; 4] = [Self::Map, Self::Round, Self::Events, Self::Garbage];
 
     /// What the keys of one owner's pages start with.
-    fn prefix(self, owner: u64) -> Vec<u8> {
+    pub(crate) fn prefix(self, owner: u64) -> Vec<u8> {
         self.page(owner, 0).key()[..9].to_vec()
     }
 
@@ -54,7 +54,7 @@ impl Space {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct PageId {
     pub(crate) space: Space,
     pub(crate) owner: u64,
@@ -69,8 +69,11 @@ impl PageId {
         key
     }
 
-    fn from_key(space: Space, key: &[u8]) -> Option<Self> {
-        let (owner, number) = key.get(1..)?.split_first_chunk()?;
+    pub(crate) fn from_key(key: &[u8]) -> Option<Self> {
+        let (first, rest) = key.split_first()?;
+        let spaces = Space::OF_OBJECTS.into_iter().chain(Space::OF_ROUNDS);
+        let space = (spaces.chain([Space::Staged])).find(|space| *space as u8 == *first)?;
+        let (owner, number) = rest.split_first_chunk()?;
         Some(space.page(
             u64::from_be_bytes(*owner),
             u32::from_be_bytes(number.try_into().ok()?),
@@ -179,7 +182,7 @@ impl Pages {
                 }
             }
             from = keys.next()?;
-            let id = PageId::from_key(space, &from);
+            let id = PageId::from_key(&from);
             from.push(0);
             Some(id.ok_or_else(|| StoreError::Damaged(format!("a key of {space:?} is malformed"))))
         })

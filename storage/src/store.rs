@@ -63,7 +63,7 @@ struct Versions {
 pub struct Store {
     pub(crate) shared: Arc<Shared>,
     versions: Arc<RwLock<Versions>>,
-    collecting: Arc<Mutex<()>>,
+    pub(crate) collecting: Arc<Mutex<()>>,
 }
 
 impl Store {
@@ -84,7 +84,8 @@ impl Store {
             Some(head) => {
                 let tree_head = log::tree_head(&shared.pages, head.round)?;
                 if tree_head.round.state != head.state() {
-                    return Err(StoreError::Damaged("the head and the log disagree".into()));
+                    let entry = Space::Round.page(head.round, 0);
+                    return Err(entry.damaged("and the head disagree"));
                 }
                 // The last process may have died between its swap and the flush after it.
                 shared.pages.backend.flush()?;

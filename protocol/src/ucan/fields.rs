@@ -35,6 +35,7 @@ macro_rules! field {
 
 field!(u64, "a whole number, 0 or more", Ipld::Integer(number) => (*number).try_into().ok());
 field!(&'a str, "text", Ipld::String(text) => Some(text));
+field!(String, "text", Ipld::String(text) => Some(text.clone()));
 field!(&'a [u8], "bytes", Ipld::Bytes(bytes) => Some(bytes));
 field!(&'a Map, "a map", Ipld::Map(map) => Some(map));
 field!(Cid, "a link", Ipld::Link(cid) => Some(*cid));

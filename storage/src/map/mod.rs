@@ -10,7 +10,7 @@ use waymark_protocol::state::{Digest, records};
 
 use self::page::{Content, Item, Link};
 pub(crate) use self::{page::Page, update::Changes};
-use crate::{Entry, ProvedValue, error::Result, store::Shared};
+use crate::{Entry, ProvedValue, error::Result, pages::Pages, store::Shared, walk::Visit};
 
 /// One version of a map.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -18,16 +18,19 @@ pub(crate) struct MapRoot(Option<Link>);
 
 impl Link {
     fn load(&self, store: &Shared) -> Result<Arc<Page>> {
-        let id = self.extent.first;
-        store.map_pages.get(id, || {
-            let items: Vec<Item> = id.decode(&store.pages.read_extent(self.extent)?)?;
-            let page = (!items.is_empty()).then(|| Page::new(items));
-            let page = page
-                .filter(|page| page.hash() == self.hash)
-                .ok_or_else(|| id.damaged("fails its hash"))?;
+        store.map_pages.get(self.extent.first, || {
+            let page = self.read(&store.pages)?;
             let memory = page.memory();
             Ok((page, memory))
         })
+    }
+
+    fn read(&self, pages: &Pages) -> Result<Page> {
+        let id = self.extent.first;
+        let items: Vec<Item> = id.decode(&pages.read_extent(self.extent)?)?;
+        let page = (!items.is_empty()).then(|| Page::new(items));
+        page.filter(|page| page.hash() == self.hash)
+            .ok_or_else(|| id.damaged("fails its hash"))
     }
 
     /// Gives `visit` each entry from `from` on, in order, until it breaks.
@@ -55,6 +58,21 @@ impl Link {
 impl MapRoot {
     pub(crate) fn hash(&self) -> Digest {
         self.0.map_or(records::EMPTY_ROOT, |link| link.hash)
+    }
+
+    /// Visits every page, having read it past the cache and checked its hash.
+    pub(crate) fn extents(&self, pages: &Pages, visit: Visit) -> Result<()> {
+        let mut links = Vec::from_iter(self.0);
+        while let Some(link) = links.pop() {
+            visit(link.read(pages).map(|page| {
+                links.extend(page.items.iter().filter_map(|item| match item.content {
+                    Content::Subtree { link, .. } => Some(link),
+                    Content::Value(_) => None,
+                }));
+                link.extent
+            }))?;
+        }
+        Ok(())
     }
 
     pub(crate) fn get(&self, store: &Shared, key: &[u8]) -> Result<Option<Vec<u8>>> {

@@ -16,7 +16,7 @@ use crate::{
 const NODE_BYTES: usize = 38;
 
 /// From this many postings on, about half a megabyte, a run's pages are one long sequence.
-const LARGE_RUN: u64 = 1 << 15;
+pub(super) const LARGE_RUN: u64 = 1 << 15;
 
 /// A run that is written, but not yet part of a round.
 pub(crate) struct StagedRun {

@@ -46,6 +46,38 @@ pub(super) fn may_hold(store: &Shared, run: &Run, key: Key) -> Result<bool> {
     Ok(bits.all(|(byte, mask)| page.get(byte).is_none_or(|byte| byte & mask != 0)))
 }
 
+/// Reads a filter past the cache, for keys in order.
+pub(super) struct FilterReader<'a> {
+    run: &'a Run,
+    number: Option<u32>,
+    page: Vec<u8>,
+}
+
+impl<'a> FilterReader<'a> {
+    pub(super) fn new(run: &'a Run) -> Self {
+        Self {
+            run,
+            number: None,
+            page: Vec::new(),
+        }
+    }
+
+    /// Fails unless the filter lets `key` through.
+    pub(super) fn expect(&mut self, pages: &Pages, key: Key) -> Result<()> {
+        let (number, mut bits) = probes(key, self.run.filter_blocks);
+        let id = PageId {
+            number,
+            ..self.run.filter.first
+        };
+        if self.number != Some(number) {
+            (self.page, self.number) = (pages.read(id)?, Some(number));
+        }
+        bits.all(|(byte, mask)| self.page.get(byte).is_some_and(|byte| byte & mask != 0))
+            .then_some(())
+            .ok_or_else(|| id.damaged("lacks a key of its run"))
+    }
+}
+
 pub(super) struct FilterWriter {
     output: Appender,
     blocks: u64,

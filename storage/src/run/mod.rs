@@ -4,6 +4,7 @@
 //! prefix, and directories above them. A filter answers most misses without either.
 
 mod build;
+mod check;
 mod filter;
 mod leaf;
 mod sort;
@@ -75,6 +76,11 @@ impl Node {
 impl Run {
     pub(crate) fn id(&self) -> u64 {
         self.tree.first.owner
+    }
+
+    /// Whether its pages are worth keeping as sequences.
+    pub(crate) fn is_large(&self) -> bool {
+        self.postings >= build::LARGE_RUN
     }
 
     fn page(&self, number: u32) -> PageId {

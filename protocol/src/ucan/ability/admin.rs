@@ -47,3 +47,7 @@ admin_ability! {
     /// `admin/resync`: forgets what a publisher has published, and reads its chain from the start.
     Resync, "admin/resync", publisher: PeerId
 }
+admin_ability! {
+    /// `admin/backup`: copies the node's last round into a folder on its machine that was made ready for that.
+    Backup, "admin/backup", folder: String
+}

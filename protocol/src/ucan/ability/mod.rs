@@ -2,7 +2,7 @@
 
 mod admin;
 
-pub use self::admin::{Admit, Allow, Block, Dismiss, Resync};
+pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Resync};
 use super::{
     Blocks, Capability, Failure, Fingerprint, FormatError, Map,
     fields::{list, map, optional, required},
