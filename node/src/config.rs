@@ -44,6 +44,10 @@ pub struct Config {
     pub quota_bytes: u64,
     /// How many entries one space may have on offer.
     pub quota_entries: u64,
+    /// Writes stop while the data folder's disk has fewer bytes free than this.
+    pub min_free_bytes: u64,
+    /// Whether the node runs even though its key may have signed rounds that its folder lacks.
+    pub may_fork: bool,
     /// Whether strangers may send the node to loopback, private and link-local addresses.
     pub allow_private: bool,
     /// Where else claims, indexes and CARs are found: folders of files named by CID, or URLs with `{cid}`.
@@ -91,6 +95,8 @@ impl Config {
             open: false,
             quota_bytes: 32 << 30,
             quota_entries: 100_000_000,
+            min_free_bytes: 512 << 20,
+            may_fork: false,
             allow_private: false,
             sources: Vec::new(),
             announce_to: Vec::new(),

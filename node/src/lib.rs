@@ -24,6 +24,7 @@ pub mod client;
 mod clock;
 mod config;
 mod fetch;
+mod folder;
 mod handles;
 mod http;
 mod identity;

@@ -20,11 +20,12 @@ use crate::{
     clock,
     config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
     fetch::{Fetcher, Guard},
+    folder::{self, LastRound, Mark, OWNER},
     handles, http,
     identity::{self, Identity},
     ingest::Ingest,
     keyfile,
-    ledger::{Ledger, Table, TableId},
+    ledger::{Disk, Ledger, Room, Table, TableId},
     net::{self, Network},
     offers::Offers,
     service::Service,
@@ -33,8 +34,6 @@ use crate::{
     witness::{self, Dossier, Witness},
 };
 
-/// The key that signs this store's chain and log.
-const OWNER: Table<Did> = Table::new(TableId::Owner);
 /// Where libp2p listened in the last run that was given no addresses.
 const PORTS: Table<Vec<Multiaddr>> = Table::new(TableId::Ports);
 
@@ -61,6 +60,11 @@ pub enum NodeError {
         /// The key that the node was started with.
         given: Did,
     },
+    /// The node's key may have signed rounds that the data folder lacks.
+    #[error(
+        "a node on this data folder could fork its own log: {0}. `waymark db restore` makes a safe one of it, and --may-fork runs it as it is"
+    )]
+    MayFork(String),
     /// An address cannot be listened on.
     #[error("{0}")]
     Listen(String),
@@ -148,6 +152,8 @@ struct Stored {
     operator: Did,
     store: Store,
     writer: Writer,
+    disk: Disk,
+    last_round: LastRound,
     uploads: Uploads,
     offers: Offers,
     witness_files: witness::Files,
@@ -158,9 +164,20 @@ struct Stored {
 fn open_folder(config: &Config) -> Result<Stored, NodeError> {
     let offers = Offers::new(config)?;
     // First, because its lock is what makes the folder ours.
-    let backend = SledBackend::open(&config.data.join("db"))
+    let backend = SledBackend::open(&config.data.join(folder::DATABASE))
         .map_err(|error| NodeError::Store(error.to_string()))?;
     let (store, writer) = Store::open(backend, clock::now())?;
+    match Mark::of(&config.data, store.snapshot().tree_head().round.index)? {
+        Some(mark @ Mark::Unfinished) => {
+            return Err(NodeError::Store(format!(
+                "cannot use the data folder: {mark}"
+            )));
+        }
+        // Written down, for the next round hides what `LastRound` shows.
+        Some(Mark::Behind) if config.may_fork => Mark::Behind.write(&config.data)?,
+        Some(mark) if !config.may_fork => return Err(NodeError::MayFork(mark.to_string())),
+        _ => {}
+    }
     let owner = OWNER.get(&store.snapshot(), &[])?;
 
     let key_file = config
@@ -195,6 +212,8 @@ fn open_folder(config: &Config) -> Result<Stored, NodeError> {
         offers,
         store,
         writer,
+        disk: Disk::new(&config.data, config.min_free_bytes),
+        last_round: LastRound::open(&config.data)?,
         witness_files,
         dossiers,
         last_ports,
@@ -260,6 +279,8 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         operator,
         store,
         writer,
+        disk,
+        last_round,
         uploads,
         offers,
         witness_files,
@@ -288,11 +309,13 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         writer,
         Arc::clone(&identity),
         handles::drop_lapsed,
+        disk,
+        last_round,
         tasks,
     );
-    record_start(&ledger, &config, &identity)
-        .await
-        .map_err(|error| NodeError::Store(error.to_string()))?;
+    let not_written = |error: PublishError| NodeError::Store(error.to_string());
+    (record_start(&ledger, &config, &identity).await).map_err(not_written)?;
+    (folder::succeed(&ledger, &identity).await).map_err(not_written)?;
 
     let network = swarm.network;
     let fetcher = Fetcher::new(
@@ -307,6 +330,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         identity: Arc::clone(&identity),
         network: network.clone(),
         files: witness_files,
+        config: Arc::clone(&config),
         tasks: tasks.clone(),
     };
     let service = Arc::new(Service {
@@ -358,5 +382,5 @@ async fn record_start(
         }
         chain::update_addresses(round, &identity)
     };
-    ledger.write(record).await
+    ledger.write_with(Room::Reserve, record).await
 }

@@ -96,6 +96,12 @@ impl Rig {
         Self { node, ..self }
     }
 
+    /// Stops the node, and gives its settings and its folder.
+    pub(crate) async fn stop(self) -> (Config, TempDir) {
+        self.node.shutdown().await.unwrap();
+        (self.config, self.folder)
+    }
+
     pub(crate) async fn restart_with(mut self, adjust: impl FnOnce(&mut Config)) -> Self {
         adjust(&mut self.config);
         self.restart().await

@@ -6,6 +6,7 @@ mod access;
 mod cli;
 mod content;
 mod disconnects;
+mod disks;
 mod fixture;
 mod gateway;
 mod host;

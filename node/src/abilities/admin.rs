@@ -1,17 +1,18 @@
-//! `admin/*`: which spaces may use the node, and which publishers it follows.
+//! `admin/*`: which spaces may use the node, which publishers it follows, and backups.
 
 use waymark_protocol::{
     PeerId,
     identity::Did,
     ucan::{
         Outcome,
-        ability::{Admit, Allow, Block, Dismiss, Resync},
+        ability::{Admit, Allow, Backup, Block, Dismiss, Resync},
     },
 };
 use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
 use crate::{
+    folder,
     ingest::{self, Orders},
     spaces,
 };
@@ -66,6 +67,16 @@ pub(super) async fn resync(call: Call) -> Result<Outcome, AbilityError> {
         Ok(())
     })
     .await
+}
+
+/// It changes nothing in the node, so its outcome is not stored.
+pub(super) async fn backup(call: Call) -> Result<Outcome, AbilityError> {
+    let Backup { folder } = call.arguments()?;
+    let service = call.service.clone();
+    let copy = move || folder::back_up_running(&service, folder.as_ref());
+    let round = call.service.tasks.blocking(copy).await;
+    let round = round.map_err(|error| AbilityError::BackupFailed(error.to_string()))?;
+    Ok(call.answer(fields([("round", round.into())])))
 }
 
 /// Stores a change to the orders on `publisher`, and has its task act on them.

@@ -106,7 +106,8 @@ impl Call {
             record(round, &call.fingerprint(), &outcome)?;
             Ok(outcome)
         };
-        self.service.ledger.write(change).await
+        let needed = super::room_needed(self.invocation.capability()?.can());
+        self.service.ledger.write_with(needed, change).await
     }
 
     /// `outcome`, as the answer to this encoding of the invocation. A repeat under

@@ -10,7 +10,10 @@ use waymark_protocol::{
 };
 use waymark_storage::StoreError;
 
-use crate::{chain::PublishError, ledger::LedgerError};
+use crate::{
+    chain::PublishError,
+    ledger::{DISK_RETRY, LedgerError},
+};
 
 /// A refusal's variant is its `name` in the receipt.
 #[derive(Debug, thiserror::Error)]
@@ -56,6 +59,8 @@ pub(crate) enum AbilityError {
     InvalidPublisher,
     #[error("this node has read nothing from {0}; `waymark status` lists its publishers")]
     PublisherNotFound(PeerId),
+    #[error("{0}")]
+    BackupFailed(String),
     /// A refusal that ucanto has a name for.
     #[error(transparent)]
     Standard(#[from] Failure),
@@ -94,6 +99,10 @@ impl AbilityError {
             Self::HandleTaken(_) => "HandleTaken",
             Self::InvalidPublisher => "InvalidPublisher",
             Self::PublisherNotFound(_) => "PublisherNotFound",
+            Self::BackupFailed(_) => "BackupFailed",
+            Self::Ledger(LedgerError::DiskFull) => {
+                return Failure::new("DiskFull", self).detail("retry_after", DISK_RETRY.as_secs());
+            }
             Self::RateLimited { seconds, .. } => {
                 return Failure::new("RateLimited", self).detail("retry_after", seconds);
             }

@@ -17,8 +17,8 @@ use waymark_protocol::{
     ucan::{
         Ability, Blocks, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
-            Admit, Allow, Block, Dismiss, Offer, Register, Resync, Retract, Revoke, StoreAdd,
-            StoreRemove,
+            Admit, Allow, Backup, Block, Dismiss, Offer, Register, Resync, Retract, Revoke,
+            StoreAdd, StoreRemove,
         },
     },
 };
@@ -29,7 +29,7 @@ pub(crate) use self::{
     error::AbilityError,
     store::{check_ticket, complete_upload},
 };
-use crate::service::Service;
+use crate::{ledger::Room, service::Service};
 
 type Handler = fn(Call) -> BoxFuture<'static, Result<Outcome, AbilityError>>;
 
@@ -46,8 +46,18 @@ fn handler(ability: &str) -> Option<Handler> {
         Allow::CAN => |call| admin::allow(call).boxed(),
         Block::CAN => |call| admin::block(call).boxed(),
         Resync::CAN => |call| admin::resync(call).boxed(),
+        Backup::CAN => |call| admin::backup(call).boxed(),
         _ => return None,
     })
+}
+
+/// A nearly full disk must keep nobody from freeing space, or from taking authority away.
+fn room_needed(ability: &str) -> Room {
+    match ability {
+        Backup::CAN => Room::Exhausted,
+        StoreRemove::CAN | Retract::CAN | Revoke::CAN | Dismiss::CAN | Block::CAN => Room::Reserve,
+        _ => Room::Ample,
+    }
 }
 
 /// Runs `invocation`, whose proofs and attachments are among `blocks`. A refusal is a receipt too.
@@ -81,6 +91,10 @@ async fn dispatch(
         if let Some(earlier) = call.earlier_outcome().await? {
             return call.as_sent(earlier).await;
         }
+        service
+            .ledger
+            .disk()
+            .require(room_needed(capability.can()))?;
         let outcome = match handler(call.clone()).await {
             // A twin that arrived at the same time may have left nothing to do.
             Err(error) => call.earlier_outcome().await?.ok_or(error)?,

@@ -147,6 +147,10 @@ pub(super) struct AgentFlags {
 }
 
 impl AgentFlags {
+    pub(super) fn data(&self) -> Option<PathBuf> {
+        self.key.data.clone()
+    }
+
     /// Reads what can be read without a node, so that mistakes show before slow work.
     pub(super) fn read(self) -> Result<Credentials, Failure> {
         let proofs = self.proof.iter().map(|file| read_proof(file));

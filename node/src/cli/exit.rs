@@ -71,7 +71,9 @@ impl From<&ClientError> for Failure {
             ClientError::CannotUpload { .. } => {
                 "; ask for a delegation that grants it, or say where the CAR is served with --url"
             }
-            ClientError::Refused { ability, .. } if ability.starts_with("admin/") => {
+            ClientError::Refused { ability, failure }
+                if ability.starts_with("admin/") && failure.name == "Unauthorized" =>
+            {
                 "; give the node's data folder with --data, or its operator.key with --key"
             }
             _ => "",

@@ -6,6 +6,7 @@ mod ads;
 mod ads_report;
 mod audit;
 mod bar;
+mod db;
 mod delegate;
 mod exit;
 mod files;
@@ -89,6 +90,9 @@ enum Command {
     /// Act as a node's operator
     #[command(subcommand)]
     Admin(admin::Admin),
+    /// Check, back up or restore a node's data
+    #[command(subcommand)]
+    Db(db::Db),
 }
 
 /// Runs the command that the process was started with.
@@ -119,6 +123,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,
             Command::Identity(command) => command.execute(output).await,
+            Command::Db(command) => command.execute(output).await,
             Command::Admin(command) => command.execute(output).await,
         }
     });

@@ -61,6 +61,12 @@ pub(super) struct Settings {
     /// How many entries one space may have on offer [default: 100000000]
     #[arg(long, env = "WAYMARK_QUOTA_ENTRIES", value_name = "N", value_parser = values::count::<u64>)]
     quota_entries: Option<u64>,
+    /// Stop writes while the disk has less than this free [default: 512MiB]
+    #[arg(long, env = "WAYMARK_MIN_FREE_BYTES", value_name = "SIZE", value_parser = values::size)]
+    min_free_bytes: Option<u64>,
+    /// Run on a backup or an old copy under its old key, though that may fork its log and chain
+    #[arg(long, env = "WAYMARK_MAY_FORK", switch = ())]
+    may_fork: Option<bool>,
     /// Fetch from loopback and private addresses that strangers supply
     #[arg(long, env = "WAYMARK_ALLOW_PRIVATE", switch = ())]
     allow_private: Option<bool>,
@@ -122,6 +128,8 @@ impl Settings {
             open: self.open.unwrap_or(default.open),
             quota_bytes: self.quota_bytes.unwrap_or(default.quota_bytes),
             quota_entries: self.quota_entries.unwrap_or(default.quota_entries),
+            min_free_bytes: self.min_free_bytes.unwrap_or(default.min_free_bytes),
+            may_fork: self.may_fork.unwrap_or(default.may_fork),
             allow_private: self.allow_private.unwrap_or(default.allow_private),
             sources: self.source,
             announce_to: self.announce_to,

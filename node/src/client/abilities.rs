@@ -5,7 +5,7 @@ use waymark_protocol::{
     identity::Did,
     ucan::{
         Ability, Delegation,
-        ability::{Admit, Allow, Block, Dismiss, Resync, Retract, Revoke, StoreRemove},
+        ability::{Admit, Allow, Backup, Block, Dismiss, Resync, Retract, Revoke, StoreRemove},
     },
 };
 
@@ -65,6 +65,19 @@ impl Client {
     /// Has the node forget what `publisher` has published and read its chain again, once it answers.
     pub async fn resync(&self, operator: &Agent, publisher: PeerId) -> Result<(), ClientError> {
         self.administer(operator, Resync { publisher }).await
+    }
+
+    /// Has the node copy its last round into `folder`, and gives that round.
+    pub(crate) async fn back_up(&self, operator: &Agent, folder: &str) -> Result<u64, ClientError> {
+        let backup = Backup {
+            folder: folder.into(),
+        };
+        field(
+            &self
+                .invoke(operator, &self.key, &backup, Vec::new())
+                .await?,
+            "round",
+        )
     }
 
     async fn administer(&self, operator: &Agent, order: impl Ability) -> Result<(), ClientError> {

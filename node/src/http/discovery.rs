@@ -2,11 +2,17 @@
 
 use std::sync::Arc;
 
-use axum::{Json, Router, extract::State, http::header, response::IntoResponse, routing::get};
+use axum::{
+    Json, Router,
+    extract::State,
+    http::{StatusCode, header},
+    response::IntoResponse,
+    routing::get,
+};
 use serde_json::{Value, json};
 
 use super::Node;
-use crate::service::Service;
+use crate::{ledger::Room, service::Service};
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()
@@ -15,11 +21,15 @@ pub(super) fn routes() -> Router<Arc<Service>> {
         .route("/.well-known/libp2p/protocols", get(libp2p_protocols))
 }
 
-async fn health() -> impl IntoResponse {
-    (
-        [(header::CACHE_CONTROL, "no-cache")],
-        concat!("ready ", env!("CARGO_PKG_VERSION")),
-    )
+/// A node with a nearly full disk answers lookups and will recover, so it is still healthy.
+async fn health(State(node): Node) -> impl IntoResponse {
+    let (status, state) = match node.ledger.disk().require(Room::Ample) {
+        Err(_) => (StatusCode::OK, "disk-full"),
+        Ok(()) if node.ledger.is_failing() => (StatusCode::SERVICE_UNAVAILABLE, "failing"),
+        Ok(()) => (StatusCode::OK, "ready"),
+    };
+    let body = format!("{state} {}", env!("CARGO_PKG_VERSION"));
+    (status, [(header::CACHE_CONTROL, "no-cache")], body)
 }
 
 async fn did_document(State(node): Node) -> Json<Value> {

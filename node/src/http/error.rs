@@ -68,6 +68,9 @@ impl From<LedgerError> for ApiError {
     fn from(error: LedgerError) -> Self {
         match error {
             LedgerError::Stopped => Self::new(StatusCode::SERVICE_UNAVAILABLE, "stopping", error),
+            LedgerError::DiskFull => {
+                Self::new(StatusCode::INSUFFICIENT_STORAGE, "disk_full", error)
+            }
             LedgerError::Store(_) => Self::internal(error),
         }
     }

@@ -21,7 +21,7 @@ use waymark_storage::StoreError;
 use super::{ApiError, Node, find::multihash_of, query, witness};
 use crate::{
     clock, handles, identity,
-    ledger::{LedgerError, Sealed},
+    ledger::{LedgerError, Room, Sealed},
     lookup,
     service::Service,
     witness::{Quorum, QuorumError},
@@ -95,7 +95,9 @@ impl Rounds {
             .await?
             .is_some()
         {
-            ledger.write(|_| Ok::<_, LedgerError>(())).await?;
+            ledger
+                .write_with(Room::Reserve, |_| Ok::<_, LedgerError>(()))
+                .await?;
         }
         Ok(self)
     }

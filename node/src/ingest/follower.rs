@@ -21,7 +21,7 @@ use super::{
     status::Activity,
     sync::{Attempt, Gaps, Progress},
 };
-use crate::{backoff, clock};
+use crate::{backoff, clock, ledger::LedgerError};
 
 /// However often a failing publisher announces, it is tried no more often than this.
 const LEAST_SPACING: Duration = Duration::from_secs(1);
@@ -152,6 +152,10 @@ impl Follower {
 
     /// Syncs once, and waits if there is something to retry.
     async fn take_turn(&mut self, bell: &Notify, heard_from: bool) {
+        if self.context.ledger.disk().until_ample().await {
+            // The time without room says nothing about the publisher.
+            self.failing_since = None;
+        }
         let attempt = Attempt {
             context: &self.context,
             publisher: self.publisher,
@@ -166,6 +170,11 @@ impl Follower {
         self.activity.lock().syncing = true;
         let outcome = attempt.run().await;
         self.activity.lock().syncing = false;
+        if matches!(outcome, Err(SyncError::Ledger(LedgerError::DiskFull))) {
+            // The lead is kept, for a turn that waits for room.
+            self.failures = self.failures.max(1);
+            return;
+        }
 
         let caught_up = matches!(
             outcome,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{sleep, timeout};
 use waymark_storage::{Merge, Store, StoreError};
 
-use super::{Ledger, LedgerError};
+use super::{Ledger, LedgerError, Room};
 use crate::backoff;
 
 /// With two, small merges go on while a large one runs.
@@ -28,15 +28,16 @@ impl Ledger {
     /// Returns once merges have kept up well enough for more postings to be added.
     pub(crate) async fn room_for_postings(&self) -> Result<(), LedgerError> {
         let mut rounds = self.watch();
-        let room = rounds
-            .wait_for(|round| round.snapshot.runs() < MOST_RUNS)
-            .await;
-        room.map(drop).map_err(|_| LedgerError::Stopped)
+        let full = || self.disk.require(Room::Ample);
+        let room = rounds.wait_for(|round| round.snapshot.runs() < MOST_RUNS || full().is_err());
+        room.await.map(drop).map_err(|_| LedgerError::Stopped)?;
+        full()
     }
 
     async fn keep_merging(self) {
         let (mut rounds, mut failures, mut idle) = (self.watch(), 0, false);
         loop {
+            self.disk.until_ample().await;
             let plan = if idle {
                 Store::plan_idle_merge
             } else {
@@ -45,7 +46,7 @@ impl Ledger {
             let outcome = self.merge_once(plan).await;
             let was_idle = std::mem::take(&mut idle);
             match outcome {
-                Ok(true) => failures = 0,
+                Ok(true) | Err(LedgerError::DiskFull) => failures = 0,
                 Ok(false) => match timeout(
                     if was_idle { Duration::MAX } else { IDLE },
                     rounds.changed(),
@@ -71,9 +72,14 @@ impl Ledger {
         plan: fn(&Store) -> Result<Option<Merge>, StoreError>,
     ) -> Result<bool, LedgerError> {
         let (store, stop) = (self.store.clone(), self.tasks.stop.clone());
+        let disk = self.disk.clone();
         let merge = move || {
+            // One that does not fit would fill the disk, be undone, and begin again.
             plan(&store)?
-                .map(|merge| merge.run(|| stop.is_cancelled()))
+                .filter(|merge| disk.room_for(merge.bytes()).is_ok())
+                .map(|merge| {
+                    merge.run(|| stop.is_cancelled() || disk.require(Room::Ample).is_err())
+                })
                 .transpose()
         };
         let merged = match self.tasks.blocking(merge).await {
@@ -91,8 +97,13 @@ impl Ledger {
     async fn keep_collecting(self) {
         loop {
             sleep(COLLECTION_INTERVAL).await;
-            let store = self.store.clone();
-            if let Err(error) = self.tasks.blocking(move || store.collect_garbage()).await {
+            let (store, disk) = (self.store.clone(), self.disk.clone());
+            let collect = move || {
+                disk.measure();
+                // A deletion is a write too.
+                (disk.require(Room::Reserve)).map_or(Ok(()), |()| store.collect_garbage())
+            };
+            if let Err(error) = self.tasks.blocking(collect).await {
                 tracing::error!("garbage was not collected: {error}");
             }
         }

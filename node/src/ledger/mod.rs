@@ -1,12 +1,16 @@
 //! The store as async code sees it: reads of the last signed round, and writes that wait for theirs.
 
+mod disk;
 mod maintenance;
 mod pace;
 mod sequencer;
 mod table;
 
 use std::{
-    sync::{Arc, OnceLock},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Instant,
 };
 
@@ -18,12 +22,17 @@ use waymark_protocol::{
 };
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
-pub(crate) use self::table::{Agenda, RowKey, Table, TableId};
+pub(crate) use self::{
+    disk::{DISK_RETRY, Disk, Room, fits},
+    table::{Agenda, RowKey, Table, TableId},
+};
 use self::{
     pace::Pace,
     sequencer::{Job, Sequencer},
 };
-use crate::{identity::Identity, lookup::RouteCache, tasks::Tasks, witness::MOST_NAMED};
+use crate::{
+    folder::LastRound, identity::Identity, lookup::RouteCache, tasks::Tasks, witness::MOST_NAMED,
+};
 
 /// When it is full, writers wait.
 const JOB_QUEUE: usize = 256;
@@ -40,6 +49,8 @@ pub(crate) enum LedgerError {
     /// A write that fails this way may still have been committed.
     #[error("the node is stopping")]
     Stopped,
+    #[error("the node's disk is nearly full; lookups go on, and writes resume once there is room")]
+    DiskFull,
 }
 
 impl From<StoreError> for LedgerError {
@@ -90,6 +101,8 @@ pub(crate) struct Ledger {
     jobs: mpsc::Sender<Job>,
     latest: watch::Receiver<Arc<Sealed>>,
     pace: Arc<Pace>,
+    disk: Disk,
+    failing: Arc<AtomicBool>,
     tasks: Tasks,
 }
 
@@ -100,16 +113,28 @@ impl Ledger {
         writer: Writer,
         identity: Arc<Identity>,
         upkeep: Upkeep,
+        disk: Disk,
+        last_round: LastRound,
         tasks: &Tasks,
     ) -> Self {
         let (jobs, queue) = mpsc::channel(JOB_QUEUE);
-        let (sequencer, latest) = Sequencer::new(writer, store.snapshot(), identity, upkeep);
+        let (sequencer, latest) = Sequencer::new(
+            writer,
+            store.snapshot(),
+            identity,
+            upkeep,
+            disk.clone(),
+            last_round,
+        );
+        let failing = Arc::clone(&sequencer.failing);
         tasks.spawn(sequencer.run(queue, tasks.clone()));
         let ledger = Self {
             store,
             jobs,
             latest,
             pace: Arc::default(),
+            disk,
+            failing,
             tasks: tasks.clone(),
         };
         maintenance::start(&ledger);
@@ -119,6 +144,15 @@ impl Ledger {
     /// For staging blocks. Its methods block.
     pub(crate) fn store(&self) -> &Store {
         &self.store
+    }
+
+    pub(crate) fn disk(&self) -> &Disk {
+        &self.disk
+    }
+
+    /// Whether the last round that was tried could not be committed.
+    pub(crate) fn is_failing(&self) -> bool {
+        self.failing.load(Ordering::Relaxed)
     }
 
     /// The last round. Reading from its snapshot blocks, and holding it holds garbage back.
@@ -171,9 +205,25 @@ impl Ledger {
         T: Send + 'static,
         E: From<LedgerError> + Send + 'static,
     {
-        let (reply, answer) = oneshot::channel();
+        self.write_with(Room::Ample, change).await
+    }
+
+    /// The same for a change that can do with the room `needed`.
+    pub(crate) async fn write_with<T, E>(
+        &self,
+        needed: Room,
+        change: impl FnOnce(&mut Transaction) -> Result<T, E> + Send + 'static,
+    ) -> Result<T, E>
+    where
+        T: Send + 'static,
+        E: From<LedgerError> + Send + 'static,
+    {
+        let ((reply, answer), disk) = (oneshot::channel(), self.disk.clone());
         let job: Job = Box::new(move |round| {
-            let result = round.attempt(change);
+            let result = round.attempt(|round| {
+                disk.require(needed)?;
+                change(round)
+            });
             // A refusal may rest on an earlier change in the same round, so it too waits for the commit.
             (
                 result.is_ok(),

@@ -1,16 +1,22 @@
 //! The one writer. Whatever is waiting goes into one round, which is signed
 //! and shown to readers once it is durable; only then are the writers answered.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use tokio::{
     sync::{mpsc, watch},
     time::{Instant, timeout_at},
 };
-use waymark_storage::{Snapshot, Transaction, Writer};
+use waymark_storage::{Snapshot, StoreError, Transaction, Writer};
 
-use super::{JOB_QUEUE, LedgerError, Sealed, Upkeep};
-use crate::{clock, identity::Identity, tasks::Tasks};
+use super::{Disk, JOB_QUEUE, LedgerError, Room, Sealed, Upkeep};
+use crate::{clock, folder::LastRound, identity::Identity, tasks::Tasks};
 
 /// An idle node seals an empty round this often, so that clients can judge freshness.
 const HEARTBEAT: Duration = Duration::from_secs(30);
@@ -25,6 +31,9 @@ pub(super) struct Sequencer {
     upkeep: Upkeep,
     latest: watch::Sender<Arc<Sealed>>,
     heartbeat_due: Instant,
+    disk: Disk,
+    last_round: LastRound,
+    pub(super) failing: Arc<AtomicBool>,
 }
 
 fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
@@ -43,6 +52,8 @@ impl Sequencer {
         last: Snapshot,
         identity: Arc<Identity>,
         upkeep: Upkeep,
+        disk: Disk,
+        last_round: LastRound,
     ) -> (Self, watch::Receiver<Arc<Sealed>>) {
         let (latest, receiver) = watch::channel(sign(last, &identity));
         (
@@ -51,6 +62,9 @@ impl Sequencer {
                 identity,
                 upkeep,
                 latest,
+                disk,
+                last_round,
+                failing: Arc::default(),
                 heartbeat_due: Instant::now() + HEARTBEAT,
             },
             receiver,
@@ -77,6 +91,7 @@ impl Sequencer {
     }
 
     fn seal(&mut self, jobs: Vec<Job>) -> Result<(), LedgerError> {
+        self.disk.measure();
         let mut round = self.writer.begin(clock::now());
         let upkeep = (self.upkeep)(&mut round);
         let (kept, replies): (Vec<bool>, Vec<Reply>) =
@@ -85,12 +100,21 @@ impl Sequencer {
         let mut outcome = Ok(());
         if kept.contains(&true) || self.heartbeat_due <= Instant::now() {
             self.heartbeat_due = Instant::now() + HEARTBEAT;
-            match upkeep.and_then(|()| self.writer.commit(round)) {
-                Ok(snapshot) => drop(self.latest.send_replace(sign(snapshot, &self.identity))),
-                Err(error) => outcome = Err(error.into()),
-            }
+            outcome = (self.disk.require(Room::Reserve))
+                .and_then(|()| Ok(upkeep.and_then(|()| self.commit(round))?));
+            let failed = matches!(outcome, Err(LedgerError::Store(_)));
+            self.failing.store(failed, Ordering::Relaxed);
         }
         replies.into_iter().for_each(|reply| reply(outcome.clone()));
         outcome
+    }
+
+    fn commit(&mut self, round: Transaction) -> Result<(), StoreError> {
+        let snapshot = self.writer.commit(round)?;
+        if let Err(error) = self.last_round.write(snapshot.tree_head().round.index) {
+            tracing::warn!("the round's number was not noted: {error}");
+        }
+        self.latest.send_replace(sign(snapshot, &self.identity));
+        Ok(())
     }
 }

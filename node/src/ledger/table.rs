@@ -33,6 +33,7 @@ pub(crate) enum TableId {
     Holds = 19,
     Offers = 20,
     Listings = 21,
+    OldChains = 30,
     Tags = 40,
     ReceiptEvents = 41,
 }

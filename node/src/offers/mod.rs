@@ -18,7 +18,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use waymark_protocol::{Cid, identity::Did};
-use waymark_storage::{BlockReader, Snapshot, StoreError, View};
+use waymark_storage::{BlockReader, Snapshot, StoreError, Transaction, View};
 
 pub(crate) use self::{
     change::Change,
@@ -120,6 +120,22 @@ impl Offer {
 pub(crate) fn listing(view: &impl View, car: &Cid, index: &Cid) -> Result<Listing, StoreError> {
     let listing = LISTINGS.get(view, &[&car.to_bytes(), &index.to_bytes()])?;
     listing.ok_or_else(|| StoreError::Damaged(format!("index {index} is offered but not listed")))
+}
+
+/// Has the listings of a CAR that name the advertisement `old` name `new`.
+pub(crate) fn relist(
+    round: &mut Transaction,
+    car: &[u8],
+    old: Cid,
+    new: Cid,
+) -> Result<(), StoreError> {
+    for mut listing in LISTINGS.list(round, &[car], usize::MAX)? {
+        if listing.advertisement == old {
+            listing.advertisement = new;
+            LISTINGS.put(round, &[car, &listing.index.to_bytes()], &listing)?;
+        }
+    }
+    Ok(())
 }
 
 fn stored_index(snapshot: &Snapshot, index: &Cid) -> Result<BlockReader, StoreError> {

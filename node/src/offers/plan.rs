@@ -17,6 +17,9 @@ use crate::{abilities::AbilityError, chain, service::Service};
 /// such entries count as one against a space's allowance.
 const REPEATS_PER_ENTRY: u64 = 16;
 
+/// An index is stored, and so are its entry chunks, and sled writes each more than once.
+const STORED_PER_INDEX_BYTE: u64 = 8;
+
 #[derive(Default)]
 pub(super) struct Plan {
     /// The indexes that nobody offers any more.
@@ -76,9 +79,13 @@ impl Plan {
             ..Self::default()
         };
 
-        let store = service.ledger.store().clone();
+        let (store, disk) = (
+            service.ledger.store().clone(),
+            service.ledger.disk().clone(),
+        );
         let chunks = service.config.chunks_per_advertisement;
         let staged = service.ledger.read(move |round| {
+            disk.room_for(bytes.saturating_mul(STORED_PER_INDEX_BYTE))?;
             let stager = Stager {
                 store,
                 snapshot: &round.snapshot,

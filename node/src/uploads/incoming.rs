@@ -45,6 +45,7 @@ impl Incoming {
         let allowed = service.ledger.read(move |round| {
             let view = &round.snapshot;
             abilities::check_ticket(view, &terms)?;
+            node.ledger.disk().room_for(terms.size)?;
             super::check_room(view, &node, &terms, 0)?;
             super::check_room(view, &node, &terms, ahead).map_err(|error| match error {
                 AbilityError::QuotaExceeded { .. } => {
@@ -84,6 +85,7 @@ impl Incoming {
     }
 
     fn write_pending(mut self) -> Result<Self, AbilityError> {
+        (self.service.ledger.disk()).room_for(self.pending.len() as u64)?;
         self.hasher.update(&self.pending);
         self.file.write_all(&self.pending)?;
         self.pending.clear();
@@ -149,7 +151,7 @@ fn install(file: NamedTempFile, path: &Path) -> io::Result<()> {
 }
 
 /// Makes the names in a folder durable. Only Unix can, or needs to.
-pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     if cfg!(unix) {
         File::open(folder)?.sync_all()?;
     }

@@ -10,27 +10,30 @@ mod ticket;
 use std::{
     collections::HashMap,
     fs, io,
-    path::PathBuf,
+    path::{Path, PathBuf},
     sync::{Arc, Weak},
 };
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{StoreError, Transaction, View};
 
 use self::flight::Flights;
 pub(crate) use self::{
-    incoming::Incoming,
+    incoming::{Incoming, sync_folder},
     ticket::{Presented, Ticket},
 };
 use crate::{
     Config, NodeError,
     abilities::AbilityError,
+    folder::files_in,
     ledger::{LedgerError, Table, TableId},
     service::Service,
     spaces::{self, Usage},
 };
+
+pub(crate) const FOLDER: &str = "uploads";
 
 /// By CID.
 const UPLOADS: Table<Upload> = Table::new(TableId::Uploads);
@@ -49,15 +52,17 @@ pub(crate) struct Uploads {
     secret: [u8; 32],
     turns: Mutex<HashMap<Cid, Weak<tokio::sync::Mutex<()>>>>,
     flights: Flights,
+    /// Shared by whatever deletes a file.
+    freeing: RwLock<()>,
 }
 
 impl Uploads {
     /// Sets the folder up, and sweeps it. It blocks.
     pub(crate) fn open(config: &Config, view: &impl View) -> Result<Self, NodeError> {
-        let folder = config.data.join("uploads");
+        let folder = config.data.join(FOLDER);
         if !folder.exists() {
             fs::create_dir(&folder)?;
-            incoming::sync_folder(&config.data)?;
+            sync_folder(&config.data)?;
         }
         for file in fs::read_dir(&folder)? {
             let file = file?;
@@ -72,12 +77,18 @@ impl Uploads {
             secret: rand::random(),
             turns: Mutex::default(),
             flights: Flights::default(),
+            freeing: RwLock::default(),
         })
     }
 
     /// Where the upload is, if there is one. Whatever is there hashes to `cid`.
     pub(crate) fn path(&self, cid: &Cid) -> PathBuf {
         self.folder.join(cid.to_string())
+    }
+
+    /// Keeps every file from being deleted while the result lives. It blocks.
+    pub(crate) fn freeze(&self) -> RwLockWriteGuard<'_, ()> {
+        self.freeing.write()
     }
 
     fn turn(&self, cid: Cid) -> Arc<tokio::sync::Mutex<()>> {
@@ -92,6 +103,7 @@ impl Uploads {
         if is_held(view, cid).map_err(io::Error::other)? {
             return Ok(());
         }
+        let _not_frozen = self.freeing.read();
         match fs::remove_file(self.path(cid)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
             removed => removed,
@@ -111,7 +123,12 @@ pub(crate) async fn exclusively<T: Send + 'static>(
     let work = async move {
         let result = work.await;
         // After a failed commit, only the next start knows whether the file is held.
-        if !matches!(result, Err(AbilityError::Ledger(_))) {
+        if !matches!(
+            result,
+            Err(AbilityError::Ledger(
+                LedgerError::Store(_) | LedgerError::Stopped
+            ))
+        ) {
             let ledger = node.ledger.clone();
             let freed =
                 ledger.read(move |round| node.uploads.free_unless_held(&round.snapshot, &cid));
@@ -128,6 +145,24 @@ pub(crate) async fn exclusively<T: Send + 'static>(
     result
         .map_err(AbilityError::internal)?
         .ok_or(LedgerError::Stopped)?
+}
+
+/// The files in the data folder `data` that a space holds. It blocks.
+pub(crate) fn held_files(view: &impl View, data: &Path) -> io::Result<Vec<(Cid, PathBuf)>> {
+    let mut held = Vec::new();
+    for file in files_in(&data.join(FOLDER))? {
+        if let Some(Ok(cid)) = file.file_name().to_str().map(str::parse)
+            && is_held(view, &cid).map_err(io::Error::other)?
+        {
+            held.push((cid, file.path()));
+        }
+    }
+    Ok(held)
+}
+
+/// How many uploads are held.
+pub(crate) fn count(view: &impl View) -> Result<usize, StoreError> {
+    Ok(UPLOADS.list(view, &[], usize::MAX)?.len())
 }
 
 /// Whether any space holds `cid`.

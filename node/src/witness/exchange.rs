@@ -55,12 +55,16 @@ impl Witness {
         let standing = self.context.network.standing(&peer);
         for Dossier { seen, fork } in dossiers.into_values() {
             if let Some(fork) = fork {
+                for checkpoint in fork.checkpoints() {
+                    self.own.shown(&checkpoint).await;
+                }
                 self.accuse(fork);
             }
             let checkpoints = seen
                 .into_iter()
                 .flat_map(|it| [Some(it.accepted), it.unproved]);
             for checkpoint in checkpoints.flatten() {
+                self.own.shown(&checkpoint).await;
                 if let Some(case) = self.case_for(&checkpoint) {
                     case.heard(checkpoint, standing);
                 }

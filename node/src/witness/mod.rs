@@ -27,7 +27,7 @@ pub(crate) use self::{
     signed::{Evidence, Lineage, Signed, Verdict},
 };
 use crate::{
-    clock,
+    Config, clock,
     fetch::Fetcher,
     identity::Identity,
     ledger::{Ledger, Sealed},
@@ -43,6 +43,7 @@ pub(crate) struct Context {
     pub(crate) identity: Arc<Identity>,
     pub(crate) network: Network,
     pub(crate) files: Files,
+    pub(crate) config: Arc<Config>,
     pub(crate) tasks: Tasks,
 }
 

@@ -14,6 +14,7 @@ use waymark_protocol::log::{Attestation, Consistency};
 
 use super::{Context, Note, Quorum, QuorumError, Signed};
 use crate::{
+    folder::Mark,
     ledger::{Ledger, Sealed},
     net::Standing,
 };
@@ -73,6 +74,40 @@ impl OwnLog {
             collect(&mut round.cosignatures.write(), attestation, witness);
             self.gossiped.send_modify(|_| {});
         }
+    }
+
+    /// Stops the node, and marks its folder, if its own key signed `checkpoint` and its log lacks
+    /// that round. The folder is then an old copy, or the key is in use elsewhere.
+    pub(super) async fn shown(&self, checkpoint: &Signed) {
+        let Context {
+            identity,
+            config,
+            tasks,
+            ..
+        } = &*self.context;
+        if checkpoint.node() != identity.key.did() || config.may_fork {
+            return;
+        }
+        let (round, signed) = (checkpoint.round(), checkpoint.head.mth);
+        let (store, data, node) = (
+            self.ledger.store().clone(),
+            config.data.clone(),
+            tasks.clone(),
+        );
+        let compare = move || match store.snapshot().tree_head_at(round) {
+            Ok(Some(own)) if own.mth == signed => {}
+            Ok(_) => {
+                node.fail(format!(
+                    "a peer holds a round {round} that this node's key signed and its log lacks. \
+                     `waymark db restore` makes a node with a new key of its data folder"
+                ));
+                if let Err(error) = Mark::Behind.write(&data) {
+                    tracing::error!("the data folder was not marked: {error}");
+                }
+            }
+            Err(error) => tracing::error!("cannot read round {round}: {error}"),
+        };
+        tasks.blocking(compare).await;
     }
 
     /// Waits for a round that is no older than the latest now, and that `quorum` has cosigned.

@@ -68,6 +68,11 @@ impl Evidence {
         self.0.earlier.signer()
     }
 
+    pub(crate) fn checkpoints(&self) -> impl Iterator<Item = Signed> + use<> {
+        let both = [self.0.earlier.clone(), self.0.later.clone()];
+        both.into_iter().flat_map(Signed::try_from)
+    }
+
     /// The round that has two roots.
     pub(crate) fn round(&self) -> u64 {
         self.0.consistency.from

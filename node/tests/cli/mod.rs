@@ -3,8 +3,11 @@
 mod ads;
 mod audit;
 mod authority;
+mod db;
 mod dishonest;
 mod find;
+mod full_disk;
+mod kept_store;
 mod offer;
 mod run;
 mod stamp;

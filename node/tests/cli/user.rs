@@ -1,6 +1,12 @@
 //! A user with a home folder of their own, who types commands.
 
-use std::{fs, net::Ipv4Addr, path::PathBuf, process::Stdio, time::Duration};
+use std::{
+    fs,
+    net::Ipv4Addr,
+    path::{Path, PathBuf},
+    process::Stdio,
+    time::Duration,
+};
 
 use axum::Router;
 use serde_json::Value;
@@ -84,6 +90,17 @@ impl User {
         self.types(&format!("{line} --json")).await.exits(0).json()
     }
 
+    /// Types `line` again and again until it succeeds.
+    pub(super) async fn retries(&self, line: &str) {
+        let mut turns = tokio::time::interval(Duration::from_millis(200));
+        let wait = async {
+            while self.types(line).await.code != Some(0) {
+                turns.tick().await;
+            }
+        };
+        timeout(DEADLINE, wait).await.expect(line);
+    }
+
     /// Makes a key file, and gives its DID.
     pub(super) async fn new_key(&self, name: &str) -> String {
         text(&self.json(&format!("key new {name}")).await["did"])
@@ -139,6 +156,18 @@ impl Running {
             did: text(&ready["did"]),
             process,
             ready,
+        }
+    }
+}
+
+/// Copies the files under `from`, and like many tools leaves out empty folders.
+pub(super) fn copy_folder(from: &Path, to: &Path) {
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::create_dir_all(to).unwrap();
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
         }
     }
 }

@@ -60,7 +60,8 @@ async fn assert_not_cosigned(node: &Member, witness: &Member) {
 
 #[tokio::test]
 async fn a_witness_catches_rewritten_history_across_its_own_restarts() {
-    let mut net = Testnet::start(2).await.unwrap();
+    let net = Testnet::builder().configure(|_, config| config.may_fork = true);
+    let mut net = net.start(2).await.unwrap();
     let (liar, data) = (
         key(net.node(0).unwrap()),
         net.node(0).unwrap().data().to_owned(),
@@ -113,6 +114,7 @@ impl SplitView {
             let path = file.path().to_owned();
             let net = Testnet::builder().configure(move |number, config| {
                 config.allow_private = false;
+                config.may_fork = true;
                 config.key = (number == 1).then(|| path.clone());
             });
             let net = net.start(2).await.unwrap();

@@ -1,0 +1,35 @@
+//! The number of the last round that was signed, kept outside the database.
+//!
+//! sled takes damage to the end of its file for a crash, and opens at an earlier state without
+//! a word. This shows that up, and so too a database that was deleted or swapped for an old one.
+
+use std::{
+    fs::{self, File},
+    io::{self, Seek, Write},
+    path::Path,
+};
+
+const FILE: &str = "last-round";
+
+pub(crate) struct LastRound(File);
+
+impl LastRound {
+    pub(crate) fn open(folder: &Path) -> io::Result<Self> {
+        let mut options = File::options();
+        let options = options.write(true).create(true).truncate(false);
+        options.open(folder.join(FILE)).map(Self)
+    }
+
+    /// `round` is durable, so the file needs no sync: after a power cut it can only lag.
+    pub(crate) fn write(&mut self, round: u64) -> io::Result<()> {
+        self.0.rewind()?;
+        self.0.write_all(format!("{round:020}\n").as_bytes())
+    }
+
+    pub(super) fn read(folder: &Path) -> io::Result<Option<u64>> {
+        match fs::read(folder.join(FILE)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            read => Ok(String::from_utf8_lossy(&read?).trim().parse().ok()),
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! A data folder as a whole: checking it, copying it, and keeping a copy from signing a fork.
+
+mod check;
+mod copy;
+mod last_round;
+mod mark;
+mod succession;
+
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+};
+
+use waymark_protocol::identity::Did;
+use waymark_storage::{BackendError, SledBackend, Store, StoreError, Writer};
+
+pub(crate) use self::{
+    copy::{RestoredKey, back_up_running, prepare},
+    last_round::LastRound,
+    mark::Mark,
+    succession::succeed,
+};
+use crate::{
+    clock,
+    ledger::{Table, TableId},
+};
+
+pub(crate) const DATABASE: &str = "db";
+
+/// The key that signs this store's chain and log.
+pub(crate) const OWNER: Table<Did> = Table::new(TableId::Owner);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum FolderError {
+    #[error(transparent)]
+    Files(#[from] io::Error),
+    #[error(transparent)]
+    Open(#[from] BackendError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("{0} is no node's data folder, and no backup")]
+    NoStore(PathBuf),
+    #[error("{0} is not empty")]
+    NotEmpty(PathBuf),
+    #[error("{0} is not a folder that `waymark db backup` has made ready on the node's machine")]
+    NotPrepared(PathBuf),
+    #[error("the disk of {0} is too full for the copy")]
+    NoRoom(PathBuf),
+    #[error("{}: {mark}", folder.display())]
+    Marked { folder: PathBuf, mark: Mark },
+}
+
+/// A missing folder has none: many tools that move a backup drop its empty folders.
+pub(crate) fn files_in(folder: &Path) -> io::Result<Vec<fs::DirEntry>> {
+    match fs::read_dir(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
+        entries => entries?.collect(),
+    }
+}
+
+/// The folder of a node that is not running, or a backup. While this lives, no node can start on it.
+pub(crate) struct Folder {
+    path: PathBuf,
+    store: Store,
+    writer: Writer,
+}
+
+impl Folder {
+    /// It blocks, as do all its methods.
+    pub(crate) fn open(path: &Path) -> Result<Self, FolderError> {
+        if let Some(mark @ Mark::Unfinished) = Mark::read(path)? {
+            let folder = path.into();
+            return Err(FolderError::Marked { folder, mark });
+        }
+        Self::open_whatever_its_mark(path)
+    }
+
+    fn open_whatever_its_mark(path: &Path) -> Result<Self, FolderError> {
+        let database = path.join(DATABASE);
+        if !database.is_dir() {
+            return Err(FolderError::NoStore(path.into()));
+        }
+        let (store, writer) = Store::open(SledBackend::open(&database)?, clock::now())?;
+        Ok(Self {
+            path: path.into(),
+            store,
+            writer,
+        })
+    }
+
+    fn round(&self) -> u64 {
+        self.store.snapshot().tree_head().round.index
+    }
+
+    /// Why the folder's key may have signed more than it holds, if that is known.
+    fn mark(&self) -> io::Result<Option<Mark>> {
+        Mark::of(&self.path, self.round())
+    }
+}
