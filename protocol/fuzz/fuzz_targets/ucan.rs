@@ -1,0 +1,3 @@
+#![no_main]
+
+waymark_fuzz::target!(ucan);
