@@ -13,7 +13,7 @@ use crate::text;
 /// Reads the key in `path`.
 pub(crate) fn load(path: &Path) -> io::Result<SigningKey> {
     let read = || {
-        SigningKey::from_secret_text(text::decode(&fs::read(path)?)?.trim())
+        SigningKey::from_secret_text(&text::decode_word(&fs::read(path)?)?)
             .map_err(io::Error::other)
     };
     read().map_err(|error| about(path, "read", &error))

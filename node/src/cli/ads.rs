@@ -33,7 +33,7 @@ pub(super) struct Ads {
     #[arg(value_parser = publisher)]
     publisher: Publisher,
     /// Start at this advertisement, which the head then does not vouch for
-    #[arg(long, value_name = "CID", value_parser = link)]
+    #[arg(long, value_name = "CID", value_parser = values::cid)]
     from: Option<Cid>,
     /// How many advertisements to show, newest first
     #[arg(long, value_name = "N", default_value = "20", value_parser = values::count::<usize>)]
@@ -59,10 +59,6 @@ fn publisher(text: &str) -> Result<Publisher, String> {
         Some(provider) => Ok(Publisher::Of(provider)),
         None => text.parse().map(Publisher::At),
     }
-}
-
-fn link(text: &str) -> Result<Cid, &'static str> {
-    (text.trim().parse()).map_err(|_| "expected the CID of an advertisement")
 }
 
 impl Ads {

@@ -2,13 +2,13 @@
 
 use std::{
     fs::{self, File},
-    io::Read,
+    io::{self, Read},
     path::Path,
 };
 
 use waymark_protocol::ucan::Delegation;
 
-use super::Failure;
+use super::{Failure, subject::Subject};
 use crate::{keyfile, text};
 
 /// Spares the memory when a large CAR is named by mistake.
@@ -37,13 +37,29 @@ pub(super) fn read_delegation(path: &Path) -> Result<Delegation, Failure> {
             "{path} is empty, so it is no delegation"
         )));
     }
-    let text = text::decode(&bytes).ok().filter(|text| text.is_ascii());
+    let text = text::decode_word(&bytes)
+        .ok()
+        .filter(|text| text.is_ascii());
     Delegation::decode(text.as_ref().map_or(&bytes, String::as_bytes)).map_err(|error| {
         Failure::new(format!(
             "{} is not a usable delegation: {error}",
             path.display()
         ))
     })
+}
+
+/// Reads one CID a line, from standard input if `path` is `-`.
+pub(super) fn read_cids(path: &Path) -> Result<Vec<Subject>, Failure> {
+    let (name, bytes) = if path == Path::new("-") {
+        let mut bytes = Vec::new();
+        io::stdin().read_to_end(&mut bytes)?;
+        ("standard input".into(), bytes)
+    } else {
+        (path.to_string_lossy(), read(path)?)
+    };
+    let unusable = |problem: String| Failure::new(format!("{name}: {problem}"));
+    let text = text::decode(&bytes).map_err(|error| unusable(error.to_string()))?;
+    Subject::list(&text).map_err(unusable)
 }
 
 /// Replaces any file but a key's, which nothing could bring back.

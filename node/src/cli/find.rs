@@ -25,8 +25,11 @@ const LOOKUPS_AT_ONCE: usize = 8;
 )]
 pub(super) struct Find {
     /// CIDs, ipfs:// or gateway URLs (whose root is looked up), or multihashes in base58
-    #[arg(value_name = "CID", required = true)]
+    #[arg(value_name = "CID", required_unless_present = "list")]
     subjects: Vec<Subject>,
+    /// A file with one of those on each line, and comments after #; - is standard input
+    #[arg(long, value_name = "FILE")]
+    list: Option<PathBuf>,
     /// Write the node's answers as they came, for `waymark verify`
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
@@ -35,7 +38,10 @@ pub(super) struct Find {
 }
 
 impl Find {
-    pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
+    pub(super) async fn execute(mut self, output: Output) -> Result<Exit, Failure> {
+        if let Some(file) = &self.list {
+            self.subjects.extend(files::read_cids(file)?);
+        }
         let lookups = self.node.connect().await?;
         let client = &lookups.client;
         let mut outcomes = stream::iter(&self.subjects)

@@ -25,6 +25,7 @@ mod revoke;
 mod run;
 mod settings;
 mod settings_file;
+mod spelling;
 mod stamp;
 mod status;
 mod subject;
@@ -97,7 +98,9 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    let matches = Cli::command().get_matches();
+    let command = Cli::command();
+    spelling::note_unknown_variables(&command);
+    let matches = command.get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let given = matches.subcommand().map_or(&matches, |(_, given)| given);
     let exit = execute(cli, given).unwrap_or_else(|failure| failure.report());

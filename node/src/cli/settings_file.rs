@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use toml::{Table, Value};
 
-use super::settings::Settings;
+use super::{settings::Settings, spelling};
 use crate::text;
 
 /// The settings whose values may be paths.
@@ -43,12 +43,21 @@ pub(super) fn apply(
 }
 
 fn read(file: &Path) -> Result<Table, String> {
-    let text = fs::read(file).and_then(|bytes| text::decode(&bytes));
+    let text = fs::read(file).and_then(|bytes| text::decode_lines(&bytes));
     let text = text.map_err(|error| format!("cannot read the settings: {error}"))?;
     text.parse().map_err(|error: toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start));
         let line = before.unwrap_or_default().split('\n').count();
-        format!("line {line} is not TOML: {}", error.message())
+        // The parser's message would point at something that looks right.
+        let unseen = |c: &char| !c.is_ascii() && text::is_blank(*c);
+        let mut characters = text.lines().nth(line - 1).unwrap_or_default().chars();
+        let hint = characters.find(unseen).map_or_else(String::new, |c| {
+            format!(
+                " (it holds the invisible U+{:04X}: type it again)",
+                c as u32
+            )
+        });
+        format!("line {line} is not TOML: {}{hint}", error.message())
     })
 }
 
@@ -58,11 +67,9 @@ fn flag_named<'a>(flags: &'a Command, name: &str) -> Result<&'a Arg, String> {
     if let Some((_, flag)) = names().find(|(long, _)| *long == spelt) {
         return Ok(flag);
     }
-    let likeness = |long| strsim::jaro_winkler(&spelt.to_lowercase(), long);
-    let nearest = names().max_by(|(a, _), (b, _)| likeness(a).total_cmp(&likeness(b)));
     Err(format!(
         "there is no setting `{name}`; the nearest is `{}` (`waymark run --help` lists them all)",
-        nearest.map_or("", |(long, _)| long)
+        spelling::nearest(&spelt, names().map(|(long, _)| long))
     ))
 }
 
@@ -74,8 +81,10 @@ fn arguments(flag: &Arg, value: Value, folder: &Path) -> Result<Vec<String>, &'s
     };
     let argument = |value| {
         let text = match value {
-            Value::String(path) if PATHS.contains(&name) => resolve(path, folder),
-            Value::String(text) => text,
+            Value::String(text) => match text.trim_matches(text::is_blank) {
+                path if PATHS.contains(&name) => resolve(path, folder),
+                text => text.into(),
+            },
             Value::Integer(number) => number.to_string(),
             Value::Boolean(switch) => switch.to_string(),
             Value::Array(_) => return Err("expected one value, not a list"),
@@ -87,9 +96,9 @@ fn arguments(flag: &Arg, value: Value, folder: &Path) -> Result<Vec<String>, &'s
 }
 
 /// No shell has expanded `~`, and the file means the same from any working folder.
-fn resolve(path: String, folder: &Path) -> String {
+fn resolve(path: &str, folder: &Path) -> String {
     if path.is_empty() || path.contains("://") {
-        return path;
+        return path.into();
     }
     let in_home = (path.strip_prefix("~/")).and_then(|rest| Some(env::home_dir()?.join(rest)));
     let path = in_home.unwrap_or_else(|| folder.join(path));

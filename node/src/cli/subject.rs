@@ -2,10 +2,14 @@
 
 use std::str::FromStr;
 
+use percent_encoding::percent_decode_str;
 use waymark_protocol::block;
+
+use crate::text;
 
 /// Base58 takes quadratic time.
 const LONGEST: usize = 4096;
+const MOST_SLASHES: usize = 16;
 
 #[derive(Debug, Clone)]
 pub(super) struct Subject {
@@ -24,15 +28,49 @@ impl Subject {
     }
 
     /// The root that a URL or a path names. What follows it is inside that root's DAG.
-    fn in_url(text: &str) -> Option<Self> {
-        let rest = text.split_once("://").map_or(text, |(_, rest)| rest);
-        let path = rest.split_once("/ipfs/").map(|(_, path)| path);
-        // A CID comes first in `ipfs://CID` and in the host `CID.ipfs.example`.
-        let mut starts = [Some(rest), path].into_iter().flatten();
-        starts.find_map(|start| {
-            let name = start.split(['/', '?', '#', '.']).next()?;
-            block::multihash_in_cid(name).and_then(|_| Self::named(name))
+    fn in_url(url: &str) -> Option<Self> {
+        // A second entry on the line must not pass for part of the first one's path.
+        if url.contains(text::is_blank) {
+            return None;
+        }
+        let (scheme, rest) = url.split_once("://").unwrap_or(("ipfs", url));
+        let rest = rest.split(['?', '#']).next()?;
+        let host = rest.split('/').next()?;
+        // An IPNS name looks like a CID too, so only the places that mean content are tried.
+        let places = [
+            scheme.eq_ignore_ascii_case("ipfs").then_some(rest),
+            host.split_once(".ipfs.").map(|(label, _)| label),
+            rest.split_once("/ipfs/").map(|(_, path)| path),
+        ];
+        places.into_iter().flatten().find_map(Self::at_start)
+    }
+
+    /// A CID in base64 may hold slashes of its own, escaped or not.
+    fn at_start(path: &str) -> Option<Self> {
+        let ends = path.match_indices('/').map(|(end, _)| end);
+        ends.take(MOST_SLASHES).chain([path.len()]).find_map(|end| {
+            let name = percent_decode_str(&path[..end]).decode_utf8().ok()?;
+            block::multihash_in_cid(&name).and_then(|_| Self::named(&name))
         })
+    }
+
+    /// One on each line. A `#` starts a comment, unless it is within a word, as in a URL.
+    pub(super) fn list(lines: &str) -> Result<Vec<Self>, String> {
+        let mut subjects = Vec::new();
+        for (number, line) in (1..).zip(lines.lines()) {
+            let mut before_marks = line.match_indices('#').map(|(mark, _)| &line[..mark]);
+            let entry =
+                before_marks.find(|before| before.chars().last().is_none_or(text::is_blank));
+            let entry = entry.unwrap_or(line);
+            if !entry.chars().all(text::is_blank) {
+                let subject = entry.parse();
+                subjects.push(subject.map_err(|problem| format!("line {number}: {problem}"))?);
+            }
+        }
+        if subjects.is_empty() {
+            return Err("it lists no CID".into());
+        }
+        Ok(subjects)
     }
 }
 
@@ -40,7 +78,7 @@ impl FromStr for Subject {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Some(text.trim())
+        Some(text.trim_matches(text::is_blank))
             .filter(|text| text.len() <= LONGEST)
             .and_then(|text| Self::named(text).or_else(|| Self::in_url(text)))
             .ok_or("expected a CID, an ipfs:// or gateway URL, or a multihash in base58")
@@ -50,6 +88,7 @@ impl FromStr for Subject {
 #[cfg(test)]
 mod tests {
     use cid::multibase::Base;
+    use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
     use waymark_protocol::block::{Block, codec};
 
     use super::*;
@@ -62,17 +101,25 @@ mod tests {
             format!(" {cid}\r"),
             format!("ipfs://{cid}/a/ipfs/b"),
             format!("/ipfs/{cid}"),
+            format!("ipfs://{}#a", bs58::encode(&multihash).into_string()),
             format!("https://gateway.example/ipfs/{cid}?format=raw"),
             format!("https://{cid}.ipfs.gateway.example/a"),
             bs58::encode(&multihash).into_string(),
         ];
-        let bases = [
-            Base::Base16Upper,
-            Base::Base36Lower,
-            Base::Base58Btc,
-            Base::Base64,
-        ];
-        forms.extend(bases.map(|base| cid.to_string_of_base(base).unwrap()));
+        for code in "079fFbBcCvVtThkKRZzmMuU🚀".chars() {
+            let name = cid
+                .to_string_of_base(Base::from_code(code).unwrap())
+                .unwrap();
+            let escaped = utf8_percent_encode(&name, NON_ALPHANUMERIC);
+            forms.push(format!("https://gateway.example/ipfs/{escaped}/a#b"));
+            forms.extend([
+                format!(
+                    "ipfs://{}/a?b",
+                    name.replace('%', "%25").replace(' ', "%20")
+                ),
+                name,
+            ]);
+        }
         for form in forms {
             assert_eq!(
                 form.parse::<Subject>().unwrap().multihash,
@@ -94,6 +141,10 @@ mod tests {
             "bafkreia",
             "https://11.example/a",
             "ipfs://",
+            "ipns://bafkqaaa",
+            "https://bafkqaaa.ipns.gateway.example/",
+            "https://gateway.example/?next=/ipfs/bafkqaaa",
+            "bafkqaaa bafkqaaa",
         ] {
             assert!(text.parse::<Subject>().is_err(), "{text}");
         }

@@ -5,6 +5,7 @@ use std::{str::FromStr, time::Duration};
 use url::Url;
 use waymark_protocol::{Cid, Multiaddr, PeerId, identity::Did, ipni};
 
+use super::subject::Subject;
 use crate::identity;
 
 /// Far enough, and far from overflowing a clock.
@@ -79,7 +80,9 @@ pub(super) fn multiaddr(text: &str) -> Result<Multiaddr, String> {
 }
 
 pub(super) fn cid(text: &str) -> Result<Cid, &'static str> {
-    (text.trim().parse()).map_err(|_| "expected a CID, such as the bagbaiera… that `offer` printed")
+    (text.parse().ok())
+        .and_then(|subject: Subject| subject.name.parse().ok())
+        .ok_or("expected a CID, or an ipfs:// or gateway URL")
 }
 
 /// Any kind of peer ID, or the `did:key` that stands for one.

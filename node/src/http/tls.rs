@@ -11,7 +11,7 @@ use tokio_rustls::{
     },
 };
 
-use crate::{Config, NodeError};
+use crate::{Config, NodeError, text};
 
 /// HTTP/2's name in ALPN.
 pub(super) const HTTP2: &[u8] = b"h2";
@@ -38,11 +38,14 @@ fn load(certificate_file: &Path, key_file: &Path) -> Result<TlsAcceptor, String>
     };
     let bad_key =
         |problem: &dyn Display| format!("cannot use the TLS key {}: {problem}", key_file.display());
-    let pem = fs::read(certificate_file).map_err(|error| bad_certificate(&error))?;
+    // The text around a PEM section may be in any code page.
+    let decode = |bytes: Vec<u8>| text::decode_lines(&bytes).map_or(bytes, String::into_bytes);
+    let read = |file: &Path| fs::read(file).map(decode);
+    let pem = read(certificate_file).map_err(|error| bad_certificate(&error))?;
     let chain = Result::<Vec<_>, _>::from_iter(CertificateDer::pem_slice_iter(&pem));
     let chain = (chain.ok().filter(|chain| !chain.is_empty()))
         .ok_or_else(|| bad_certificate(&"it holds no certificate in PEM"))?;
-    let pem = fs::read(key_file).map_err(|error| bad_key(&error))?;
+    let pem = read(key_file).map_err(|error| bad_key(&error))?;
     let key = PrivateKeyDer::from_pem_slice(&pem)
         .map_err(|_| bad_key(&"it holds no unencrypted private key in PEM"))?;
 

@@ -12,5 +12,6 @@ mod offer;
 mod run;
 mod stamp;
 mod tls;
+mod typed;
 mod user;
 mod witness;

@@ -25,7 +25,10 @@ use waymark_protocol::{
     ipni::Announce,
 };
 
-use super::user::{DEADLINE, Ran, Running, User, text};
+use super::{
+    typed::as_saved,
+    user::{DEADLINE, Ran, Running, User, text},
+};
 use crate::{
     content::Content,
     fixture::{Rig, key},
@@ -96,6 +99,23 @@ async fn an_unusable_pair_is_named_before_anything_is_written() {
         user.types(&line).await.exits(2).says(words);
     }
     assert!(!user.path("node").exists());
+}
+
+#[tokio::test]
+async fn a_pair_reads_the_same_however_saved() {
+    let user = User::new();
+    certify(&user, "node");
+    let client = client(&user).build().unwrap();
+    let [certificates, keys] =
+        ["node.pem", "node.key"].map(|name| as_saved(str::from_utf8(&user.read(name)).unwrap()));
+    for (certificate, key) in certificates.into_iter().zip(keys) {
+        user.write("node.pem", certificate);
+        user.write("node.key", key);
+        let mut node = user.starts_node(TLS).await;
+        let providers = client.get(format!("{}/providers", node.url));
+        assert_eq!(providers.send().await.unwrap().status(), 200);
+        node.process.kill().await.unwrap();
+    }
 }
 
 #[tokio::test]
