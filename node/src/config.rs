@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use ipnet::IpNet;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, identity::Did};
 
@@ -62,6 +63,13 @@ pub struct Config {
     pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
     pub mirror: bool,
+    /// How many connections the HTTP port takes. One client gets a quarter of them.
+    pub max_connections: usize,
+    /// Requests a minute for each client, under `/api/v1/`. Timestamps get ten times as many,
+    /// and the log is free to read. With 0 there is no limit.
+    pub api_rate: u32,
+    /// Proxies whose `X-Forwarded-For` says who the client is.
+    pub trusted_proxies: Vec<IpNet>,
     /// How long a fetch waits for a response, and then for each next piece of it.
     pub fetch_timeout: Duration,
     /// How often publishers and peers are asked for their heads, in case an announce was lost.
@@ -104,6 +112,9 @@ impl Config {
             allowed_publishers: Vec::new(),
             block_by_default: false,
             mirror: false,
+            max_connections: 4096,
+            api_rate: 60,
+            trusted_proxies: Vec::new(),
             fetch_timeout: crate::fetch::DEFAULT_TIMEOUT,
             poll_interval: Duration::from_secs(60),
             hide_after: Duration::from_hours(7 * 24),

@@ -343,12 +343,14 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         ledger,
         fetcher,
         ingest,
+        limits: http::Limits::default(),
         tasks: tasks.clone(),
     });
 
     let router = http::router(&service);
-    net::http::serve(swarm.http, router.clone());
-    net::aiip::serve(&network, swarm.aiip, http::aiip_handler(router.clone()));
+    let for_peers = http::for_peers(router.clone(), &service);
+    net::http::serve(swarm.http, for_peers.clone());
+    net::aiip::serve(&network, swarm.aiip, http::aiip_handler(for_peers));
     tasks.spawn(http::serve(listener, tls, router, Arc::clone(&service)));
     service.ingest.listen(network.clone(), swarm.events);
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    Config, abilities::Authority, fetch::Fetcher, identity::Identity, ingest::Ingest,
+    Config, abilities::Authority, fetch::Fetcher, http::Limits, identity::Identity, ingest::Ingest,
     ledger::Ledger, offers::Offers, tasks::Tasks, uploads::Uploads, witness::Witness,
 };
 
@@ -17,5 +17,6 @@ pub(crate) struct Service {
     pub(crate) uploads: Uploads,
     pub(crate) offers: Offers,
     pub(crate) witness: Arc<Witness>,
+    pub(crate) limits: Limits,
     pub(crate) tasks: Tasks,
 }

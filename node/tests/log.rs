@@ -153,9 +153,20 @@ async fn a_listener_starts_at_the_next_round_and_may_ask_for_cbor() {
 
 #[tokio::test]
 async fn listeners_that_do_not_read_are_capped_and_hold_nothing_up() {
-    let (rig, mut idle) = (Rig::open().await, Vec::new());
-    for _ in 0..256 {
-        idle.push(listen(live(&rig, "?from=0")).await.unwrap());
+    let proxy = "127.0.0.1/32".parse().unwrap();
+    let rig = Rig::with(|config| config.trusted_proxies = vec![proxy]).await;
+    let mut idle = Vec::new();
+    for client in ["192.0.2.1", "192.0.2.2", "192.0.2.3", "192.0.2.4"] {
+        let request = || {
+            let mut request = live(&rig, "?from=0");
+            let client = client.parse().unwrap();
+            request.headers_mut().insert("x-forwarded-for", client);
+            request
+        };
+        for _ in 0..64 {
+            idle.push(listen(request()).await.unwrap());
+        }
+        assert_eq!(listen(request()).await.err(), Some(429));
     }
     assert_eq!(listen(live(&rig, "")).await.err(), Some(503));
     for _ in 0..10 {

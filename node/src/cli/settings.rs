@@ -3,7 +3,7 @@
 use std::{
     fmt::Display,
     io,
-    net::{SocketAddr, ToSocketAddrs},
+    net::{IpAddr, SocketAddr, ToSocketAddrs},
     path::PathBuf,
     str::FromStr,
     time::Duration,
@@ -13,6 +13,7 @@ use clap::{
     Arg, Args,
     builder::{BoolishValueParser, NonEmptyStringValueParser},
 };
+use ipnet::IpNet;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, identity::Did};
 
@@ -88,6 +89,15 @@ pub(super) struct Settings {
     /// Keep the chains that are ingested, and serve them to peers
     #[arg(long, env = "WAYMARK_MIRROR", switch = ())]
     mirror: Option<bool>,
+    /// How many HTTP connections to take; one client gets a quarter [default: 4096]
+    #[arg(long, env = "WAYMARK_MAX_CONNECTIONS", value_name = "N", value_parser = values::count::<usize>)]
+    max_connections: Option<usize>,
+    /// Requests a minute for each client under /api/v1/, where timestamps get ten times as many and the log is free to read; 0 for no limit [default: 60]
+    #[arg(long, env = "WAYMARK_API_RATE", value_name = "N", value_parser = rate)]
+    api_rate: Option<u32>,
+    /// A proxy, or a network of them, whose X-Forwarded-For names the client; repeatable
+    #[arg(long, env = "WAYMARK_TRUSTED_PROXY", value_name = "CIDR", value_delimiter = ',', value_parser = network)]
+    trusted_proxy: Vec<IpNet>,
     /// How long a fetch waits for a response, and then for each next piece of it [default: 30]
     #[arg(long, env = "WAYMARK_FETCH_TIMEOUT", value_name = "DURATION", value_parser = values::interval)]
     fetch_timeout: Option<Duration>,
@@ -137,6 +147,9 @@ impl Settings {
             allowed_publishers: self.allow_publisher,
             block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
+            max_connections: self.max_connections.unwrap_or(default.max_connections),
+            api_rate: self.api_rate.unwrap_or(default.api_rate),
+            trusted_proxies: self.trusted_proxy,
             fetch_timeout: self.fetch_timeout.unwrap_or(default.fetch_timeout),
             poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
             hide_after: self.hide_after.unwrap_or(default.hide_after),
@@ -182,6 +195,16 @@ fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     addresses
         .min_by_key(SocketAddr::is_ipv6)
         .ok_or("expected a host and a port, such as 127.0.0.1:3000")
+}
+
+fn rate(text: &str) -> Result<u32, &'static str> {
+    (text.trim().parse()).map_err(|_| "expected a whole number, or 0 for no limit")
+}
+
+fn network(text: &str) -> Result<IpNet, &'static str> {
+    let text = text.trim();
+    let network = (text.parse()).or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    network.map_err(|_| "expected an address or a network, such as 10.0.0.0/8")
 }
 
 fn pair<T: FromStr<Err: Display>>(text: &str) -> Result<(T, T), String> {

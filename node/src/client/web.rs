@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reqwest::{Method, RequestBuilder, redirect};
+use reqwest::{Method, RequestBuilder, Response, header, redirect};
 use url::{Host, Url};
 
 use super::{ClientError, transport::Reply};
@@ -11,6 +11,9 @@ use crate::net::{AGENT, root_cause};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// As much as an AIIP envelope carries.
 const MOST_REPLY_BYTES: usize = 16 << 20;
+/// An overloaded node is asked again this often, if it names a wait no longer than this.
+const RETRIES: usize = 4;
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 pub(super) struct Web {
     http: reqwest::Client,
@@ -44,7 +47,7 @@ impl Web {
 
     pub(super) async fn send(&self, request: RequestBuilder) -> Result<Reply, ClientError> {
         let failed = |error: reqwest::Error| unreachable(&self.base, root_cause(&error));
-        let mut response = request.send().await.map_err(failed)?;
+        let mut response = send_patiently(request).await.map_err(failed)?;
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             if body.len() + chunk.len() > MOST_REPLY_BYTES {
@@ -56,6 +59,27 @@ impl Web {
         let status = response.status().as_u16();
         Ok(Reply { status, body })
     }
+}
+
+async fn send_patiently(request: RequestBuilder) -> reqwest::Result<Response> {
+    for _ in 0..RETRIES {
+        // A streamed body has no copy.
+        let Some(copy) = request.try_clone() else {
+            break;
+        };
+        let response = copy.send().await?;
+        match wait_asked_by(&response) {
+            Some(wait) => tokio::time::sleep(wait).await,
+            None => return Ok(response),
+        }
+    }
+    request.send().await
+}
+
+fn wait_asked_by(response: &Response) -> Option<Duration> {
+    let seconds = response.headers().get(header::RETRY_AFTER)?.to_str().ok()?;
+    let wait = Duration::from_secs(seconds.parse().ok()?);
+    (matches!(response.status().as_u16(), 429 | 503) && wait <= LONGEST_WAIT).then_some(wait)
 }
 
 fn unreachable(base: &Url, reason: String) -> ClientError {

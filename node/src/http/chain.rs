@@ -1,11 +1,11 @@
 //! IPNI's publishing side: serving chains, and taking announces.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Json, Router,
-    body::Bytes,
-    extract::{DefaultBodyLimit, Path, State},
+    Extension, Json, Router,
+    body::Body,
+    extract::{Path, State},
     http::{HeaderMap, HeaderName, StatusCode, header},
     response::{IntoResponse, Response},
     routing::{get, put},
@@ -16,7 +16,7 @@ use waymark_protocol::{
     ipni::{self, Announce, SignedHead},
 };
 
-use super::{ApiError, Node, accept};
+use super::{ApiError, Caller, Node, accept};
 use crate::{
     announcer, chain,
     ingest::{self, KnownHead, Lead, Orders},
@@ -24,19 +24,22 @@ use crate::{
 };
 
 const LONGEST_ANNOUNCE: usize = 1 << 20;
-const RETRY_AFTER_SECONDS: u64 = 30;
+const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// Any cache may keep a head, but must ask whether it still stands.
 const REVALIDATE: (HeaderName, &str) = (header::CACHE_CONTROL, "no-cache");
 
 pub(super) fn routes() -> Router<Arc<Service>> {
-    let announce = put(announce).layer(DefaultBodyLimit::max(LONGEST_ANNOUNCE));
     Router::new()
         .route("/ipni/v1/ad/head", get(own_head))
         .route("/ipni/v1/ad/{cid}", get(block))
         .route("/ipni/v1/heads", get(known_heads))
         .route("/ipni/v1/heads/{publisher}", get(mirrored_head))
-        .route("/announce", announce.clone())
-        .route("/ingest/announce", announce)
+}
+
+pub(super) fn announce_routes() -> Router<Arc<Service>> {
+    Router::new()
+        .route("/announce", put(announce))
+        .route("/ingest/announce", put(announce))
 }
 
 fn head_response(request: &HeaderMap, signed: Vec<u8>) -> Response {
@@ -146,9 +149,15 @@ async fn block(State(node): Node, Path(cid): Path<String>) -> Result<Response, A
 
 async fn announce(
     State(node): Node,
+    Extension(caller): Extension<Caller>,
     headers: HeaderMap,
-    body: Bytes,
+    body: Body,
 ) -> Result<Response, ApiError> {
+    let body = node
+        .limits
+        .bodies
+        .read(caller, body, LONGEST_ANNOUNCE)
+        .await?;
     let json = headers
         .get(header::CONTENT_TYPE)
         .is_some_and(|value| value.as_bytes().starts_with(b"application/json"));
@@ -175,12 +184,8 @@ async fn announce(
         ..Lead::default()
     };
     if !node.ingest.follow(publisher, lead) {
-        let busy = ApiError::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "busy",
-            "too many publishers are being synced",
-        );
-        return Ok(([(header::RETRY_AFTER, RETRY_AFTER_SECONDS)], busy).into_response());
+        let message = "too many publishers are being synced";
+        return Err(ApiError::busy(message, RETRY_AFTER));
     }
     Ok(StatusCode::NO_CONTENT.into_response())
 }

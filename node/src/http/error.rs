@@ -1,9 +1,11 @@
 //! Errors as `{"code", "message"}`.
 
+use std::time::Duration;
+
 use axum::{
     Json,
     extract::rejection::{PathRejection, QueryRejection},
-    http::StatusCode,
+    http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
 use serde_json::json;
@@ -12,10 +14,12 @@ use waymark_storage::StoreError;
 use crate::{ledger::LedgerError, witness::QuorumError};
 
 #[derive(Debug)]
-pub(super) struct ApiError {
+pub(crate) struct ApiError {
     status: StatusCode,
     code: &'static str,
     message: String,
+    /// In seconds.
+    retry_after: Option<u64>,
 }
 
 impl ApiError {
@@ -24,7 +28,29 @@ impl ApiError {
             status,
             code,
             message: message.to_string(),
+            retry_after: None,
         }
+    }
+
+    /// The node is overloaded.
+    pub(super) fn busy(message: impl ToString, wait: Duration) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message).retry_after(wait)
+    }
+
+    /// The caller has had its share.
+    pub(super) fn too_many(message: impl ToString, wait: Duration) -> Self {
+        Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", message).retry_after(wait)
+    }
+
+    fn retry_after(mut self, wait: Duration) -> Self {
+        self.retry_after = Some(wait.as_secs_f64().ceil().max(1.0) as u64);
+        self
+    }
+
+    /// For a route whose errors are plain text.
+    pub(super) fn into_text(self) -> Response {
+        let retry = self.retry_after.map(|wait| [(header::RETRY_AFTER, wait)]);
+        (self.status, retry, self.message).into_response()
     }
 
     pub(super) fn bad_request(code: &'static str, message: impl ToString) -> Self {
@@ -89,10 +115,12 @@ impl From<QuorumError> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        (
-            self.status,
-            Json(json!({ "code": self.code, "message": self.message })),
-        )
-            .into_response()
+        let mut body = json!({ "code": self.code, "message": self.message });
+        // In the body too, because AIIP has no headers.
+        let retry = self.retry_after.map(|wait| {
+            body["retry_after"] = wait.into();
+            [(header::RETRY_AFTER, wait)]
+        });
+        (self.status, retry, Json(body)).into_response()
     }
 }

@@ -3,8 +3,8 @@
 use std::{num::NonZeroUsize, sync::Arc};
 
 use axum::{
-    Json, Router,
-    body::Body,
+    Extension, Json, Router,
+    body::{Body, Bytes},
     extract::{
         FromRequestParts, Path, Query, State,
         rejection::{PathRejection, QueryRejection},
@@ -18,7 +18,7 @@ use serde_json::json;
 use waymark_protocol::iil::{Handle, HashId, InvalidHandle};
 use waymark_storage::StoreError;
 
-use super::{ApiError, Node, find::multihash_of, query, witness};
+use super::{ApiError, Caller, Node, find::multihash_of, limits, query, witness};
 use crate::{
     clock, handles, identity,
     ledger::{LedgerError, Room, Sealed},
@@ -36,7 +36,11 @@ pub(super) fn routes() -> Router<Arc<Service>> {
         .route("/iil/find/{cid}", get(find))
         .route("/iil/resolve/{handle}", get(resolve))
         .route("/iil/get/{hashid}", get(by_hashid))
-        .route("/iil/query", post(run_query))
+}
+
+/// A query takes its turn only once its body has come.
+pub(super) fn query_routes() -> Router<Arc<Service>> {
+    Router::new().route("/iil/query", post(take_query))
 }
 
 /// Chooses the round that a request is answered from.
@@ -189,8 +193,20 @@ async fn by_hashid(
     Ok(respond(answer.is_absent(), answer))
 }
 
-async fn run_query(State(node): Node, rounds: Rounds, body: Body) -> Result<Response, ApiError> {
-    let asked = query::read(body, node.config.iil_max_body_bytes).await?;
+async fn take_query(
+    State(node): Node,
+    Extension(caller): Extension<Caller>,
+    rounds: Rounds,
+    body: Body,
+) -> Result<Response, ApiError> {
+    let most = usize::try_from(node.config.iil_max_body_bytes).unwrap_or(usize::MAX);
+    let body = node.limits.bodies.read(caller, body, most).await?;
+    limits::look_up(&node, caller, run_query(rounds, body)).await
+}
+
+async fn run_query(rounds: Rounds, body: Bytes) -> Result<Response, ApiError> {
+    let asked = (rounds.node.tasks).blocking(move || query::read(&body));
+    let asked = asked.await?;
     let read = move |round: &Sealed| {
         lookup::query(round, asked.query, &asked.multihashes, limit(asked.limit))
     };

@@ -11,7 +11,6 @@ use axum::{
         rejection::QueryRejection,
         ws::{Message, WebSocket, WebSocketUpgrade, rejection::WebSocketUpgradeRejection},
     },
-    http::StatusCode,
     response::Response,
     routing::get,
 };
@@ -20,19 +19,21 @@ use futures::{Stream, StreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
 use tokio::{
-    sync::{Semaphore, oneshot},
+    sync::oneshot,
     time::{sleep, timeout},
 };
 use waymark_protocol::log::TreeHead;
 
 use super::{
-    ApiError, Node,
+    ApiError, Caller, Node,
+    limits::Shares,
     log::slash_optional,
     negotiate::{self, Format},
 };
 use crate::{identity::Identity, service::Service};
 
 const MOST_LISTENERS: usize = 256;
+const MOST_LISTENERS_EACH: usize = 64;
 /// How long a listener may take to accept a message, or to answer a ping.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// A listener has nothing to say but pings, pongs and goodbye.
@@ -41,7 +42,7 @@ const LARGEST_INCOMING: usize = 1 << 10;
 const WRITE_BUFFER: usize = 64 << 10;
 
 pub(super) fn routes() -> Router<Arc<Service>> {
-    let slots = Arc::new(Semaphore::new(MOST_LISTENERS));
+    let slots = Shares::new("listeners", MOST_LISTENERS, MOST_LISTENERS_EACH);
     slash_optional([("/api/v1/mth/live", get(listen))]).layer(Extension(slots))
 }
 
@@ -52,7 +53,8 @@ struct Start {
 
 async fn listen(
     State(node): Node,
-    Extension(slots): Extension<Arc<Semaphore>>,
+    Extension(slots): Extension<Shares>,
+    Extension(caller): Extension<Caller>,
     Extension(format): Extension<Format>,
     start: Result<Query<Start>, QueryRejection>,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
@@ -64,14 +66,7 @@ async fn listen(
     if from > next {
         return Err(ApiError::not_found(format!("the next round is {next}")));
     }
-    let slot = slots.try_acquire_owned().map_err(|_| {
-        let message = format!("the node has {MOST_LISTENERS} listeners already");
-        ApiError::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            "too_many_listeners",
-            message,
-        )
-    })?;
+    let slot = slots.take(caller, 1)?;
 
     // The task that axum starts is not the node's, so all that it does is hand the socket over.
     let (hand_over, socket) = oneshot::channel();

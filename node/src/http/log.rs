@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use waymark_protocol::log::{Checkpoint, Consistency, OpenRound, TreeHead, tree};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{ApiError, Node, live, negotiate, timestamps};
+use super::{ApiError, Node, limits, live, negotiate, timestamps};
 use crate::{service::Service, stamps::Position};
 
 const MOST_ROUNDS: u64 = 1000;
@@ -34,8 +34,10 @@ pub(super) fn routes(service: &Arc<Service>) -> Router<Arc<Service>> {
         ("/api/v1/mth/{index}/events", get(events)),
         ("/api/v1/mth/{index}/in/{to}", get(inclusion)),
     ])
-    .merge(live::routes())
     .merge(timestamps::routes())
+    .route_layer(from_fn_with_state(Arc::clone(service), limits::costly))
+    .merge(live::routes())
+    .merge(timestamps::stamping_routes(&service.config))
     .route_layer(from_fn_with_state(Arc::clone(service), negotiate::respond))
 }
 

@@ -7,6 +7,7 @@ mod error;
 mod find;
 mod gateway;
 mod iil;
+mod limits;
 mod live;
 mod log;
 mod negotiate;
@@ -25,19 +26,24 @@ mod witness;
 use std::sync::Arc;
 
 use axum::{
-    Router,
+    Extension, Router,
     body::{Body, to_bytes},
-    extract::Request,
+    extract::{Request, State},
     http::{HeaderValue, Method, StatusCode, header},
-    middleware::{self, Next},
+    middleware::{self, Next, from_fn_with_state},
     response::{IntoResponse, Response},
 };
+use bytes::Bytes;
 use futures::future::BoxFuture;
 use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
+use waymark_protocol::PeerId;
 
-use self::error::ApiError;
-pub(crate) use self::{server::serve, tls::tls_acceptor};
+use self::{
+    error::ApiError,
+    limits::{Caller, RateLimit},
+};
+pub(crate) use self::{limits::Limits, server::serve, tls::tls_acceptor};
 use crate::service::Service;
 
 const AIIP_PATHS: [&str; 5] = [
@@ -49,40 +55,74 @@ const AIIP_PATHS: [&str; 5] = [
 ];
 
 /// What a handler takes to reach the node.
-type Node = axum::extract::State<Arc<Service>>;
+type Node = State<Arc<Service>>;
 
 pub(crate) fn router(service: &Arc<Service>) -> Router {
-    Router::new()
+    let costly = Router::new()
         .merge(chain::routes())
-        .merge(discovery::routes())
-        .merge(gateway::routes())
         .merge(iil::routes())
-        .merge(log::routes(service))
         .merge(providers::routes())
         .merge(sync::routes())
+        .merge(witness::routes())
+        .route_layer(from_fn_with_state(Arc::clone(service), limits::costly));
+    let fetching = from_fn_with_state(Arc::clone(service), limits::fetching);
+    Router::new()
+        .merge(costly)
+        .merge(chain::announce_routes())
+        .merge(discovery::routes())
+        .merge(gateway::routes().route_layer(fetching))
+        .merge(iil::query_routes())
+        .merge(log::routes(service))
+        .merge(rated_routes(service))
         .merge(routing::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
         .merge(verifier::routes())
-        .merge(witness::routes())
-        .fallback(async || {
-            ApiError::new(
-                StatusCode::NOT_FOUND,
-                "unknown_route",
-                "there is no such route",
-            )
-        })
+        .fallback(unknown_route)
         .layer(middleware::from_fn(for_browsers))
         // After the layer, which would cost the busiest routes several allocations each time.
         .merge(find::routes())
         .with_state(Arc::clone(service))
 }
 
+/// Everything under `/api/v1/` but the log, which witnesses and auditors must be free to read.
+/// These routes share each client's `--api-rate`.
+fn rated_routes(service: &Service) -> Router<Arc<Service>> {
+    let rate = service.config.api_rate;
+    let limit = RateLimit::new(rate, rate);
+    Router::new()
+        .route("/api/v1/{*unknown}", axum::routing::any(unknown_route))
+        .route_layer(from_fn_with_state(limit, limits::rate_limited))
+}
+
+async fn unknown_route() -> ApiError {
+    let message = "there is no such route";
+    ApiError::new(StatusCode::NOT_FOUND, "unknown_route", message)
+}
+
+/// `router`, for requests that have their sender's peer ID as an extension.
+pub(crate) fn for_peers(router: Router, service: &Arc<Service>) -> Router {
+    router.layer(from_fn_with_state(Arc::clone(service), from_peer))
+}
+
+async fn from_peer(
+    State(node): Node,
+    Extension(peer): Extension<PeerId>,
+    mut request: Request,
+    next: Next,
+) -> Result<Response, ApiError> {
+    let caller = Caller::Peer(peer);
+    request.extensions_mut().insert(caller);
+    let answer = next.run(request).await;
+    node.limits.send(answer, caller, None).await
+}
+
 async fn for_browsers(request: Request, next: Next) -> Response {
     if request.method() == Method::OPTIONS {
         return preflight().await;
     }
-    for_any_page(next.run(request).await)
+    let exposed = [(header::ACCESS_CONTROL_EXPOSE_HEADERS, "*")];
+    for_any_page((exposed, next.run(request).await))
 }
 
 async fn preflight() -> Response {
@@ -96,7 +136,7 @@ async fn preflight() -> Response {
     ])
 }
 
-/// Any page may call any route: nothing here trusts a cookie or the caller's address.
+/// Any page may call any route: nothing here trusts a cookie or grants anything to an address.
 fn for_any_page(response: impl IntoResponse) -> Response {
     let mut response = response.into_response();
     let headers = response.headers_mut();
@@ -114,10 +154,11 @@ fn for_any_page(response: impl IntoResponse) -> Response {
 /// Answers an AIIP invocation of a lookup or of the log as the HTTP route does.
 pub(crate) fn aiip_handler(
     router: Router,
-) -> impl Fn(String) -> BoxFuture<'static, (u16, Vec<u8>)> {
+) -> impl Fn(PeerId, String) -> BoxFuture<'static, (u16, Bytes)> {
     let routes = TowerToHyperService::new(router);
-    move |path| {
+    move |peer, path| {
         let request = Request::get(&path)
+            .extension(peer)
             .body(Body::empty())
             .ok()
             .filter(|_| AIIP_PATHS.iter().any(|prefix| path.starts_with(prefix)));
@@ -137,8 +178,7 @@ pub(crate) fn aiip_handler(
                 status,
                 to_bytes(response.into_body(), usize::MAX)
                     .await
-                    .unwrap_or_default()
-                    .into(),
+                    .unwrap_or_default(),
             )
         })
     }

@@ -1,7 +1,5 @@
 //! JSON or CBOR, for the routes of the log. Handlers answer in JSON, which is translated on the way out.
 
-use std::time::Duration;
-
 use axum::{
     body::{Body, to_bytes},
     extract::{Request, State},
@@ -11,12 +9,11 @@ use axum::{
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
 use ciborium::Value as Cbor;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tokio::time::timeout;
 
-use super::{ApiError, Node, accept};
+use super::{ApiError, Caller, Node, accept};
+use crate::service::Service;
 
 const JSON: &str = "application/json";
 const CBOR: &str = "application/cbor";
@@ -37,7 +34,6 @@ const DATE_TIME_TAG: u64 = 0;
 /// Room for the longest request with every character escaped.
 const LARGEST_BODY: usize = 4096;
 const DEEPEST_NESTING: usize = 8;
-const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Format {
@@ -130,6 +126,8 @@ fn translate(field: &str, json: Value) -> Result<Cbor, ApiError> {
 
 /// Reads a small request in the format that it declares.
 pub(super) async fn read<T: DeserializeOwned>(
+    node: &Service,
+    caller: Caller,
     headers: &HeaderMap,
     body: Body,
 ) -> Result<T, ApiError> {
@@ -141,32 +139,12 @@ pub(super) async fn read<T: DeserializeOwned>(
             message,
         )
     })?;
-    let malformed = |cause| ApiError::bad_request("invalid_request", cause);
-    let body = match timeout(BODY_TIMEOUT, Limited::new(body, LARGEST_BODY).collect()).await {
-        Ok(Ok(body)) => body.to_bytes(),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => {
-            let message = format!("a request may have {LARGEST_BODY} bytes");
-            return Err(ApiError::new(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                "too_large",
-                message,
-            ));
-        }
-        Ok(Err(error)) => return Err(malformed(error.to_string())),
-        Err(_) => {
-            let message = "the body came too slowly";
-            return Err(ApiError::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "too_slow",
-                message,
-            ));
-        }
-    };
+    let body = node.limits.bodies.read(caller, body, LARGEST_BODY).await?;
     match format {
         Format::Json => serde_json::from_slice(&body).map_err(|error| error.to_string()),
         Format::Cbor => from_cbor(&body),
     }
-    .map_err(malformed)
+    .map_err(|cause| ApiError::bad_request("invalid_request", cause))
 }
 
 fn from_cbor<T: DeserializeOwned>(mut cbor: &[u8]) -> Result<T, String> {

@@ -2,8 +2,7 @@
 
 use std::{collections::BTreeSet, num::NonZeroUsize};
 
-use axum::{body::Body, http::StatusCode};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use axum::http::StatusCode;
 use serde::Deserialize;
 use waymark_protocol::{
     canonical_json,
@@ -38,18 +37,8 @@ fn invalid_json(cause: impl ToString) -> ApiError {
     ApiError::bad_request("invalid_json", cause)
 }
 
-pub(super) async fn read(body: Body, most_bytes: u64) -> Result<Asked, ApiError> {
-    let body = Limited::new(body, most_bytes.try_into().unwrap_or(usize::MAX))
-        .collect()
-        .await;
-    let body = body.map_err(|error| match error.downcast_ref::<LengthLimitError>() {
-        Some(_) => {
-            let message = format!("a query may have {most_bytes} bytes at most");
-            ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "body_too_large", message)
-        }
-        None => invalid_json(error),
-    })?;
-    let json = canonical_json::parse(&body.to_bytes()).map_err(invalid_json)?;
+pub(super) fn read(body: &[u8]) -> Result<Asked, ApiError> {
+    let json = canonical_json::parse(body).map_err(invalid_json)?;
     if !json.is_object() {
         return Err(invalid_json("a query is a JSON object"));
     }

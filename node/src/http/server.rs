@@ -1,8 +1,14 @@
 //! Accepting HTTP connections on TCP: HTTP/1.1, and with TLS also HTTP/2.
 
-use std::{convert::Infallible, error::Error, pin::pin, sync::Arc, time::Duration};
+use std::{convert::Infallible, error::Error, net::IpAddr, pin::pin, sync::Arc, time::Duration};
 
-use axum::{Router, extract::Request, response::Response};
+use axum::{
+    Router,
+    body::HttpBody,
+    extract::Request,
+    http::{Version, header},
+    response::Response,
+};
 use hyper::{
     body::Incoming,
     rt::Executor,
@@ -16,16 +22,26 @@ use hyper_util::{
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::{TcpListener, TcpStream},
-    sync::{Semaphore, watch},
+    sync::watch,
     time::{sleep, timeout},
 };
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
+use tokio_util::sync::CancellationToken;
 
-use super::{find, tls::HTTP2};
+use super::{
+    ApiError, Caller, find, for_any_page,
+    limits::{Full, Impatient, Shares},
+    tls::HTTP2,
+};
 use crate::{service::Service, tasks::Tasks};
 
-/// Further clients wait in the kernel's queue.
-const MOST_CONNECTIONS: usize = 4096;
+/// One client may hold this fraction of the connections.
+const FRACTION: usize = 4;
+/// Connections past the limit that are being told so. Further ones are closed at once.
+const MOST_REFUSED: usize = 256;
+const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
+/// Also the most that a request's headers may take.
+const MAX_BUFFER: usize = 64 << 10;
 /// Requests at once on one HTTP/2 connection.
 const MOST_STREAMS: u32 = 100;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -36,21 +52,47 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 type Ending = Result<(), Box<dyn Error + Send + Sync>>;
 
-/// The router, with a way round it for `/cid`, where routing costs about as much as the lookup.
+/// One connection's way to the router, and round it for `/cid`, where routing costs about as much as the lookup.
 struct Dispatch {
     router: TowerToHyperService<Router>,
     node: Arc<Service>,
+    address: IpAddr,
+    /// Why there is no room for this connection.
+    refusal: Option<Full>,
+    /// Ends the connection.
+    hang_up: CancellationToken,
 }
 
 type Routes = Arc<Dispatch>;
 
 impl Dispatch {
     async fn answer(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
-        let (head, body) = request.into_parts();
-        match find::plainly_asked(&head) {
-            Some(cid) => Ok(find::answer_cid(&self.node, cid, &head.headers).await),
-            None => self.router.call(Request::from_parts(head, body)).await,
+        if let Some(full) = self.refusal {
+            let last = [(header::CONNECTION, "close")];
+            return Ok(for_any_page((last, ApiError::from(full))));
         }
+        let (mut head, body) = request.into_parts();
+        let caller = Caller::behind(
+            self.address,
+            &head.headers,
+            &self.node.config.trusted_proxies,
+        );
+        let is_http2 = head.version == Version::HTTP_2;
+        let answer = match find::plainly_asked(&head) {
+            Some(cid) => find::answer_cid(&self.node, cid, &head.headers).await,
+            None => {
+                head.extensions.insert(caller);
+                self.router.call(Request::from_parts(head, body)).await?
+            }
+        };
+        let (limits, hang_up) = (&self.node.limits, Some(&self.hang_up));
+        // HTTP/2's flow control lets a client hold back even a small answer, and the socket never stalls.
+        let answer = if is_http2 && answer.body().size_hint().lower() > 0 {
+            limits.watch(answer, caller, hang_up).await
+        } else {
+            limits.send(answer, caller, hang_up).await
+        };
+        Ok(answer.unwrap_or_else(for_any_page))
     }
 }
 
@@ -60,30 +102,43 @@ pub(crate) async fn serve(
     router: Router,
     node: Arc<Service>,
 ) {
-    let tasks = node.tasks.clone();
-    let routes = Arc::new(Dispatch {
-        router: TowerToHyperService::new(router),
-        node,
-    });
-    let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-    while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
-        let socket = match listener.accept().await {
-            Ok((socket, _)) => socket,
+    let shares = |most: usize| Shares::new("connections", most, most.div_ceil(FRACTION));
+    let (served, refused) = (shares(node.config.max_connections), shares(MOST_REFUSED));
+    loop {
+        let (socket, address) = match listener.accept().await {
+            Ok((socket, from)) => (socket, from.ip()),
             Err(error) => {
                 tracing::warn!("cannot accept an HTTP connection: {error}");
                 sleep(ACCEPT_PAUSE).await;
                 continue;
             }
         };
+        // A proxy's connections are those of many clients.
+        let is_proxy = Caller::is_proxy(address, &node.config.trusted_proxies);
+        let caller = (!is_proxy).then(|| Caller::at(address));
+        let slot = served.take(caller, 1);
+        let refusal = slot.as_ref().err().copied();
+        let Ok(slot) = slot.or_else(|_| refused.take(caller, 1)) else {
+            continue;
+        };
         // A socket that refuses this is already closed, and the first read will say so.
         let _ = socket.set_nodelay(true);
-        let connection = converse(socket, tls.clone(), routes.clone(), tasks.clone());
-        spawn(&tasks, async move {
-            if let Err(error) = connection.await {
+        let hang_up = node.tasks.stop.child_token();
+        let routes = Arc::new(Dispatch {
+            router: TowerToHyperService::new(router.clone()),
+            node: Arc::clone(&node),
+            address,
+            refusal,
+            hang_up: hang_up.clone(),
+        });
+        let connection = converse(socket, tls.clone(), routes, node.tasks.clone());
+        let allowed = refusal.map_or(Duration::MAX, |_| REFUSAL_TIMEOUT);
+        (node.tasks.tracker).spawn(hang_up.run_until_cancelled_owned(async move {
+            if let Ok(Err(error)) = timeout(allowed, connection).await {
                 tracing::debug!("an HTTP connection ended: {error}");
             }
             drop(slot);
-        });
+        }));
     }
 }
 
@@ -98,6 +153,7 @@ async fn converse(
     routes: Routes,
     tasks: Tasks,
 ) -> Ending {
+    let socket = Impatient::new(socket);
     let Some(tls) = tls else {
         return speak_http1(socket, routes).await;
     };
@@ -116,6 +172,9 @@ async fn speak_http1(
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(IDLE_TIMEOUT)
+        .max_buf_size(MAX_BUFFER)
+        // An answer is counted until it is dropped, so it must not be copied to a buffer.
+        .writev(true)
         .serve_connection(
             TokioIo::new(socket),
             service_fn(|request| routes.clone().answer(request)),
@@ -123,7 +182,11 @@ async fn speak_http1(
     Ok(connection.with_upgrades().await?)
 }
 
-async fn speak_http2(socket: TlsStream<TcpStream>, routes: Routes, tasks: Tasks) -> Ending {
+async fn speak_http2(
+    socket: TlsStream<Impatient<TcpStream>>,
+    routes: Routes,
+    tasks: Tasks,
+) -> Ending {
     let open = watch::Sender::new(());
     let streams = Streams {
         tasks,

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Extension, Json, Router,
     body::Body,
     extract::{Path, State, rejection::PathRejection},
     http::{HeaderMap, StatusCode, header},
+    middleware::from_fn_with_state,
     response::{IntoResponse, Response},
     routing::{get, post},
 };
@@ -16,8 +17,14 @@ use serde_json::{Value, json};
 use waymark_protocol::log::Event;
 use waymark_storage::Snapshot;
 
-use super::{ApiError, Node, log::slash_optional, negotiate};
+use super::{
+    ApiError, Caller, Node,
+    limits::{RateLimit, rate_limited},
+    log::slash_optional,
+    negotiate,
+};
 use crate::{
+    Config,
     identity::Identity,
     service::Service,
     stamps::{self, Found, Position, StampingError},
@@ -25,10 +32,19 @@ use crate::{
 
 const MOST_DATA_BYTES: usize = 256;
 const MOST_TAG_CHARACTERS: usize = 36;
+/// As multiples of the API's rate: people stamp whole folders, and seldom.
+const RATE_MULTIPLE: u32 = 10;
+const BURST_MULTIPLE: u32 = 100;
+
+pub(super) fn stamping_routes(config: &Config) -> Router<Arc<Service>> {
+    let times = |multiple| config.api_rate.saturating_mul(multiple);
+    let limit = RateLimit::new(times(RATE_MULTIPLE), times(BURST_MULTIPLE));
+    let create = post(create).route_layer(from_fn_with_state(limit, rate_limited));
+    slash_optional([("/api/v1/ts", create)])
+}
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     slash_optional([
-        ("/api/v1/ts", post(create)),
         ("/api/v1/ts/{name}", get(retrieve)),
         ("/api/v1/st/{name}", get(retrieve)),
     ])
@@ -74,8 +90,13 @@ impl From<StampingError> for ApiError {
     }
 }
 
-async fn create(State(node): Node, headers: HeaderMap, body: Body) -> Result<Response, ApiError> {
-    let Request { data, options } = negotiate::read(&headers, body).await?;
+async fn create(
+    State(node): Node,
+    Extension(caller): Extension<Caller>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, ApiError> {
+    let Request { data, options } = negotiate::read(&node, caller, &headers, body).await?;
     if data.len() > MOST_DATA_BYTES {
         let message = format!("`data` may have {MOST_DATA_BYTES} bytes: send a hash");
         return Err(ApiError::bad_request("invalid_request", message));
@@ -83,6 +104,7 @@ async fn create(State(node): Node, headers: HeaderMap, body: Body) -> Result<Res
     let Options { wait, tag } = Options::parse(&options.unwrap_or_default())
         .map_err(|problem| ApiError::bad_request("invalid_option", problem))?;
 
+    let _turn = node.limits.stamps.enter(caller).await?;
     let position = stamps::stamp(&node.ledger, data, tag).await?;
     let signer = Arc::clone(&node.identity);
     let answer = node.ledger.read(move |round| {

@@ -6,22 +6,17 @@ use axum::{
     Router,
     body::{Body, HttpBody},
     extract::{Path, Query, State, rejection::QueryRejection},
-    http::{StatusCode, header},
+    http::StatusCode,
     response::{IntoResponse, Response},
     routing::put,
 };
-use http_body_util::BodyExt;
-use tokio::time::timeout;
 
-use super::{ApiError, Node, find::parse_cid};
+use super::{ApiError, Node, find::parse_cid, limits::Arrival};
 use crate::{
     abilities::AbilityError,
     service::Service,
     uploads::{Incoming, Presented},
 };
-
-/// Between two pieces of the body.
-const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new().route("/upload/{cid}", put(upload))
@@ -31,7 +26,7 @@ async fn upload(
     State(node): Node,
     Path(cid): Path<String>,
     query: Result<Query<Presented>, QueryRejection>,
-    mut body: Body,
+    body: Body,
 ) -> Result<Response, ApiError> {
     let link = parse_cid(&cid)?;
     let ticket = query
@@ -53,22 +48,15 @@ async fn upload(
         return Err(ApiError::bad_request("invalid_upload", message));
     }
 
-    let stalled = |_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "timeout", "the body stalled");
     let mut incoming = match Incoming::begin(&node, ticket).await {
         Err(error @ AbilityError::RateLimited { seconds, .. }) => {
-            let busy = ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "busy", error);
-            return Ok(([(header::RETRY_AFTER, seconds)], busy).into_response());
+            return Err(ApiError::busy(error, Duration::from_secs(seconds)));
         }
         begun => begun.map_err(refusal)?,
     };
-    while let Some(frame) = timeout(STALL_TIMEOUT, body.frame())
-        .await
-        .map_err(stalled)?
-    {
-        let frame = frame.map_err(|error| ApiError::bad_request("invalid_upload", error))?;
-        if let Some(piece) = frame.data_ref() {
-            incoming = incoming.append(piece).await.map_err(refusal)?;
-        }
+    let mut body = Arrival::new(body);
+    while let Some(piece) = body.next().await? {
+        incoming = incoming.append(&piece).await.map_err(refusal)?;
     }
     incoming.finish().await.map_err(refusal)?;
     Ok(StatusCode::OK.into_response())

@@ -25,7 +25,7 @@ pub(crate) use self::{
 use super::Stream;
 
 /// The limits on a whole envelope.
-const MAX_REQUEST: u64 = 1 << 20;
+const MAX_REQUEST: u64 = 64 << 10;
 const MAX_RESPONSE: u64 = 16 << 20;
 const EXCHANGE_TIMEOUT: Duration = Duration::from_secs(60);
 const SCHEME: &str = "aiip://";

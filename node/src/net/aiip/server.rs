@@ -2,6 +2,7 @@
 
 use std::{io, sync::Arc, time::Duration};
 
+use bytes::Bytes;
 use libp2p::{PeerId, identity::Keypair};
 use parking_lot::Mutex;
 use serde_json::json;
@@ -22,12 +23,12 @@ const RESPONSE_OVERHEAD: u64 = 4 << 10;
 
 /// Answers `/aiip/1.0.0` streams in the background, until the network stops.
 ///
-/// `handler` takes the URI's path and query, and returns a status and a JSON body. The URI's
+/// `handler` takes the sender and the URI's path and query, and returns a status and a JSON body. The URI's
 /// authority is not examined: the connection has already settled which node is meant.
 pub(crate) fn serve<H, F>(network: &Network, incoming: Incoming, handler: H)
 where
-    H: Fn(String) -> F + Send + Sync + 'static,
-    F: Future<Output = (u16, Vec<u8>)> + Send,
+    H: Fn(PeerId, String) -> F + Send + Sync + 'static,
+    F: Future<Output = Answer> + Send,
 {
     let server = Arc::new(Server {
         key: network.key.clone(),
@@ -47,9 +48,9 @@ struct Server<H> {
 }
 
 /// A status and a JSON body.
-type Answer = (u16, Vec<u8>);
+type Answer = (u16, Bytes);
 
-impl<H: Fn(String) -> F, F: Future<Output = Answer>> Server<H> {
+impl<H: Fn(PeerId, String) -> F, F: Future<Output = Answer>> Server<H> {
     async fn exchange(&self, peer: PeerId, mut stream: Stream) -> io::Result<()> {
         let request = timeout(REQUEST_TIMEOUT, read_envelope(&mut stream, MAX_REQUEST)).await?;
         let (nonce, path) = match request {
@@ -61,9 +62,11 @@ impl<H: Fn(String) -> F, F: Future<Output = Answer>> Server<H> {
             }
         };
         let answer = match path {
-            Ok(path) => (self.handler)(path).await,
+            Ok(path) => (self.handler)(peer, path).await,
             Err(refusal) => refusal,
         };
+        // The handler may count its body against the peer, for as long as it is held.
+        let _until_sent = answer.1.clone();
         let key = self.key.clone();
         let envelope = tokio::task::spawn_blocking(move || seal(&key, nonce, answer)).await??;
         write_envelope(&mut stream, &envelope).await
@@ -131,5 +134,5 @@ fn refuse_envelope(error: AiipError) -> Answer {
 
 fn refuse(status: u16, code: &str, reason: impl ToString) -> Answer {
     let body = json!({"code": code, "message": reason.to_string()});
-    (status, body.to_string().into_bytes())
+    (status, body.to_string().into())
 }

@@ -11,13 +11,13 @@ use crate::net::{
 /// A node whose answer is the path it was asked for.
 async fn echo(listen: &str) -> Node {
     let (node, _, incoming) = Node::start(config(listen, &[])).await;
-    serve(&node.network, incoming, async |path: String| {
-        let text_of = |length| format!("\"{}\"", "x".repeat(length)).into_bytes();
+    serve(&node.network, incoming, async |_, path: String| {
+        let text_of = |length| format!("\"{}\"", "x".repeat(length)).into();
         match path.as_str() {
             "/large" => (200, text_of(1 << 20)),
             "/huge" => (200, text_of(MAX_RESPONSE as usize)),
-            "/text" => (200, b"not JSON".to_vec()),
-            _ => (404, format!("{{\"path\":  {path:?}}}").into_bytes()),
+            "/text" => (200, "not JSON".into()),
+            _ => (404, format!("{{\"path\":  {path:?}}}").into()),
         }
     });
     node
