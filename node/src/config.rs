@@ -63,6 +63,8 @@ pub struct Config {
     pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
     pub mirror: bool,
+    /// How many bytes of those chains it keeps.
+    pub mirror_bytes: u64,
     /// How many connections the HTTP port takes. One client gets a quarter of them.
     pub max_connections: usize,
     /// Requests a minute for each client, under `/api/v1/`. Timestamps get ten times as many,
@@ -112,6 +114,7 @@ impl Config {
             allowed_publishers: Vec::new(),
             block_by_default: false,
             mirror: false,
+            mirror_bytes: 64 << 30,
             max_connections: 4096,
             api_rate: 60,
             trusted_proxies: Vec::new(),

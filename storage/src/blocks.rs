@@ -83,6 +83,11 @@ impl StagedBlock {
         writer.append(block.bytes())?;
         writer.finish(*block.cid())
     }
+
+    /// How many bytes holding it would add to `view`: none if it is there already.
+    pub fn added_bytes(&self, view: &impl View) -> Result<u64> {
+        Ok(stored(view, &self.cid)?.map_or(self.length, |_| 0))
+    }
 }
 
 impl BlockWriter {

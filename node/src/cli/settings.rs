@@ -89,6 +89,9 @@ pub(super) struct Settings {
     /// Keep the chains that are ingested, and serve them to peers
     #[arg(long, env = "WAYMARK_MIRROR", switch = ())]
     mirror: Option<bool>,
+    /// How much of them to keep [default: 64GiB]
+    #[arg(long, env = "WAYMARK_MIRROR_BYTES", value_name = "SIZE", value_parser = values::size)]
+    mirror_bytes: Option<u64>,
     /// How many HTTP connections to take; one client gets a quarter [default: 4096]
     #[arg(long, env = "WAYMARK_MAX_CONNECTIONS", value_name = "N", value_parser = values::count::<usize>)]
     max_connections: Option<usize>,
@@ -147,6 +150,7 @@ impl Settings {
             allowed_publishers: self.allow_publisher,
             block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
+            mirror_bytes: self.mirror_bytes.unwrap_or(default.mirror_bytes),
             max_connections: self.max_connections.unwrap_or(default.max_connections),
             api_rate: self.api_rate.unwrap_or(default.api_rate),
             trusted_proxies: self.trusted_proxy,

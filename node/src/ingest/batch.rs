@@ -93,7 +93,7 @@ impl Batcher {
         self.committed().await?;
         let (sources, steps) = (Arc::clone(&self.sources), std::mem::take(&mut self.steps));
         (self.keys, self.due) = (0, None);
-        let id = sources.publisher;
+        let (id, config) = (sources.publisher, Arc::clone(&sources.context.config));
         let settled = steps
             .iter()
             .filter(|step| matches!(step, Step::Last { .. }))
@@ -105,6 +105,7 @@ impl Batcher {
             };
             let mut taken = Steps {
                 round,
+                config: &config,
                 publisher,
                 changed_gaps: false,
             };

@@ -18,6 +18,8 @@ pub(super) enum SyncError {
     Block(Box<Cid>, BlockError),
     #[error("the node follows {MOST_PUBLISHERS} publishers already")]
     Full,
+    #[error("it was slow, and made way for other publishers")]
+    Yielded,
     #[error("cannot use the scratch folder: {0}")]
     Scratch(#[from] std::io::Error),
     #[error(transparent)]

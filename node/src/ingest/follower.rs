@@ -228,8 +228,15 @@ impl Follower {
                 gaps,
             }) => {
                 (self.failing_since, self.activity.lock().last_error) = (None, None);
+                self.activity.lock().yields = 0;
                 self.schedule_gaps(gaps);
                 short_of_lead && lead_is_worth_a_retry
+            }
+            // The publisher was there, so this does not count towards its absence.
+            Err(error @ SyncError::Yielded) => {
+                self.activity.lock().yields += 1;
+                self.report(&error, true);
+                true
             }
             Err(error) => {
                 self.failing_since.get_or_insert_with(Instant::now);
@@ -279,5 +286,22 @@ impl Follower {
         if (known || self.lead.head.is_some()) && last.is_none_or(|(_, last)| last != message) {
             tracing::warn!(publisher = %self.publisher, "sync failed: {message}");
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_so_many_publishers_are_followed() {
+        let (mut mailboxes, first, late) =
+            (Mailboxes::default(), PeerId::random(), PeerId::random());
+        assert!(mailboxes.admit(first));
+        assert!((1..MOST_PUBLISHERS).all(|_| mailboxes.admit(PeerId::random())));
+        assert!(!mailboxes.admit(late));
+        assert!(mailboxes.admit(first));
+        mailboxes.forget(&first);
+        assert!(mailboxes.admit(late));
     }
 }

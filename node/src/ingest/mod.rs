@@ -14,6 +14,7 @@ mod error;
 mod follower;
 mod gaps;
 mod leads;
+mod mirror;
 mod orders;
 mod plan;
 mod presence;
@@ -23,15 +24,16 @@ mod state;
 mod status;
 mod step;
 mod sync;
+mod turns;
 mod walk;
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::mpsc;
 use waymark_protocol::PeerId;
 
-use self::follower::Mailboxes;
+use self::{follower::Mailboxes, turns::Turns};
 pub(crate) use self::{
     leads::{KnownHead, Lead},
     orders::Orders,
@@ -46,10 +48,6 @@ use crate::{
     tasks::Tasks,
 };
 
-/// How many chains are read at once: of publishers that the node has applied
-/// something from, and as many again of new ones. Each holds some tens of megabytes at most.
-const CONCURRENT_SYNCS: usize = 64;
-
 #[derive(Clone)]
 pub(crate) struct Ingest(Arc<Context>);
 
@@ -61,8 +59,7 @@ struct Context {
     fetcher: Fetcher,
     tasks: Tasks,
     mailboxes: Mutex<Mailboxes>,
-    established_syncs: Semaphore,
-    first_syncs: Semaphore,
+    turns: Turns,
 }
 
 impl Ingest {
@@ -80,8 +77,7 @@ impl Ingest {
             fetcher: fetcher.clone(),
             tasks: tasks.clone(),
             mailboxes: Mutex::default(),
-            established_syncs: Semaphore::new(CONCURRENT_SYNCS),
-            first_syncs: Semaphore::new(CONCURRENT_SYNCS),
+            turns: Turns::default(),
         }))
     }
 

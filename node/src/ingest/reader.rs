@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
-use tokio::sync::{AcquireError, SemaphorePermit};
 use waymark_protocol::{Cid, ipni};
 use waymark_storage::{StagedBlock, StoreError};
 
@@ -17,6 +16,7 @@ use super::{
     sources::Sources,
     state,
     step::{Parts, Step},
+    turns,
     walk::{self, Backlog, Bottom, Walked},
 };
 use crate::{
@@ -44,16 +44,6 @@ struct Planned {
     cid: Cid,
     plan: Plan,
     copy: Option<StagedBlock>,
-}
-
-async fn turn(context: &Context, established: bool) -> Result<SemaphorePermit<'_>, AcquireError> {
-    if established {
-        &context.established_syncs
-    } else {
-        &context.first_syncs
-    }
-    .acquire()
-    .await
 }
 
 impl Reader {
@@ -91,7 +81,7 @@ impl Reader {
         };
         sources.activity.lock().known_head = Some(head);
 
-        let _turn = turn(context, self.established).await;
+        let _turn = turns::take(&sources, self.established).await;
         let top = sources
             .block(head, walk::LONGEST_ADVERTISEMENT)
             .await?
@@ -132,7 +122,7 @@ impl Reader {
             return Ok(());
         }
 
-        let _turn = turn(&sources.context, self.established).await;
+        let _turn = turns::take(&sources, self.established).await;
         let mut batcher = Batcher::new(&sources);
         let refill = async {
             for (wanted, gap) in gaps {
@@ -161,12 +151,12 @@ impl Reader {
             let Missing::Advertisement { era } = gap.missing else {
                 continue;
             };
-            let _turn = turn(&sources.context, self.established).await;
+            let _turn = turns::take(&sources, self.established).await;
             let backlog = if sources.is_settled(gap.advertisement).await? {
                 Backlog::empty(&sources)
             } else if let Ok(top) = sources
                 .try_block(gap.advertisement, walk::LONGEST_ADVERTISEMENT)
-                .await
+                .await?
             {
                 let head = ledger
                     .look_up(move |round| state::publisher(&round.snapshot, &id))
@@ -240,7 +230,7 @@ async fn refill(
 ) -> Result<(), SyncError> {
     let Ok(first) = batcher
         .during(sources.try_block(block, ipni::MAX_BLOCK_LEN))
-        .await?
+        .await??
     else {
         return Ok(());
     };

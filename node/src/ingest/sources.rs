@@ -17,6 +17,7 @@ use hyper::StatusCode;
 use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
 use waymark_protocol::{
     Cid, Multiaddr, PeerId,
     block::{self, Block},
@@ -80,6 +81,8 @@ pub(super) struct Sources {
     places: Vec<Source>,
     /// The place that answered last.
     preferred: AtomicUsize,
+    /// Fails every fetch of a block, so that the sync ends in good order and gives up its turn.
+    pub(super) yielded: CancellationToken,
 }
 
 /// What one place gives as the head.
@@ -141,6 +144,7 @@ impl Sources {
             activity,
             places,
             preferred: AtomicUsize::new(0),
+            yielded: CancellationToken::new(),
         }
     }
 
@@ -253,7 +257,7 @@ impl Sources {
     pub(super) async fn block(&self, cid: Cid, most_bytes: usize) -> Result<Fetched, SyncError> {
         let mut retries = 0;
         loop {
-            let error = match self.try_block(cid, most_bytes).await {
+            let error = match self.try_block(cid, most_bytes).await? {
                 Err(error) if !error.is_definite() => error,
                 fetched => return Ok(fetched),
             };
@@ -272,8 +276,20 @@ impl Sources {
         }
     }
 
+    /// The block `cid`, with no retries.
+    pub(super) async fn try_block(
+        &self,
+        cid: Cid,
+        most_bytes: usize,
+    ) -> Result<Fetched, SyncError> {
+        let fetched = self
+            .yielded
+            .run_until_cancelled(self.search(cid, most_bytes));
+        fetched.await.ok_or(SyncError::Yielded)
+    }
+
     /// The block `cid`, from the first place that has it. If none does, the error is the preferred place's.
-    pub(super) async fn try_block(&self, cid: Cid, most_bytes: usize) -> Fetched {
+    async fn search(&self, cid: Cid, most_bytes: usize) -> Fetched {
         if cid.hash().code() == block::IDENTITY {
             return Ok(Block::checked(cid, cid.hash().digest().to_vec())?);
         }

@@ -24,6 +24,8 @@ pub(super) struct Activity {
     /// How many advertisements have been found and are not yet applied.
     pub(super) lag: u64,
     pub(super) syncing: bool,
+    /// How often it has had to give up its turn since it last caught up.
+    pub(super) yields: u32,
     pub(super) last_error: Option<(Timestamp, String)>,
 }
 

@@ -8,10 +8,14 @@ use waymark_storage::{StoreError, Transaction};
 use super::{
     entries::{Piece, Shortfall},
     gaps::{Gap, Missing},
+    mirror,
     plan::{self, Plan, Skip},
     state::{self, Publisher},
 };
-use crate::catalog::{self, Applied, Place, Published};
+use crate::{
+    Config,
+    catalog::{self, Applied, Place, Published},
+};
 
 /// The context that the first part of an advertisement went into.
 pub(super) type Parts = Arc<OnceLock<u64>>;
@@ -47,6 +51,7 @@ pub(super) enum Step {
 /// One publisher's steps in one round.
 pub(super) struct Steps<'a> {
     pub(super) round: &'a mut Transaction,
+    pub(super) config: &'a Config,
     pub(super) publisher: Publisher,
     pub(super) changed_gaps: bool,
 }
@@ -111,16 +116,15 @@ impl Steps<'_> {
             } => self.refill(&gap, piece, shortfall)?,
             Step::Open(gap) => self.open(&gap)?,
             Step::Close(gap) => self.close(&gap),
+            // A mirror passes on no head whose chain it lacks.
+            Step::SignedHead(_) if mirror::is_full(self.round, self.config)? => {}
             Step::SignedHead(signed) => self.publisher.signed_head = Some(signed),
         }
         Ok(())
     }
 
     fn carry_out(&mut self, plan: Plan, piece: Piece) -> Result<Result<Applied, Skip>, StoreError> {
-        piece
-            .copies
-            .into_iter()
-            .try_for_each(|copy| self.round.hold_block(copy))?;
+        mirror::keep(self.round, self.config, piece.copies)?;
         Ok(match plan {
             Plan::Apply(published) | Plan::Superseded(published)
                 if plan::is_replay(self.round, &published)? =>
@@ -208,10 +212,7 @@ impl Steps<'_> {
             self.close(gap);
             return Ok(());
         }
-        piece
-            .copies
-            .into_iter()
-            .try_for_each(|copy| self.round.hold_block(copy))?;
+        mirror::keep(self.round, self.config, piece.copies)?;
         self.round.add_postings(context, piece.keys);
         // A HAMT with several holes is read again from the same block, which is no progress.
         let progress = shortfall.filter(|shortfall| {

@@ -27,6 +27,7 @@ pub(crate) enum TableId {
     PublishedBy = 10,
     Gaps = 11,
     Orders = 12,
+    Mirrored = 13,
     Receipts = 16,
     Spaces = 17,
     Uploads = 18,

@@ -4,6 +4,7 @@ mod authority;
 mod chains;
 mod extended;
 mod gaps;
+mod limits;
 mod long;
 mod orders;
 mod publishers;
