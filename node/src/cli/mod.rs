@@ -23,6 +23,7 @@ mod report;
 mod retract;
 mod revoke;
 mod run;
+mod secrets;
 mod settings;
 mod settings_file;
 mod spelling;
@@ -98,6 +99,9 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    if let Err(failure) = secrets::check_command_line() {
+        return ExitCode::from(failure.report() as u8);
+    }
     let command = Cli::command();
     spelling::note_unknown_variables(&command);
     let matches = command.get_matches();

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use toml::{Table, Value};
 
-use super::{settings::Settings, spelling};
+use super::{secrets, settings::Settings, spelling};
 use crate::text;
 
 /// The settings whose values may be paths.
@@ -45,6 +45,9 @@ pub(super) fn apply(
 fn read(file: &Path) -> Result<Table, String> {
     let text = fs::read(file).and_then(|bytes| text::decode_lines(&bytes));
     let text = text.map_err(|error| format!("cannot read the settings: {error}"))?;
+    if secrets::holds_key(&text) {
+        return Err(format!("it {}", secrets::REFUSAL));
+    }
     text.parse().map_err(|error: toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start));
         let line = before.unwrap_or_default().split('\n').count();

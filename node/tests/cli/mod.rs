@@ -10,6 +10,7 @@ mod full_disk;
 mod kept_store;
 mod offer;
 mod run;
+mod secrets;
 mod stamp;
 mod tls;
 mod typed;

@@ -37,7 +37,7 @@ use crate::{
 const TLS: &str = "--tls-cert node.pem --tls-key node.key";
 
 /// Writes a certificate for loopback to `<name>.pem`, and its key to `<name>.key`.
-fn certify(user: &User, name: &str) {
+pub(super) fn certify(user: &User, name: &str) {
     let made = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
     user.write(&format!("{name}.pem"), made.cert.pem());
     user.write(&format!("{name}.key"), made.key_pair.serialize_pem());
@@ -47,12 +47,12 @@ fn certificate(user: &User) -> CertificateDer<'static> {
     CertificateDer::from_pem_slice(&user.read("node.pem")).unwrap()
 }
 
-fn client(user: &User) -> reqwest::ClientBuilder {
+pub(super) fn client(user: &User) -> reqwest::ClientBuilder {
     let root = Certificate::from_der(&certificate(user)).unwrap();
     Client::builder().no_proxy().tls_certs_only([root])
 }
 
-async fn trusting(user: &User, roots: &str, line: &str) -> Ran {
+pub(super) async fn trusting(user: &User, roots: &str, line: &str) -> Ran {
     Ran::of(user.command(line).env("SSL_CERT_FILE", roots)).await
 }
 
