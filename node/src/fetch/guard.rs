@@ -20,13 +20,11 @@ pub(crate) struct Guard {
     pub(crate) allow_private: bool,
 }
 
-/// The guard's refusal.
+/// The guard's refusal. Strangers read it, in receipts and in the sync status, so it leaves out
+/// the address that a name has on the node's network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("refusing to contact {ip}, which is {class}; on a local network, run with --allow-private")]
-pub(crate) struct Refused {
-    pub(crate) ip: IpAddr,
-    pub(crate) class: Class,
-}
+#[error("refusing to contact {0}; on a local network, run the node with --allow-private")]
+pub(crate) struct Refused(Class);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ResolveError {
@@ -40,7 +38,7 @@ impl Guard {
     /// Checks an address that a stranger supplied.
     pub(crate) fn check(self, ip: IpAddr) -> Result<(), Refused> {
         match classify(ip) {
-            Some(class) if !self.allow_private => Err(Refused { ip, class }),
+            Some(class) if !self.allow_private => Err(Refused(class)),
             _ => Ok(()),
         }
     }

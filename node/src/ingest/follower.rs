@@ -17,6 +17,7 @@ use waymark_protocol::PeerId;
 use super::{
     Context, Lead,
     error::SyncError,
+    orders,
     state::MOST_PUBLISHERS,
     status::Activity,
     sync::{Attempt, Gaps, Progress},
@@ -144,9 +145,10 @@ impl Follower {
     async fn run(mut self) {
         while let Some((bell, interrupt, heard_from)) = self.collect() {
             // A sync may end at any point, as it does when the node stops.
-            interrupt
-                .run_until_cancelled(self.take_turn(&bell, heard_from))
-                .await;
+            let turn = interrupt.run_until_cancelled(self.take_turn(&bell, heard_from));
+            if turn.await.is_none() {
+                orders::await_queued_writes(&self.context).await;
+            }
         }
     }
 

@@ -24,6 +24,8 @@ mod state;
 mod status;
 mod step;
 mod sync;
+#[cfg(test)]
+mod tests;
 mod turns;
 mod walk;
 

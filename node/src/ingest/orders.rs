@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::PeerId;
 use waymark_storage::{StoreError, Transaction, View};
 
+use super::Context;
 use crate::{
     Config,
-    ledger::{Table, TableId},
+    ledger::{LedgerError, Table, TableId},
 };
 
 const ORDERS: Table<Orders> = Table::new(TableId::Orders);
@@ -49,4 +50,11 @@ impl Orders {
         }
         ORDERS.put(round, &key, self)
     }
+}
+
+/// A sync that an order has ended may have writes queued. The next must start from what they
+/// leave, or it would overwrite them, or they would undo the order.
+pub(super) async fn await_queued_writes(context: &Context) {
+    // If the round fails, so have they.
+    let _: Result<(), LedgerError> = context.ledger.write(|_| Ok(())).await;
 }

@@ -11,7 +11,7 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction};
 
 use super::{
-    Context,
+    Context, Orders,
     walk::{Removals, Walked},
 };
 use crate::{
@@ -137,7 +137,10 @@ pub(super) fn is_replay(
     if !published.relayed {
         return Ok(false);
     }
-    if catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself) {
+    // The operator's block says that it has a chain, even if the node holds nothing of it.
+    if Orders::of(round, provider)?.blocked == Some(true)
+        || catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself)
+    {
         return Ok(true);
     }
     let signed = published.advertisement.signed_digest();

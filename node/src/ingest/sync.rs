@@ -94,6 +94,7 @@ impl Attempt<'_> {
             .authentic
             .as_ref()
             .filter(|announce| !announce.addresses.is_empty())
+            && !self.is_superseded(announce.head, &publisher).await?
         {
             (publisher.addresses, publisher.addresses_signed) =
                 (distinct(&announce.addresses), true);
@@ -166,6 +167,14 @@ impl Attempt<'_> {
             short_of_lead,
             gaps,
         })
+    }
+
+    /// Whether the chain has moved on from `head`. Any peer can send an old announce again,
+    /// signature and all, so its addresses count only as a stranger's.
+    async fn is_superseded(&self, head: Cid, publisher: &Publisher) -> Result<bool, SyncError> {
+        let (id, ledger) = (self.publisher, &self.context.ledger);
+        let settled = ledger.look_up(move |round| state::is_settled(&round.snapshot, &id, &head));
+        Ok(settled.await? && publisher.head != Some(head))
     }
 
     /// Carries out an order to resync, and then goes on as with a new publisher.

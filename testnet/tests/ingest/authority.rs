@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde_json::Value;
 use waymark_protocol::{
     identity::SigningKey,
     ipni::{Advertisement, Codec, SignedHead},
@@ -150,5 +151,40 @@ async fn a_malformed_announce_is_refused() {
     for body in [nameless.to_cbor(), numbered_cid(0).to_bytes()] {
         let response = indexer.put_announce(body).await;
         assert_eq!(response.status(), 400);
+    }
+}
+
+#[tokio::test]
+async fn a_provider_that_is_blocked_by_name_is_not_heard_through_a_relay() {
+    let (indexer, mut relay) = (Indexer::start().await, Publisher::start(2).await.unwrap());
+    let (client, operator) = (indexer.client().await, indexer.operator());
+    client.block(&operator, provider().peer_id()).await.unwrap();
+    let relayed = signed(relay.draft("relayed", 0..1), &provider());
+    relay.append(relayed).unwrap();
+    relay.add("own", 0..1).unwrap();
+    indexer.sync(&relay).await;
+    assert_eq!(indexer.contexts(0).await, ["own"]);
+}
+
+#[tokio::test]
+async fn an_announce_neither_reaches_a_local_address_nor_learns_it() {
+    let indexer = Indexer::with(|config| config.allow_private = false).await;
+    for (seed, host, ending) in [
+        (1, "/ip4/127.0.0.1", "/http"),
+        (2, "/dns4/localhost", "/http"),
+        (3, "/dns4/localhost", ""),
+    ] {
+        let mut publisher = Publisher::start(seed).await.unwrap();
+        publisher.add("a", 0..1).unwrap();
+        let address = publisher.address().to_string();
+        let address = address.replace("/ip4/127.0.0.1", host);
+        let mut announce = publisher.announcement();
+        announce.addresses = vec![address.replace("/http", ending).parse().unwrap()];
+        send_announce(indexer.url(), &announce).await.unwrap();
+
+        let refused = |line: &Value| line["LastError"].to_string().contains("--allow-private");
+        let line = indexer.until_status(publisher.id(), refused).await;
+        assert!(!line.to_string().contains("127.0.0.1"), "{line}");
+        assert_eq!(publisher.head_requests(), 0);
     }
 }
