@@ -33,7 +33,7 @@ async fn admit(
     rig.run(issuer, draft).await
 }
 
-async fn revoke(rig: &Rig, revoker: &SigningKey, token: &Delegation) -> Verdict {
+pub(crate) async fn revoke(rig: &Rig, revoker: &SigningKey, token: &Delegation) -> Verdict {
     let revoke = Revoke {
         ucan: *token.cid(),
         proof: Vec::new(),

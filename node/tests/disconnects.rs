@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Sends a request's head, and waits until the node asks for its body.
-async fn begin(method: &str, url: &str, length: usize) -> TcpStream {
+pub(crate) async fn begin(method: &str, url: &str, length: usize) -> TcpStream {
     let url = Url::parse(url).unwrap();
     let (host, path) = (url.authority(), &url[Position::BeforePath..]);
     let mut socket = TcpStream::connect(host).await.unwrap();

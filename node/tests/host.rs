@@ -6,7 +6,7 @@ use axum::{
     Router,
     extract::{Path, State},
     http::{HeaderMap, StatusCode, header},
-    response::{IntoResponse, Response},
+    response::{IntoResponse, Redirect, Response},
     routing::get,
 };
 use parking_lot::Mutex;
@@ -19,6 +19,8 @@ pub(crate) struct Shelf {
     pub(crate) files: HashMap<String, Vec<u8>>,
     pub(crate) requests: usize,
     pub(crate) bytes_sent: usize,
+    /// Where every request is sent instead.
+    pub(crate) redirect: Option<String>,
     /// Tells of the next request, which then waits to be let through.
     gate: Option<(oneshot::Sender<()>, oneshot::Receiver<()>)>,
 }
@@ -85,6 +87,9 @@ async fn serve(
     }
     let shelf = &mut *shelf.lock();
     shelf.requests += 1;
+    if let Some(url) = &shelf.redirect {
+        return Redirect::temporary(url).into_response();
+    }
     let Some(file) = shelf.files.get(&name) else {
         return StatusCode::NOT_FOUND.into_response();
     };

@@ -17,6 +17,7 @@ mod places;
 mod publishing;
 mod sharing;
 mod stamps;
+mod strangers;
 mod uploads;
 mod vectors;
 mod verifier;

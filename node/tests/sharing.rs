@@ -148,6 +148,19 @@ async fn the_real_bytes_with_a_partial_index_do_not_spoil_a_true_offer() {
 }
 
 #[tokio::test]
+async fn an_earlier_location_does_not_take_the_lead_back_from_the_real_bytes() {
+    let (rig, host, [owner, rival]) = (Rig::open().await, Host::start().await, [1, 2].map(key));
+    let full = Content::new("a", 4);
+    let partial = full.partial(1);
+    let early = || offer_at(&rig, &host, &rival, full.cid(), &partial);
+    early().await.unwrap();
+    rig.offer(&owner, &full).await.unwrap();
+    // This time it is sampled against the owner's upload, and so is verified.
+    early().await.unwrap();
+    rig.assert_offered(&full.blocks, &full.claim()).await;
+}
+
+#[tokio::test]
 async fn the_metadata_follows_the_leading_offer_of_one_index() {
     let (rig, host, [alice, bob]) = (Rig::open().await, Host::start().await, [1, 2].map(key));
     let content = Content::new("a", 3);

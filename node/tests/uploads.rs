@@ -69,6 +69,7 @@ async fn a_url_takes_only_its_own_bytes_size_and_space() {
         url.replace("size=5", "size=6"),
         url.replace(&fingerprint, &"0".repeat(64)),
         url.replace("expires=", "expires=1"),
+        url.replace("proofs=", "proofs=AAA&was="),
         url.replace(&name(1), &name(2)),
         url.replace("seal=", "seal=00"),
         url.split('?').next().unwrap().into(),

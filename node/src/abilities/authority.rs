@@ -17,8 +17,8 @@ use waymark_storage::{Map, View};
 use super::AbilityError;
 use crate::{Config, clock, identity::Identity};
 
-/// Each one is kept for ever.
-const STRANGERS_REVOCATIONS: Quota =
+/// For each kind of write that anyone can cause, and that is kept for ever.
+const STRANGERS_WRITES: Quota =
     Quota::per_minute(NonZeroU32::new(6).unwrap()).allow_burst(NonZeroU32::new(64).unwrap());
 
 /// The revocations of one round.
@@ -39,6 +39,8 @@ pub(crate) struct Authority {
     validator: Validator,
     /// Paces the revocations of all the spaces that are not admitted, since keys cost nothing.
     strangers: DefaultDirectRateLimiter,
+    /// Paces the receipts for new encodings of old invocations, which take no key to make.
+    reencodings: DefaultDirectRateLimiter,
 }
 
 impl Authority {
@@ -51,19 +53,25 @@ impl Authority {
         }
         Self {
             validator,
-            strangers: RateLimiter::direct(STRANGERS_REVOCATIONS),
+            strangers: RateLimiter::direct(STRANGERS_WRITES),
+            reencodings: RateLimiter::direct(STRANGERS_WRITES),
         }
     }
 
     /// Counts a revocation by a space that is not admitted, or says when there will be room.
     pub(super) fn pace_stranger(&self) -> Result<(), AbilityError> {
-        self.strangers.check().map_err(|refusal| {
-            let wait = refusal.wait_time_from(self.strangers.clock().now());
-            AbilityError::rate_limited(
-                "spaces that this node has not admitted are filing too many revocations",
-                wait,
-            )
-        })
+        pace(
+            &self.strangers,
+            "spaces that this node has not admitted are filing too many revocations",
+        )
+    }
+
+    /// The same for a repeat that comes under a new CID.
+    pub(super) fn pace_reencoding(&self) -> Result<(), AbilityError> {
+        pace(
+            &self.reencodings,
+            "the invocation has run under another CID, and too many repeats are coming under new ones",
+        )
     }
 
     pub(super) fn authorize(
@@ -87,4 +95,10 @@ impl Authority {
         let now = clock::now().as_secs();
         claim::read(claim, blocks, &self.validator, now, &OnRecord(view))
     }
+}
+
+fn pace(limiter: &DefaultDirectRateLimiter, reason: &'static str) -> Result<(), AbilityError> {
+    limiter.check().map_err(|refusal| {
+        AbilityError::rate_limited(reason, refusal.wait_time_from(limiter.clock().now()))
+    })
 }

@@ -27,7 +27,7 @@ pub(super) struct Call {
     /// Everything that came with the invocation.
     pub(super) blocks: Arc<Blocks>,
     invocation: Arc<Token>,
-    authorization: Arc<Authorization>,
+    pub(super) authorization: Arc<Authorization>,
 }
 
 impl Call {
@@ -74,7 +74,7 @@ impl Call {
         recorded(view, &self.fingerprint())
     }
 
-    pub(super) fn fingerprint(&self) -> Fingerprint {
+    fn fingerprint(&self) -> Fingerprint {
         self.authorization.fingerprint()
     }
 
@@ -121,6 +121,7 @@ impl Call {
         let (cid, ledger) = (*encode(&outcome)?.cid(), &self.service.ledger);
         let logged = ledger.read(move |round| stamps::receipt_position(&round.snapshot, &cid));
         if logged.await?.is_none() {
+            self.service.authority.pace_reencoding()?;
             let log = move |round: &mut Transaction| Ok(stamps::log_receipt(round, &cid)?);
             ledger.write::<_, AbilityError>(log).await?;
         }

@@ -24,7 +24,7 @@ pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {
     spaces::require_admitted(&service, call.resource()).await?;
 
     // Other hosts are read before the CAR's turn is taken, so that a slow one holds up nobody else.
-    let finder = Finder::new(&service, &call.blocks);
+    let finder = Finder::new(&service, call.resource(), &call.blocks);
     let claim = finder.claim(inclusion).await?;
     let inclusion = read_claim(&call, claim.clone()).await?;
     let evidence = Evidence::gather(&finder, claim, inclusion).await?;

@@ -6,13 +6,13 @@ use waymark_protocol::{
     Ipld,
     block::{SHA2_256, sha256},
     ucan::{
-        Outcome,
+        Outcome, Registry,
         ability::{StoreAdd, StoreRemove},
     },
 };
 use waymark_storage::{Transaction, View};
 
-use super::{AbilityError, Call, call, fields};
+use super::{AbilityError, Call, authority::OnRecord, call, fields};
 use crate::{
     offers::Change,
     service::Service,
@@ -30,7 +30,7 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
     }
     let service = Arc::clone(&call.service);
     let add = async move {
-        let (service, space) = (&call.service, call.resource());
+        let service = &call.service;
         match uploads::size(service, link).await? {
             Some(stored) if stored == size => {
                 call.commit(move |call, round| {
@@ -43,7 +43,7 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
                 "{link} has {stored} bytes, not {size}"
             ))),
             None => {
-                let ticket = Ticket::new(link, size, space.clone(), call.cid(), call.fingerprint());
+                let ticket = Ticket::new(StoreAdd { link, size }, call.cid(), &call.authorization)?;
                 let url = service.uploads.url(&service.identity.url, &ticket);
                 let node = Arc::clone(service);
                 let room = service
@@ -66,8 +66,19 @@ fn done() -> Ipld {
     fields([("status", "done".into())])
 }
 
-/// Whether the ticket's `store/add` has had its effect. It fails if that has been undone since.
+/// Whether the ticket's `store/add` has had its effect. It fails if that has been undone since,
+/// or if its authority has been revoked.
 pub(crate) fn check_ticket(view: &impl View, ticket: &Ticket) -> Result<bool, AbilityError> {
+    for token in ticket.revocables()? {
+        for revoker in &token.revokers {
+            let revoked = OnRecord(view).is_revoked(&token.fingerprint, revoker);
+            if revoked.map_err(AbilityError::internal)? {
+                return Err(AbilityError::UploadNotFound(format!(
+                    "{revoker} has revoked a token that this URL rests on"
+                )));
+            }
+        }
+    }
     let is_used = call::recorded(view, &ticket.fingerprint)?.is_some();
     if is_used && !uploads::holds(view, &ticket.space, &ticket.link)? {
         return Err(AbilityError::UploadNotFound(

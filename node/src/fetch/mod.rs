@@ -16,7 +16,7 @@ use bytes::Bytes;
 use http_body_util::Empty;
 use hyper::{
     Request,
-    header::{CONNECTION, CONTENT_TYPE, HOST, USER_AGENT},
+    header::{CONNECTION, CONTENT_TYPE, HOST, HeaderName, USER_AGENT},
 };
 use hyper_util::rt::TokioIo;
 use libp2p::{Multiaddr, PeerId};
@@ -29,6 +29,11 @@ pub(crate) use self::{
     guard::{Guard, Origin, Refused, ResolveError},
 };
 use crate::net::{AGENT, Network, Protocol};
+
+/// The header (RFC 8586) and value on a request for part of a file. A gateway that sees them
+/// follows no location, which could lead back to itself without end.
+pub(crate) const LOOP_HEADER: HeaderName = HeaderName::from_static("cdn-loop");
+pub(crate) const LOOP_MARK: &str = "waymark";
 
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 

@@ -10,7 +10,7 @@ use reqwest::{Body, Client, dns, redirect};
 use tokio::sync::OnceCell;
 use url::{Host, Url};
 
-use super::{FetchError, Guard, Origin};
+use super::{FetchError, Guard, LOOP_HEADER, LOOP_MARK, Origin};
 use crate::net::AGENT;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -53,7 +53,9 @@ impl Web {
         for _ in 0..=MAX_REDIRECTS {
             let mut request = self.client(&url, origin).await?.get(url.clone());
             if let Some(range) = range {
-                request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
+                request = request
+                    .header(RANGE, format!("bytes={}-{}", range.start, range.end - 1))
+                    .header(LOOP_HEADER, LOOP_MARK);
             }
             let response = request.send().await.map_err(FetchError::from_transport)?;
             let location = response.headers().get(LOCATION);

@@ -15,6 +15,7 @@ use waymark_protocol::block::{IDENTITY, split_multihash};
 
 use super::{ApiError, Node, accept, find::multihash_of};
 use crate::{
+    fetch::{LOOP_HEADER, LOOP_MARK},
     offers::{self, ServeError},
     service::Service,
 };
@@ -45,9 +46,10 @@ async fn block(
             message,
         ));
     }
+    let follow_locations = !accept::lists(&request, LOOP_HEADER, LOOP_MARK);
     let block = match split_multihash(&multihash) {
         Some((IDENTITY, data)) => Ok(Bytes::copy_from_slice(data)),
-        _ => offers::read_block(&node, &multihash).await,
+        _ => offers::read_block(&node, &multihash, follow_locations).await,
     };
     let block = block.map_err(|error| match error {
         ServeError::NotAdvertised

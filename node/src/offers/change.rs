@@ -88,7 +88,13 @@ impl Change {
             evidence.locations
         };
         let is_same = |offer: &&mut Offer| offer.space == *space && offer.index == index;
+        let arrival = offers.iter().map(|offer| offer.arrival + 1).max();
+        let arrival = arrival.unwrap_or(0);
         if let Some(same) = offers.iter_mut().find(is_same) {
+            // Or an early offer without the bytes could overtake the one that brought them.
+            if verified && !same.verified {
+                same.arrival = arrival;
+            }
             (same.verified, same.locations) = (verified, locations);
         } else {
             let unverified = offers.iter().filter(|offer| !offer.verified).count();
@@ -102,7 +108,6 @@ impl Change {
                 spaces::check(&round.snapshot, &node, &spender, Usage::entries(entries))
             });
             room.await?;
-            let arrival = offers.iter().map(|offer| offer.arrival + 1).max();
             offers.push(Offer {
                 space: space.clone(),
                 index,
@@ -110,7 +115,7 @@ impl Change {
                 entries,
                 verified,
                 locations,
-                arrival: arrival.unwrap_or(0),
+                arrival,
             });
         }
         offers.sort_by_key(Offer::rank);

@@ -8,6 +8,7 @@ use waymark_protocol::{
     Cid,
     block::Block,
     claim::{self, Inclusion},
+    identity::Did,
     ipni::MAX_METADATA_LEN,
     ucan::Blocks,
 };
@@ -68,12 +69,17 @@ fn file_names(cid: &Cid, extensions: &[&str]) -> Vec<String> {
 
 pub(crate) struct Finder<'a> {
     pub(super) service: &'a Service,
+    space: &'a Did,
     request: &'a Blocks,
 }
 
 impl<'a> Finder<'a> {
-    pub(crate) fn new(service: &'a Service, request: &'a Blocks) -> Self {
-        Self { service, request }
+    pub(crate) fn new(service: &'a Service, space: &'a Did, request: &'a Blocks) -> Self {
+        Self {
+            service,
+            space,
+            request,
+        }
     }
 
     pub(super) fn locations(&self, cid: &Cid) -> Vec<Location> {
@@ -174,7 +180,15 @@ impl<'a> Finder<'a> {
         cid: Cid,
         may_be_padded: bool,
     ) -> Result<IndexFile, Miss> {
+        // A source's too: the download is kept while the space's locations are sampled.
+        let share = if matches!(place.medium, Medium::Web(..)) {
+            let downloads = self.service.offers.downloads_of(self.space);
+            downloads.acquire_owned().await.ok()
+        } else {
+            None
+        };
         let mut index = place.open_index(self.service).await?;
+        index.room.extend(share);
         let turn = self.service.offers.turn(index.size()).await;
         let check = move || {
             let _turn = turn;

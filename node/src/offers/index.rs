@@ -33,8 +33,8 @@ impl<T: Read + Seek + Send + Sync + 'static> Input for T {}
 pub(super) struct IndexFile {
     input: Box<dyn Input>,
     range: Range<u64>,
-    /// A download's share of the scratch folder.
-    pub(super) room: Option<OwnedSemaphorePermit>,
+    /// A download's shares of the scratch folder: the node's, and its space's.
+    pub(super) room: Vec<OwnedSemaphorePermit>,
 }
 
 impl IndexFile {
@@ -44,7 +44,7 @@ impl IndexFile {
         Ok(Self {
             input: Box::new(input),
             range: range.start.min(size)..range.end.min(size),
-            room: None,
+            room: Vec::new(),
         })
     }
 

@@ -1,7 +1,7 @@
 //! What spaces offer, and the one IPNI context that all the offers of a CAR share.
 //!
 //! The context holds the entries of every offered index. Its metadata is the claim of the leading
-//! offer: the oldest that rests on verified bytes, or else the oldest. An offer is *verified* if
+//! offer: the first to rest on verified bytes, or else the oldest. An offer is *verified* if
 //! its index was sampled against bytes that hash to the CAR's CID; its space then holds them.
 
 mod change;
@@ -13,8 +13,12 @@ mod plan;
 mod serve;
 mod source;
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::{Arc, Weak},
+};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use waymark_protocol::{Cid, identity::Did};
@@ -37,6 +41,8 @@ const LIGHT_BYTES: u64 = 1 << 20;
 const HEAVY_AT_ONCE: usize = 2;
 /// Downloaded indexes that are in the scratch folder at one time.
 const DOWNLOADS_AT_ONCE: usize = 16;
+/// Of those, for one space, whose locations may be as slow as it likes.
+const DOWNLOADS_PER_SPACE: usize = 4;
 
 /// By CAR, space and index.
 const OFFERS: Table<Offer> = Table::new(TableId::Offers);
@@ -54,7 +60,7 @@ struct Offer {
     verified: bool,
     /// Where the space said that the CAR is.
     locations: Vec<Location>,
-    /// Greater than that of every offer of the CAR that stood when this one was made.
+    /// Greater than that of every offer of the CAR that stood when this one was made or verified.
     arrival: u64,
 }
 
@@ -72,6 +78,7 @@ pub(crate) struct Offers {
     sources: Vec<Source>,
     heavy: Arc<Semaphore>,
     downloads: Arc<Semaphore>,
+    downloads_by_space: Mutex<HashMap<Did, Weak<Semaphore>>>,
 }
 
 impl Offers {
@@ -87,7 +94,17 @@ impl Offers {
             sources: sources.collect::<Result<_, _>>()?,
             heavy: Arc::new(Semaphore::new(HEAVY_AT_ONCE)),
             downloads: Arc::new(Semaphore::new(DOWNLOADS_AT_ONCE)),
+            downloads_by_space: Mutex::default(),
         })
+    }
+
+    fn downloads_of(&self, space: &Did) -> Arc<Semaphore> {
+        let mut all = self.downloads_by_space.lock();
+        all.retain(|_, share| share.strong_count() > 0);
+        let share = all.get(space).and_then(Weak::upgrade);
+        let share = share.unwrap_or_else(|| Arc::new(Semaphore::new(DOWNLOADS_PER_SPACE)));
+        all.insert(space.clone(), Arc::downgrade(&share));
+        share
     }
 
     /// Waits until work on `bytes` of index may begin.

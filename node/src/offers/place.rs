@@ -52,13 +52,7 @@ impl From<io::Error> for Miss {
 
 impl From<FetchError> for Miss {
     fn from(error: FetchError) -> Self {
-        Self::Failed(match error {
-            // The client reads this, and must not learn what a name means on the node's network.
-            FetchError::Refused(_) => {
-                "refusing to contact an address that is not public; on a local network, run the node with --allow-private".into()
-            }
-            error => error.to_string(),
-        })
+        Self::Failed(error.to_string())
     }
 }
 
@@ -199,7 +193,7 @@ impl Place {
             .download(url, origin, range, LARGEST_INDEX, &mut file)
             .await?;
         let mut index = IndexFile::new(file.into_std().await, 0..size)?;
-        index.room = room.ok();
+        index.room.extend(room.ok());
         Ok(index)
     }
 

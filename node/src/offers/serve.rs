@@ -44,6 +44,7 @@ type Candidate = (Place, IndexEntry<'static>);
 pub(crate) async fn read_block(
     service: &Arc<Service>,
     multihash: &[u8],
+    follow_locations: bool,
 ) -> Result<Bytes, ServeError> {
     let (key, mut from) = (Key::of(multihash), 0);
     let mut cars = Vec::new();
@@ -71,6 +72,9 @@ pub(crate) async fn read_block(
     let mut urls = 0;
     for &car in &cars {
         for candidate in candidates(service, car, multihash, elsewhere).await? {
+            if candidate.0.is_strangers() && !follow_locations {
+                continue;
+            }
             if matches!(candidate.0.medium, Medium::Web(..)) {
                 urls += 1;
                 if urls > MOST_ELSEWHERE {

@@ -5,6 +5,7 @@
 
 mod flight;
 mod incoming;
+mod proofs;
 mod ticket;
 
 use std::{

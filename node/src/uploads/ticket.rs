@@ -4,10 +4,14 @@ use std::time::Duration;
 
 use serde::Deserialize;
 use url::{Url, form_urlencoded};
-use waymark_protocol::{Cid, identity::Did, ucan::Fingerprint};
+use waymark_protocol::{
+    Cid,
+    identity::Did,
+    ucan::{Authorization, Fingerprint, Revocable, ability::StoreAdd},
+};
 
-use super::Uploads;
-use crate::clock;
+use super::{Uploads, proofs};
+use crate::{abilities::AbilityError, clock};
 
 /// For the PUT to begin. It may then take as long as it needs.
 const LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -22,6 +26,8 @@ pub(crate) struct Ticket {
     /// The `store/add` that asked for it.
     pub(crate) invocation: Cid,
     pub(crate) fingerprint: Fingerprint,
+    /// The tokens that authorized it, packed.
+    proofs: String,
     /// In seconds since the Unix epoch.
     expires: u64,
 }
@@ -33,26 +39,32 @@ pub(crate) struct Presented {
     size: u64,
     invocation: String,
     fingerprint: String,
+    proofs: String,
     expires: u64,
     seal: String,
 }
 
 impl Ticket {
     pub(crate) fn new(
-        link: Cid,
-        size: u64,
-        space: Did,
+        StoreAdd { link, size }: StoreAdd,
         invocation: Cid,
-        fingerprint: Fingerprint,
-    ) -> Self {
-        Self {
+        authorization: &Authorization,
+    ) -> Result<Self, AbilityError> {
+        Ok(Self {
             link,
             size,
-            space,
+            space: authorization.resource().clone(),
             invocation,
-            fingerprint,
+            fingerprint: authorization.fingerprint(),
+            proofs: proofs::pack(authorization.revocables()).map_err(AbilityError::internal)?,
             expires: clock::now().as_secs() + LIFETIME.as_secs(),
-        }
+        })
+    }
+
+    /// The tokens whose revocation cancels it.
+    pub(crate) fn revocables(&self) -> Result<Vec<Revocable>, AbilityError> {
+        proofs::unpack(&self.proofs)
+            .ok_or_else(|| AbilityError::internal("a sealed ticket's proofs cannot be read"))
     }
 
     fn seal(&self, secret: &[u8]) -> blake2b_simd::Hash {
@@ -62,9 +74,10 @@ impl Ticket {
             space,
             invocation,
             fingerprint,
+            proofs,
             expires,
         } = self;
-        let terms = format!("{link} {size} {invocation} {fingerprint} {expires} {space}");
+        let terms = format!("{link} {size} {invocation} {fingerprint} {expires} {space} {proofs}");
         let mut keyed = blake2b_simd::Params::new();
         keyed
             .hash_length(SEAL_BYTES)
@@ -81,6 +94,7 @@ impl Presented {
             space: self.space,
             invocation: self.invocation.parse().ok()?,
             fingerprint: Fingerprint(hex::FromHex::from_hex(self.fingerprint).ok()?),
+            proofs: self.proofs,
             expires: self.expires,
         };
         // This comparison takes constant time.
@@ -97,6 +111,7 @@ impl Uploads {
             .append_pair("size", &ticket.size.to_string())
             .append_pair("invocation", &ticket.invocation.to_string())
             .append_pair("fingerprint", &ticket.fingerprint.to_string())
+            .append_pair("proofs", &ticket.proofs)
             .append_pair("expires", &ticket.expires.to_string())
             .append_pair("seal", &ticket.seal(&self.secret).to_hex())
             .finish();
@@ -122,6 +137,7 @@ mod tests {
             space: "did:web:a".parse().unwrap(),
             invocation: Cid::default(),
             fingerprint: Fingerprint([1; 32]),
+            proofs: String::new(),
             expires: 10,
         };
         let check = |secret: &[u8], now| {
@@ -130,6 +146,7 @@ mod tests {
                 size: ticket.size,
                 invocation: ticket.invocation.to_string(),
                 fingerprint: ticket.fingerprint.to_string(),
+                proofs: ticket.proofs.clone(),
                 expires: ticket.expires,
                 seal: ticket.seal(b"secret").to_hex().to_string(),
             };
