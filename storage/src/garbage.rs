@@ -3,8 +3,11 @@
 //! Each round lists the pages that it made obsolete. They go once no snapshot
 //! of an earlier round is left. Every step can be repeated after a crash.
 
+use std::collections::BTreeSet;
+
 use crate::{
     error::Result,
+    head::Head,
     pages::{Appender, Batch, Extent, PAGE_BYTES, PageId, Pages, Space, encode},
     store::Shared,
 };
@@ -55,10 +58,17 @@ pub(crate) fn collect_rounds(store: &Shared, round: u64) -> Result<()> {
     }
 }
 
-/// Deletes an object that no round adopted, its mark last.
-pub(crate) fn remove_object(store: &Shared, id: u64) -> Result<()> {
-    store.pages.delete_all(&Space::OF_OBJECTS, id)?;
-    store.pages.delete_all(&[Space::Staged], id)
+/// Deletes objects that no round adopted, their marks last.
+pub(crate) fn remove_objects(store: &Shared, ids: &[u64]) -> Result<()> {
+    if ids.is_empty() {
+        return Ok(());
+    }
+    let pages = &store.pages;
+    let delete = |spaces: &[Space]| ids.iter().try_for_each(|&id| pages.delete_all(spaces, id));
+    delete(&Space::OF_OBJECTS)?;
+    // Pages that outlived their mark would never be found.
+    pages.backend.flush()?;
+    delete(&[Space::Staged])
 }
 
 /// Deletes the pages of a round whose head was never swapped in.
@@ -68,13 +78,14 @@ pub(crate) fn remove_uncommitted_round(store: &Shared, round: u64) -> Result<()>
     store.pages.delete_all(&Space::OF_ROUNDS, round)
 }
 
-/// Clears up after the last process, whose final round was `round`, before anything is staged again.
-pub(crate) fn recover(store: &Shared, round: u64) -> Result<()> {
-    remove_uncommitted_round(store, round + 1)?;
-    collect_rounds(store, round)?;
+/// Clears up after the last process, which left `head`, before anything is staged again.
+pub(crate) fn recover(store: &Shared, head: &Head) -> Result<()> {
+    remove_uncommitted_round(store, head.round + 1)?;
+    collect_rounds(store, head.round)?;
     // The marks of adopted objects were garbage, so those that are left are on orphans.
-    for mark in store.pages.list(Space::Staged, None) {
-        remove_object(store, mark?.owner)?;
-    }
-    Ok(())
+    let marks = store.pages.list(Space::Staged, None);
+    let uncounted = Space::OF_OBJECTS.map(|space| store.pages.list_from(space, head.next_object));
+    let orphans = marks.chain(uncounted.into_iter().flatten());
+    let orphans: BTreeSet<u64> = orphans.map(|id| Ok(id?.owner)).collect::<Result<_>>()?;
+    remove_objects(store, &Vec::from_iter(orphans))
 }

@@ -172,7 +172,24 @@ impl Pages {
         owner: Option<u64>,
     ) -> impl Iterator<Item = Result<PageId>> {
         let prefix = owner.map_or(vec![space as u8], |owner| space.prefix(owner));
-        let mut from = prefix.clone();
+        self.list_keys(space, prefix.clone(), prefix)
+    }
+
+    /// The same for every owner from `first` on.
+    pub(crate) fn list_from(
+        &self,
+        space: Space,
+        first: u64,
+    ) -> impl Iterator<Item = Result<PageId>> {
+        self.list_keys(space, vec![space as u8], space.prefix(first))
+    }
+
+    fn list_keys(
+        &self,
+        space: Space,
+        prefix: Vec<u8>,
+        mut from: Vec<u8>,
+    ) -> impl Iterator<Item = Result<PageId>> {
         let mut keys = Vec::new().into_iter();
         std::iter::from_fn(move || {
             if keys.len() == 0 {
@@ -288,8 +305,6 @@ impl Appender {
     pub(crate) fn finish(mut self, pages: &Pages) -> Result<Extent> {
         self.batch.send(pages)?;
         if let Some(sequence) = self.sequence {
-            // The owner's staging mark must be durable first, or a crash could leave these with no owner.
-            pages.backend.flush()?;
             sequence.finish()?;
         }
         Ok(self.written)

@@ -3,8 +3,11 @@
 //! A mark is stored ahead of an object's pages, and the adopting round lists
 //! the mark as garbage. Whatever still has a mark when nobody is writing it
 //! belongs to no round, and is deleted.
+//!
+//! A power cut may keep pages and lose their mark. So a head's `next_object` counts only
+//! objects whose marks were flushed before it, and recovery deletes every later one.
 
-use std::sync::{Arc, atomic::Ordering};
+use std::sync::Arc;
 
 use crate::{
     error::Result,
@@ -21,7 +24,10 @@ pub(crate) struct Staged {
 
 impl Staged {
     pub(crate) fn new(store: &Arc<Shared>) -> Result<Self> {
-        let id = store.next_object.fetch_add(1, Ordering::Relaxed);
+        // Held until the mark is written, so that no round counts the object before then.
+        let mut next = store.next_object.lock();
+        let id = *next;
+        *next += 1;
         let staged = Self {
             store: Arc::clone(store),
             id,

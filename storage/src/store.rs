@@ -2,10 +2,7 @@
 
 use std::{
     collections::VecDeque,
-    sync::{
-        Arc, Weak,
-        atomic::{AtomicU64, Ordering},
-    },
+    sync::{Arc, Weak},
 };
 
 use parking_lot::{Mutex, RwLock};
@@ -35,7 +32,7 @@ pub(crate) struct Shared {
     pub(crate) map_pages: PageCache<map::Page>,
     pub(crate) directories: PageCache<run::Node>,
     pub(crate) filters: PageCache<Vec<u8>>,
-    pub(crate) next_object: AtomicU64,
+    pub(crate) next_object: Mutex<u64>,
     /// Staged objects whose writers gave up.
     pub(crate) abandoned: Mutex<Vec<u64>>,
     pub(crate) planner: Mutex<Planner>,
@@ -76,7 +73,7 @@ impl Store {
             map_pages: PageCache::new(MAP_CACHE_BYTES),
             directories: PageCache::new(DIRECTORY_CACHE_BYTES),
             filters: PageCache::new(FILTER_CACHE_BYTES),
-            next_object: AtomicU64::new(0),
+            next_object: Mutex::default(),
             abandoned: Mutex::default(),
             planner: Mutex::default(),
         });
@@ -89,10 +86,8 @@ impl Store {
                 }
                 // The last process may have died between its swap and the flush after it.
                 shared.pages.backend.flush()?;
-                garbage::recover(&shared, head.round)?;
-                shared
-                    .next_object
-                    .store(head.next_object, Ordering::Relaxed);
+                garbage::recover(&shared, &head)?;
+                *shared.next_object.lock() = head.next_object;
                 Version { head, tree_head }
             }
             None if shared
@@ -172,9 +167,7 @@ impl Store {
         garbage::collect_rounds(&self.shared, oldest)?;
 
         let abandoned = &self.shared.abandoned;
-        while let Some(id) = { abandoned.lock().pop() } {
-            garbage::remove_object(&self.shared, id).inspect_err(|_| abandoned.lock().push(id))?;
-        }
-        Ok(())
+        let ids = std::mem::take(&mut *abandoned.lock());
+        garbage::remove_objects(&self.shared, &ids).inspect_err(|_| abandoned.lock().extend(&ids))
     }
 }

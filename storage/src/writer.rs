@@ -1,6 +1,6 @@
 //! Committing a round: write new pages, flush, swap the head, flush.
 
-use std::sync::{Arc, atomic::Ordering};
+use std::sync::Arc;
 
 use waymark_protocol::log::Timestamp;
 
@@ -126,11 +126,12 @@ fn write_round(
         .extend(changes.adopted.iter().map(|staged| staged.mark()));
     garbage::write_list(pages, head.round, &changes.garbage)?;
     log::append(pages, head.round, timestamp, head.state(), &changes.events)?;
+    // Read before the flush, so that every object that it counts has a durable mark.
+    head.next_object = *shared.next_object.lock();
     pages.backend.flush()?;
 
     head.next_context += changes.new_contexts;
     head.retired_contexts += changes.retired_contexts;
-    head.next_object = shared.next_object.load(Ordering::Relaxed);
     let tree_head = log::tree_head(pages, head.round)?;
     Ok(Version { head, tree_head })
 }

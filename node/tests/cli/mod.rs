@@ -8,6 +8,7 @@ mod dishonest;
 mod find;
 mod full_disk;
 mod kept_store;
+mod kills;
 mod offer;
 mod run;
 mod secrets;

@@ -53,6 +53,7 @@ impl SledBackend {
         if let Ok(data) = File::open(folder.join("db")) {
             data.lock()?;
         }
+        remove_unfinished_files(folder)?;
 
         let db = sled::Config::new()
             .path(folder)
@@ -82,6 +83,23 @@ impl SledBackend {
             }
         }
     }
+}
+
+/// Deletes what sled was killed while writing, which it would take for damage and refuse to open.
+fn remove_unfinished_files(folder: &Path) -> io::Result<()> {
+    // The settings are written just before the data file is made.
+    let is_new = !folder.join("db").try_exists()?;
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let name = entry.file_name();
+        let name = name.to_string_lossy();
+        // The snapshot before it is kept until this one has been renamed.
+        let is_draft = name.starts_with("snap.") && name.ends_with(".generating");
+        if is_draft || (is_new && name == "conf") {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    Ok(())
 }
 
 impl Backend for SledBackend {
