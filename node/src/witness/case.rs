@@ -13,7 +13,8 @@ use waymark_protocol::{
 };
 
 use super::{
-    Context, Dossier, Evidence, Lineage, Note, Signed, Verdict, files::Seen, signed::Pair,
+    Context, Dossier, Evidence, Lineage, Note, Signed, Verdict, files::Seen, note::Cosignature,
+    signed::Pair,
 };
 use crate::{clock, net::Standing};
 
@@ -36,7 +37,12 @@ pub(super) struct Case {
 }
 
 impl Case {
-    pub(super) fn open(context: &Arc<Context>, node: Did, dossier: Dossier) -> Arc<Self> {
+    pub(super) fn open(
+        context: &Arc<Context>,
+        outbox: &mpsc::Sender<Cosignature>,
+        node: Did,
+        dossier: Dossier,
+    ) -> Arc<Self> {
         let (gossiped, own) = watch::channel(None);
         let (hearsay, heard) = mpsc::channel(HEARSAY_QUEUE);
         let (evidence, accusations) = mpsc::channel(1);
@@ -51,6 +57,7 @@ impl Case {
             let (accepted, unproved) = dossier.seen.map(|it| (it.accepted, it.unproved)).unzip();
             let examiner = Examiner {
                 context: Arc::clone(context),
+                outbox: outbox.clone(),
                 case: Arc::clone(&case),
                 node,
                 lineage: accepted.map(Lineage::new),
@@ -86,6 +93,7 @@ impl Case {
 
 struct Examiner {
     context: Arc<Context>,
+    outbox: mpsc::Sender<Cosignature>,
     case: Arc<Case>,
     node: Did,
     lineage: Option<Lineage>,
@@ -198,12 +206,13 @@ impl Examiner {
         }
         if self.unproved.is_none() && (changed || wants_cosignature) {
             let head = &lineage.newest().head;
-            let note = Note::Cosigned {
+            let cosignature = Cosignature {
                 node: node.clone(),
                 round: head.round.index,
                 attestation: Attestation::sign(node, head, &context.identity.key, clock::now()),
             };
-            context.tell(note).await;
+            // It closes only when the node stops.
+            let _ = self.outbox.send(cosignature).await;
         }
     }
 }

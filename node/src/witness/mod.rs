@@ -6,6 +6,7 @@ mod case;
 mod exchange;
 mod files;
 mod note;
+mod outbox;
 mod own;
 mod quorum;
 mod signed;
@@ -19,7 +20,7 @@ use tokio::sync::{Semaphore, mpsc};
 use waymark_protocol::identity::Did;
 
 pub use self::quorum::{Quorum, QuorumError};
-use self::{case::Case, own::OwnLog};
+use self::{case::Case, note::Cosignature, own::OwnLog};
 pub(crate) use self::{
     files::{Dossier, Files, file_name},
     note::Note,
@@ -60,6 +61,7 @@ pub(crate) struct Witness {
     context: Arc<Context>,
     fetcher: Fetcher,
     own: Arc<OwnLog>,
+    outbox: mpsc::Sender<Cosignature>,
     cases: Mutex<BTreeMap<Did, Arc<Case>>>,
     exchanges: Arc<Semaphore>,
 }
@@ -73,10 +75,14 @@ impl Witness {
         fetcher: &Fetcher,
     ) -> Arc<Self> {
         let context = Arc::new(context);
-        let open = |(node, dossier): (Did, _)| (node.clone(), Case::open(&context, node, dossier));
+        let outbox = outbox::start(&context);
+        let open = |(node, dossier): (Did, _)| {
+            (node.clone(), Case::open(&context, &outbox, node, dossier))
+        };
         Arc::new(Self {
             cases: Mutex::new(dossiers.into_iter().map(open).collect()),
             own: OwnLog::start(&context, ledger),
+            outbox,
             fetcher: fetcher.clone(),
             exchanges: Arc::new(Semaphore::new(exchange::CONCURRENT_EXCHANGES)),
             context,
@@ -142,12 +148,13 @@ impl Witness {
             Note::Prove { node, from, to } if node == *me => {
                 self.own.asked_to_prove(from, to, self.standing(sender));
             }
-            Note::Cosigned {
-                node,
-                round,
-                attestation,
-            } if node == *me => self.own.cosigned(round, attestation, self.standing(sender)),
-            Note::Prove { .. } | Note::Cosigned { .. } => {}
+            Note::Prove { .. } => {}
+            Note::Cosigned(all) => {
+                for it in all.into_iter().filter(|it| it.node == *me) {
+                    self.own
+                        .cosigned(it.round, it.attestation, self.standing(sender));
+                }
+            }
         }
     }
 
@@ -173,7 +180,12 @@ impl Witness {
         if !cases.contains_key(node)
             && (cases.len() < MOST_NODES || self.standing(node) == Standing::Configured)
         {
-            let case = Case::open(&self.context, node.clone(), Dossier::default());
+            let case = Case::open(
+                &self.context,
+                &self.outbox,
+                node.clone(),
+                Dossier::default(),
+            );
             cases.insert(node.clone(), case);
         }
         cases.get(node).cloned()

@@ -29,13 +29,16 @@ pub(crate) enum Note {
     },
     /// A proof about the sender's log.
     Proof(Consistency),
-    /// The sender's cosignature of a round of `node`, which checks it.
-    Cosigned {
-        node: Did,
-        round: u64,
-        attestation: Attestation,
-    },
+    Cosigned(Vec<Cosignature>),
     Forked(Evidence),
+}
+
+/// The sender's cosignature of a round of `node`, which checks it.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Cosignature {
+    pub(super) node: Did,
+    pub(super) round: u64,
+    pub(super) attestation: Attestation,
 }
 
 impl Note {
@@ -48,7 +51,7 @@ impl Note {
             Self::Round { checkpoint, .. } if checkpoint.node() != sender => {
                 Err("it is another node's checkpoint".into())
             }
-            Self::Cosigned { attestation, .. } if attestation.witness != *sender => {
+            Self::Cosigned(all) if all.iter().any(|it| it.attestation.witness != *sender) => {
                 Err("it is another witness's cosignature".into())
             }
             Self::Round {

@@ -10,7 +10,7 @@ use waymark_protocol::{
     state::StateRoot,
 };
 
-use super::{files::Seen, *};
+use super::{files::Seen, note::Cosignature, *};
 use crate::{Client, Config, Node, NodeError, client::Status, fetch::Guard, net};
 
 fn key(number: usize) -> SigningKey {
@@ -117,7 +117,7 @@ impl Peer {
 
     async fn next_cosignature(&mut self) -> Attestation {
         self.next(|note| match note {
-            Note::Cosigned { attestation, .. } => Some(attestation),
+            Note::Cosigned(mut all) => all.pop().map(|it| it.attestation),
             _ => None,
         })
         .await
@@ -138,10 +138,12 @@ fn only_a_senders_own_true_notes_are_forwarded() {
     let own = first_round(&sender, clock::now());
     let text = |note: &Note| serde_json::to_string(note).unwrap();
     let passes = |text: &str| Note::validate(text.as_bytes(), sender.did()).is_ok();
-    let cosigned = |by| Note::Cosigned {
-        node: key(3).did().clone(),
-        round: 0,
-        attestation: Attestation::sign(key(3).did(), &own.head, by, clock::now()),
+    let cosigned = |by| {
+        Note::Cosigned(Vec::from([&sender, by].map(|by| Cosignature {
+            node: key(3).did().clone(),
+            round: 0,
+            attestation: Attestation::sign(key(3).did(), &own.head, by, clock::now()),
+        })))
     };
     let proof = |hashes| Consistency {
         path: vec![[0; 64]; hashes],
@@ -197,11 +199,11 @@ async fn a_cosignature_of_another_head_is_not_served() {
     let round = peer.next_round().await;
     let other = first_round(&peer.key, clock::now());
     for (head, cosigners) in [(&other.head, 0), (&round.head, 1)] {
-        peer.tell(Note::Cosigned {
+        peer.tell(Note::Cosigned(vec![Cosignature {
             node: round.node().clone(),
             round: round.round(),
             attestation: Attestation::sign(round.node(), head, &peer.key, clock::now()),
-        })
+        }]))
         .await;
         peer.is_heard_by(&node).await;
         assert_eq!(status(&node).await.cosigners.len(), cosigners);
@@ -249,7 +251,7 @@ async fn a_checkpoint_that_cannot_be_stored_is_not_cosigned() {
     peer.is_heard_by(&node).await;
     peer.tell(gossip_of(&second)).await;
     let outcome =
-        peer.next(|note| matches!(note, Note::Cosigned { .. } | Note::Forked(_)).then_some(note));
+        peer.next(|note| matches!(note, Note::Cosigned(_) | Note::Forked(_)).then_some(note));
     assert!(matches!(outcome.await, Note::Forked(_)));
 }
 
