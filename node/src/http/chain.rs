@@ -90,7 +90,7 @@ async fn mirrored_head(
         .and_then(|known| known.signed_head)
         .filter(|_| node.config.mirror);
     signed
-        .map(|signed| head_response(&request, signed))
+        .map(|(_, signed)| head_response(&request, signed))
         .ok_or_else(|| ApiError::not_found("this node does not mirror that publisher"))
 }
 

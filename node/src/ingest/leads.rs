@@ -9,8 +9,9 @@ use tokio::{
     time::sleep,
 };
 use waymark_protocol::{Cid, Multiaddr, PeerId, ipni::Announce};
+use waymark_storage::{Snapshot, StoreError};
 
-use super::{Context, follower::deliver, state};
+use super::{Context, follower::deliver, gaps, state};
 use crate::{
     fetch::Endpoint,
     identity::without_peer,
@@ -144,7 +145,7 @@ pub(super) async fn from_polls(context: Arc<Context>, network: Network) {
     }
 }
 
-/// Takes a lead from each head that a neighbour knows and this node has not settled.
+/// Takes a lead from each head that a neighbour knows and this node has a use for.
 async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
     let neighbour = Endpoint::Libp2p {
         peer,
@@ -158,6 +159,7 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
         Ok(list) => list,
         Err(error) => return tracing::debug!(%peer, "cannot exchange heads: {error}"),
     };
+    let mirror = context.config.mirror;
     let news = context.ledger.read(move |round| {
         let known: Vec<KnownHead> = serde_json::from_slice(&list).unwrap_or_default();
         let heads = known
@@ -168,9 +170,8 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
                     .filter(|head| head.len() <= LONGEST_ADDRESS)?
                     .parse()
                     .ok()?;
-                let settled =
-                    state::is_settled(&round.snapshot, &known.publisher, &head).unwrap_or(false);
-                (!settled).then_some((known, head))
+                let wanted = is_wanted(&round.snapshot, &known.publisher, &head, mirror);
+                wanted.unwrap_or(true).then_some((known, head))
             });
         heads.collect::<Vec<_>>()
     });
@@ -183,4 +184,15 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
         };
         deliver(context, known.publisher, lead);
     }
+}
+
+/// Whether a neighbour that has come to `head` may hold something that this node lacks:
+/// advertisements, the blocks of a gap, or the signed head that a `mirror` passes on.
+fn is_wanted(view: &Snapshot, id: &PeerId, head: &Cid, mirror: bool) -> Result<bool, StoreError> {
+    let lacks_signature = |known: state::Publisher| {
+        mirror && known.head == Some(*head) && !known.has_signed_its_head()
+    };
+    Ok(!state::is_settled(view, id, head)?
+        || gaps::any_fillable(view, id)?
+        || state::publisher(view, id)?.is_some_and(lacks_signature))
 }

@@ -94,8 +94,12 @@ impl Reader {
             late: false,
             above_a_gap: above_a_gap || opens_a_gap,
         };
-        self.read(backlog, place, signed.map(Step::SignedHead))
-            .await?;
+        self.read(
+            backlog,
+            place,
+            signed.map(|signed| Step::SignedHead(head, signed)),
+        )
+        .await?;
         Ok(true)
     }
 

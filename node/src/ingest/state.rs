@@ -24,8 +24,8 @@ pub(crate) struct Publisher {
     pub(super) addresses_signed: bool,
     /// The newest advertisement that is settled.
     pub(crate) head: Option<Cid>,
-    /// Its signature on a head that is settled, for a mirror to pass on.
-    pub(crate) signed_head: Option<Vec<u8>>,
+    /// A head that is settled and its signature on that, for a mirror to pass on.
+    pub(crate) signed_head: Option<(Cid, Vec<u8>)>,
     /// The [era](crate::catalog::Place::era) of its newest advertisements.
     pub(super) era: u64,
     /// How many advertisements were skipped for good, and the last of them with its reason.
@@ -71,6 +71,11 @@ impl Publisher {
 
     pub(crate) fn is_shown(&self) -> bool {
         self.presence == Presence::Shown
+    }
+
+    /// Whether its signed head names its newest advertisement.
+    pub(super) fn has_signed_its_head(&self) -> bool {
+        self.signed_head.as_ref().map(|(head, _)| *head) == self.head
     }
 
     pub(super) fn save(&self, round: &mut Transaction) -> Result<(), StoreError> {

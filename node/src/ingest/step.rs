@@ -45,7 +45,7 @@ pub(super) enum Step {
     Open(Gap),
     Close(Gap),
     /// The publisher's signature on the head that has just been settled.
-    SignedHead(Vec<u8>),
+    SignedHead(Cid, Vec<u8>),
 }
 
 /// One publisher's steps in one round.
@@ -117,8 +117,8 @@ impl Steps<'_> {
             Step::Open(gap) => self.open(&gap)?,
             Step::Close(gap) => self.close(&gap),
             // A mirror passes on no head whose chain it lacks.
-            Step::SignedHead(_) if mirror::is_full(self.round, self.config)? => {}
-            Step::SignedHead(signed) => self.publisher.signed_head = Some(signed),
+            Step::SignedHead(..) if mirror::is_full(self.round, self.config)? => {}
+            Step::SignedHead(head, signed) => self.publisher.signed_head = Some((head, signed)),
         }
         Ok(())
     }

@@ -107,9 +107,19 @@ impl Attempt<'_> {
             &self.lead.relays,
         ));
 
-        let heard = self.hear(&sources).await?;
+        let heard = self.hear(&sources, publisher.head).await?;
         if let Heard::News(answer) | Heard::NothingNew(answer) = &heard {
             self.learn_addresses(&mut publisher, sources.prefer(answer));
+        }
+        // An announce can take the node past its signed head, which a mirror has to pass on.
+        if let Heard::NothingNew(Answer {
+            head: Some((head, signed)),
+            ..
+        }) = &heard
+            && publisher.head == Some(*head)
+            && !publisher.has_signed_its_head()
+        {
+            publisher.signed_head = Some((*head, signed.clone()));
         }
         // Nothing is forgotten until there is a head to read it again from.
         if let Heard::News(answer) | Heard::NothingNew(answer) = &heard
@@ -222,7 +232,7 @@ impl Attempt<'_> {
         }
     }
 
-    async fn hear(&self, sources: &Sources) -> Result<Heard, SyncError> {
+    async fn hear(&self, sources: &Sources, applied: Option<Cid>) -> Result<Heard, SyncError> {
         let expecting = match self.lead.head {
             Some(announced) => !sources.is_settled(announced).await?,
             None => false,
@@ -239,13 +249,14 @@ impl Attempt<'_> {
                     if !answer.from_mirror && !expecting {
                         return Ok(Heard::NothingNew(answer));
                     }
-                    if !matches!(
-                        best,
-                        Some(Heard::NothingNew(Answer {
-                            from_mirror: false,
-                            ..
-                        }))
-                    ) {
+                    let rank = |answer: &Answer| {
+                        (
+                            !answer.from_mirror,
+                            answer.head.as_ref().map(|head| head.0) == applied,
+                        )
+                    };
+                    if !matches!(&best, Some(Heard::NothingNew(best)) if rank(best) >= rank(&answer))
+                    {
                         best = Some(Heard::NothingNew(answer));
                     }
                 }
