@@ -2,6 +2,7 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod churn;
 mod command;
 mod dishonest;
 mod iil;
