@@ -92,10 +92,11 @@ fn keys_and_files_that_nothing_owns_are_reported() {
     let folder = varied().close();
     let runs = folder.path().join("runs");
     let file = runs.read_dir().unwrap().next().unwrap().unwrap().path();
-    std::fs::copy(file, runs.join("7400000000000000ff")).unwrap();
+    // Object 0 is the block. A number that is not yet in use would be cleared away on opening.
+    std::fs::copy(file, runs.join("740000000000000000")).unwrap();
     let check = check_after(&folder, Write::Put(b"x".into(), Vec::new())).unwrap();
     assert!(check.damaged.is_empty() && !check.is_sound());
-    assert!(check.strays.keys().eq(["7400000000000000ff", "78"]));
+    assert!(check.strays.keys().eq(["740000000000000000", "78"]));
 }
 
 #[test]

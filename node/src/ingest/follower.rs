@@ -170,7 +170,8 @@ impl Follower {
             retry_gaps: self.gaps_due.is_none_or(|due| due <= Instant::now()),
         };
         self.activity.lock().syncing = true;
-        let outcome = attempt.run().await;
+        // Boxed, since it is large and a follower spends most of its life waiting without one.
+        let outcome = Box::pin(attempt.run()).await;
         self.activity.lock().syncing = false;
         if matches!(outcome, Err(SyncError::Ledger(LedgerError::DiskFull))) {
             // The lead is kept, for a turn that waits for room.

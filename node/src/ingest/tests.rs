@@ -15,7 +15,13 @@ use super::{
     state::{Presence, Publisher},
     *,
 };
-use crate::{clock, fetch::Guard, identity::Identity, ledger::LedgerError};
+use crate::{
+    clock,
+    fetch::Guard,
+    folder::LastRound,
+    identity::Identity,
+    ledger::{Disk, LedgerError},
+};
 
 fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     let folder = tempfile::tempdir().unwrap();
@@ -31,7 +37,10 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
         gateway: Multiaddr::empty(),
         listen: Vec::new(),
     };
-    let ledger = Ledger::start(store, writer, identity.into(), |_| Ok(()), tasks);
+    let disk = Disk::new(&config.data, 0);
+    let last_round = LastRound::open(&config.data).unwrap();
+    let identity = identity.into();
+    let ledger = Ledger::start(store, writer, identity, |_| Ok(()), disk, last_round, tasks);
     let allow_private = true;
     let fetcher = Fetcher::new(Guard { allow_private }, None);
     let ingest = Ingest::new(&config, PeerId::random(), &ledger, &fetcher, tasks);

@@ -185,7 +185,8 @@ async fn rewritten_history_leaves_evidence_with_the_client_and_the_witness() {
     node.process.kill().await.unwrap();
     fs::remove_dir_all(user.path("node")).unwrap();
     fs::rename(user.path("backup"), user.path("node")).unwrap();
-    node = user.starts_node(&beside(&witness)).await;
+    let reckless = format!("{} --may-fork", beside(&witness));
+    node = user.starts_node(&reckless).await;
     find(&node).await.exits(3).says("lost history");
     while seal(&user, &node).await < 8 {}
     let caught = find(&node).await;

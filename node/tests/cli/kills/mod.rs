@@ -255,10 +255,11 @@ impl Soak {
 
     /// It has no deadline, since its work grows with the number of kills.
     async fn assert_audit_is_clean(&self, running: &Running) {
-        let line = format!("audit --json --node {}", running.url);
+        let line = format!("audit --json --allow-private --node {}", running.url);
         let audit = self.user.command(&line).output().await.unwrap();
         assert!(audit.status.success(), "{audit:?}");
-        let report: serde_json::Value = serde_json::from_slice(&audit.stdout).unwrap();
+        let printed = String::from_utf8(audit.stdout).unwrap();
+        let report: serde_json::Value = serde_json::from_str(&printed).expect(&printed);
         assert_eq!(report["status"], "clean", "{report}");
     }
 
