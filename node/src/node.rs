@@ -327,6 +327,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     .with_timeout(config.fetch_timeout);
     let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
     let context = witness::Context {
+        crowd: witness::Crowd::default(),
         identity: Arc::clone(&identity),
         network: network.clone(),
         files: witness_files,

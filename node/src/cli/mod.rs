@@ -61,7 +61,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a node
-    Run(run::Run),
+    Run(Box<run::Run>),
     /// Index a CAR, bring it to a node, and have its blocks advertised
     Offer(offer::Offer),
     /// Withdraw an offer

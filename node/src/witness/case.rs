@@ -43,6 +43,7 @@ impl Case {
         node: Did,
         dossier: Dossier,
     ) -> Arc<Self> {
+        context.crowd.grow();
         let (gossiped, own) = watch::channel(None);
         let (hearsay, heard) = mpsc::channel(HEARSAY_QUEUE);
         let (evidence, accusations) = mpsc::channel(1);

@@ -3,6 +3,7 @@
 //! cosignatures all travel by gossip, so a witness dials nobody.
 
 mod case;
+mod crowd;
 mod exchange;
 mod files;
 mod note;
@@ -22,6 +23,7 @@ use waymark_protocol::identity::Did;
 pub use self::quorum::{Quorum, QuorumError};
 use self::{case::Case, note::Cosignature, own::OwnLog};
 pub(crate) use self::{
+    crowd::Crowd,
     files::{Dossier, Files, file_name},
     note::Note,
     quorum::MOST_NAMED,
@@ -45,6 +47,7 @@ pub(crate) struct Context {
     pub(crate) network: Network,
     pub(crate) files: Files,
     pub(crate) config: Arc<Config>,
+    pub(crate) crowd: Crowd,
     pub(crate) tasks: Tasks,
 }
 

@@ -1,18 +1,16 @@
 //! Sending cosignatures. Every node hears every note, so with one note for each, a round at
 //! each of n nodes would cost n³ deliveries. Sent together, they cost n².
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use tokio::{sync::mpsc, time::sleep};
 
 use super::{Context, Note, note::Cosignature};
 
-/// Between two notes. The first after a quiet spell goes at once.
-const SPACING: Duration = Duration::from_millis(250);
 /// In one note, which has room for a few more.
 const MOST_COSIGNATURES: usize = 48;
 
-/// Starts to gossip what is sent to the channel.
+/// Starts to gossip what is sent to the channel. The first note after a quiet spell goes at once.
 pub(super) fn start(context: &Arc<Context>) -> mpsc::Sender<Cosignature> {
     let (outbox, mut waiting) = mpsc::channel(MOST_COSIGNATURES);
     let sender = Arc::clone(context);
@@ -22,7 +20,7 @@ pub(super) fn start(context: &Arc<Context>) -> mpsc::Sender<Cosignature> {
             let full = batch.len() == MOST_COSIGNATURES;
             sender.tell(Note::Cosigned(batch.split_off(0))).await;
             if !full {
-                sleep(SPACING).await;
+                sleep(sender.crowd.cosignature_spacing()).await;
             }
         }
     });

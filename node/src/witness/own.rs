@@ -12,15 +12,13 @@ use tokio::{
 };
 use waymark_protocol::log::{Attestation, Consistency};
 
-use super::{Context, Note, Quorum, QuorumError, Signed};
+use super::{Context, Note, Quorum, QuorumError, Signed, crowd::LEAST_SPACING};
 use crate::{
     folder::Mark,
     ledger::{Ledger, Sealed},
     net::Standing,
 };
 
-/// Between two rounds that are gossiped. Those sealed meanwhile are covered by the next.
-const GOSSIP_SPACING: Duration = Duration::from_millis(250);
 /// How long a request waits for its quorum.
 const QUORUM_WAIT: Duration = Duration::from_secs(5);
 /// How long it waits before the round is gossiped again, in case a note was lost.
@@ -162,9 +160,14 @@ impl OwnLog {
                 consistency,
             };
             self.context.tell(note).await;
-            sleep(GOSSIP_SPACING).await;
+            // Rounds that are sealed meanwhile are covered by the next.
+            sleep(LEAST_SPACING).await;
+            let next_round = async {
+                sleep(self.context.crowd.round_spacing() - LEAST_SPACING).await;
+                rounds.changed().await
+            };
             tokio::select! {
-                changed = rounds.changed() => if changed.is_err() { return },
+                changed = next_round => if changed.is_err() { return },
                 () = self.reminder.notified() => {}
             }
         }
