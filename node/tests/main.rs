@@ -15,6 +15,7 @@ mod log;
 mod offers;
 mod places;
 mod publishing;
+mod resolver;
 mod sharing;
 mod stamps;
 mod strangers;

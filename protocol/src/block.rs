@@ -62,6 +62,14 @@ impl Block {
         Self { cid, bytes }
     }
 
+    /// Names `bytes` with a CIDv1 over BLAKE3.
+    #[expect(clippy::expect_used, reason = "a CID has room for 64 digest bytes")]
+    pub(crate) fn with_blake3(codec: u64, bytes: Vec<u8>) -> Self {
+        let hash = multihash::Multihash::wrap(BLAKE3, blake3::hash(&bytes).as_bytes());
+        let cid = Cid::new_v1(codec, hash.expect("32 bytes fit"));
+        Self { cid, bytes }
+    }
+
     /// Accepts `bytes` if they hash to `cid`.
     pub fn checked(cid: Cid, bytes: Vec<u8>) -> Result<Self, HashError> {
         check_cid(&cid, &bytes)?;

@@ -20,6 +20,7 @@ pub mod ipni;
 pub mod canonical_json;
 pub mod iil;
 pub mod log;
+pub mod resolver;
 mod serde_base64;
 mod serde_object;
 pub mod state;

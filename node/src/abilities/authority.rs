@@ -8,13 +8,11 @@ use waymark_protocol::{
     claim::{self, ClaimError, Inclusion},
     identity::Did,
     iil::key,
-    ucan::{
-        AuthError, Authorization, Blocks, Fingerprint, LookupError, Registry, Token, Validator,
-    },
+    ucan::{AuthError, Authorization, Blocks, Fingerprint, LookupError, Registry, Validator},
 };
 use waymark_storage::{Map, View};
 
-use super::AbilityError;
+use super::{AbilityError, call::Invocation};
 use crate::{Config, clock, identity::Identity};
 
 /// For each kind of write that anyone can cause, and that is kept for ever.
@@ -76,13 +74,17 @@ impl Authority {
 
     pub(super) fn authorize(
         &self,
-        invocation: &Token,
+        invocation: &Invocation,
         blocks: &Blocks,
         view: &impl View,
     ) -> Result<Authorization, AuthError> {
-        let now = clock::now().as_secs();
-        self.validator
-            .authorize(invocation, blocks, now, &OnRecord(view))
+        let (validator, now, registry) = (&self.validator, clock::now().as_secs(), OnRecord(view));
+        match invocation {
+            Invocation::Signed(token) => validator.authorize(token, blocks, now, &registry),
+            Invocation::Borne(bearer, invoked) => {
+                validator.authorize_bearer(bearer, invoked, now, &registry)
+            }
+        }
     }
 
     /// Reads an inclusion claim, and checks a signed one's authority.

@@ -7,7 +7,7 @@ use waymark_protocol::{
     Cid, Ipld,
     block::{Block, codec},
     identity::Did,
-    ucan::{Ability, Authorization, Blocks, Fingerprint, Outcome, Token},
+    ucan::{Ability, Authorization, Bearer, Blocks, Capability, Fingerprint, Outcome, Token},
 };
 use waymark_storage::{StoreError, Transaction, View};
 
@@ -21,31 +21,39 @@ use crate::{
 /// Unsigned outcomes, by the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
 const RECEIPTS: Table<ByteBuf> = Table::new(TableId::Receipts);
 
+/// What asks for an ability.
+pub(super) enum Invocation {
+    Signed(Box<Token>),
+    /// A bearer token, and what its request invokes.
+    Borne(Arc<Bearer>, Capability),
+}
+
 #[derive(Clone)]
 pub(super) struct Call {
     pub(super) service: Arc<Service>,
     /// Everything that came with the invocation.
     pub(super) blocks: Arc<Blocks>,
-    invocation: Arc<Token>,
+    /// The invocation's CID.
+    ran: Cid,
     pub(super) authorization: Arc<Authorization>,
 }
 
 impl Call {
     pub(super) async fn authorize(
         service: &Arc<Service>,
-        invocation: &Token,
+        invocation: Invocation,
+        ran: Cid,
         blocks: &Arc<Blocks>,
     ) -> Result<Self, AbilityError> {
         let ledger = &service.ledger;
         let (service, blocks) = (Arc::clone(service), Arc::clone(blocks));
-        let invocation = Arc::new(invocation.clone());
         let call = ledger.read(move |round| {
             let authority = &service.authority;
             let authorization = authority.authorize(&invocation, &blocks, &round.snapshot)?;
             Ok(Self {
                 service,
                 blocks,
-                invocation,
+                ran,
                 authorization: Arc::new(authorization),
             })
         });
@@ -79,7 +87,7 @@ impl Call {
     }
 
     pub(super) fn cid(&self) -> Cid {
-        *self.invocation.cid()
+        self.ran
     }
 
     /// The outcome of a call that had no effect. It is not stored.
@@ -106,7 +114,7 @@ impl Call {
             record(round, &call.fingerprint(), &outcome)?;
             Ok(outcome)
         };
-        let needed = super::room_needed(self.invocation.capability()?.can());
+        let needed = super::room_needed(self.authorization.ability());
         self.service.ledger.write_with(needed, change).await
     }
 

@@ -13,9 +13,9 @@ use std::sync::Arc;
 
 use futures::{FutureExt, future::BoxFuture};
 use waymark_protocol::{
-    Ipld,
+    Cid, Ipld, block,
     ucan::{
-        Ability, Blocks, Failure, FormatError, Outcome, Receipt, Token,
+        Ability, Bearer, Blocks, Capability, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
             Admit, Allow, Backup, Block, Dismiss, Offer, Register, Resync, Retract, Revoke,
             StoreAdd, StoreRemove,
@@ -23,7 +23,7 @@ use waymark_protocol::{
     },
 };
 
-use self::call::Call;
+use self::call::{Call, Invocation};
 pub(crate) use self::{
     authority::Authority,
     error::AbilityError,
@@ -68,7 +68,12 @@ pub(crate) async fn invoke(
     invocation: &Token,
     blocks: &Arc<Blocks>,
 ) -> Result<Receipt, FormatError> {
-    let outcome = dispatch(service, invocation, blocks).await;
+    let run = async {
+        let (invoked, ran) = (invocation.capability()?, *invocation.cid());
+        let signed = Invocation::Signed(Box::new(invocation.clone()));
+        dispatch(service, signed, invoked, ran, blocks).await
+    };
+    let outcome = run.await;
     let outcome = outcome.unwrap_or_else(|failure| Outcome {
         ran: *invocation.cid(),
         issuer: service.identity.did.clone(),
@@ -77,17 +82,34 @@ pub(crate) async fn invoke(
     Receipt::sign(&outcome, &service.identity.key)
 }
 
+/// Runs what a request invokes under a bearer token, as the invocation `ran`. Gives the receipt's `ok`.
+pub(crate) async fn invoke_bearer(
+    service: &Arc<Service>,
+    bearer: &Arc<Bearer>,
+    invoked: Capability,
+    ran: Cid,
+    attachments: Vec<block::Block>,
+) -> Result<Ipld, Failure> {
+    let blocks = bearer.blocks().iter().cloned().chain(attachments);
+    let blocks = Arc::new(blocks.collect());
+    let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
+    dispatch(service, borne, &invoked, ran, &blocks)
+        .await?
+        .result
+}
+
 async fn dispatch(
     service: &Arc<Service>,
-    invocation: &Token,
+    invocation: Invocation,
+    capability: &Capability,
+    ran: Cid,
     blocks: &Arc<Blocks>,
 ) -> Result<Outcome, Failure> {
-    let capability = invocation.capability()?;
     let handler =
         handler(capability.can()).ok_or_else(|| Failure::handler_not_found(capability))?;
     let run = async {
         // First, because a forgery can share the fingerprint that repeats are known by.
-        let call = Call::authorize(service, invocation, blocks).await?;
+        let call = Call::authorize(service, invocation, ran, blocks).await?;
         if let Some(earlier) = call.earlier_outcome().await? {
             return call.as_sent(earlier).await;
         }

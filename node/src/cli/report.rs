@@ -4,7 +4,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
 use waymark_protocol::{
     identity::Did,
-    iil::{ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified},
+    iil::{About, ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified},
     log::Round,
 };
 
@@ -59,6 +59,17 @@ impl Report {
             lines,
         }
         .signed(verified)
+    }
+
+    pub(super) fn about<T>(about: &About, verified: &Verified<T>) -> Self {
+        let mut lines = Vec::new();
+        for (topic, record) in &about.records {
+            let verdict = record.as_ref().map_or("proved absent", |_| "found");
+            lines.push(format!("{topic}: {verdict}"));
+            lines.extend(record.iter().flat_map(record_lines));
+        }
+        let json = json!({ "status": "valid", "about": about.records });
+        Self { json, lines }.signed(verified)
     }
 
     /// Adds the round that proves what is reported.

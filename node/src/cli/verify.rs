@@ -9,6 +9,7 @@ use waymark_protocol::{
     identity::Did,
     iil::{self, Found, Statement, Verified},
     log::Fork,
+    resolver,
 };
 
 use super::{
@@ -30,7 +31,7 @@ use crate::{
     2 if the file cannot be read; 3 otherwise."
 )]
 pub(super) struct Verify {
-    /// Answers of any /iil/ route, as `find --save` or curl wrote them; stamps; checkpoints;
+    /// Answers of any /iil/ route or of the resolver, as `find --save` or curl wrote them; stamps; checkpoints;
     /// evidence of a fork
     file: PathBuf,
     /// The key of the node that answered, as a did:key or a peer ID
@@ -85,8 +86,12 @@ impl Verify {
         if let Some(report) = audit::verify(answer.get(), &self.node_id)? {
             return Ok(report);
         }
-        let verified = iil::verify(answer.get().as_bytes(), &self.node_id)
-            .map_err(|error| error.to_string())?;
+        let json = answer.get().as_bytes();
+        let verified = match resolver::verify(json, &self.node_id).transpose() {
+            Some(response) => response.map(|it| it.map(Statement::About)),
+            None => iil::verify(json, &self.node_id),
+        };
+        let verified = verified.map_err(|error| error.to_string())?;
         demands.check(&verified.head.round, &verified.witnesses)?;
         Ok(match &verified.content {
             Statement::Find(found) => report_find(verified.clone().map(|_| found.clone())),
@@ -118,6 +123,7 @@ impl Verify {
                     .insert(1, field("asked", &report.json["query"]));
                 report
             }
+            Statement::About(about) => Report::about(about, &verified),
             _ => Report {
                 json: json!({ "status": "valid" }),
                 lines: vec!["A checkpoint: valid".into()],

@@ -18,6 +18,7 @@
 //! ```
 
 mod abilities;
+mod about;
 mod address;
 mod agent;
 mod answer;

@@ -1,14 +1,15 @@
 //! Errors as `{"code", "message"}`.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Json,
+    Extension, Json,
     extract::rejection::{PathRejection, QueryRejection},
     http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
-use serde_json::json;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
 use waymark_storage::StoreError;
 
 use crate::{ledger::LedgerError, witness::QuorumError};
@@ -16,10 +17,12 @@ use crate::{ledger::LedgerError, witness::QuorumError};
 #[derive(Debug)]
 pub(crate) struct ApiError {
     status: StatusCode,
-    code: &'static str,
-    message: String,
+    pub(super) code: &'static str,
+    pub(super) message: String,
     /// In seconds.
-    retry_after: Option<u64>,
+    pub(super) retry_after: Option<u64>,
+    /// Further fields of the body.
+    pub(super) more: Map<String, Value>,
 }
 
 impl ApiError {
@@ -29,7 +32,13 @@ impl ApiError {
             code,
             message: message.to_string(),
             retry_after: None,
+            more: Map::new(),
         }
+    }
+
+    pub(super) fn with(mut self, field: &str, value: impl Serialize) -> Self {
+        self.more.insert(field.into(), json!(value));
+        self
     }
 
     /// The node is overloaded.
@@ -115,12 +124,14 @@ impl From<QuorumError> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let mut body = json!({ "code": self.code, "message": self.message });
+        let mut body = Value::Object(self.more.clone());
+        (body["code"], body["message"]) = (self.code.into(), self.message.as_str().into());
         // In the body too, because AIIP has no headers.
         let retry = self.retry_after.map(|wait| {
             body["retry_after"] = wait.into();
             [(header::RETRY_AFTER, wait)]
         });
-        (self.status, retry, Json(body)).into_response()
+        // A layer may restate it.
+        (self.status, retry, Extension(Arc::new(self)), Json(body)).into_response()
     }
 }

@@ -15,7 +15,7 @@ use axum::{
 };
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use waymark_protocol::iil::{Handle, HashId, InvalidHandle};
+use waymark_protocol::iil::{Handle, HashId, InvalidHandle, Topic};
 use waymark_storage::StoreError;
 
 use super::{ApiError, Caller, Node, find::multihash_of, limits, query, witness};
@@ -36,6 +36,7 @@ pub(super) fn routes() -> Router<Arc<Service>> {
         .route("/iil/find/{cid}", get(find))
         .route("/iil/resolve/{handle}", get(resolve))
         .route("/iil/get/{hashid}", get(by_hashid))
+        .route("/iil/about/{*topic}", get(about))
 }
 
 /// A query takes its turn only once its body has come.
@@ -190,6 +191,16 @@ async fn by_hashid(
         .await?
         .read(move |round| lookup::get(round, hashid))
         .await?;
+    Ok(respond(answer.is_absent(), answer))
+}
+
+async fn about(
+    rounds: Rounds,
+    topic: Result<Path<String>, PathRejection>,
+) -> Result<Response, ApiError> {
+    let topic = topic?.parse::<Topic>();
+    let topic = topic.map_err(|error| ApiError::bad_request("invalid_topic", error))?;
+    let answer = rounds.read(|round| lookup::about(round, [topic])).await?;
     Ok(respond(answer.is_absent(), answer))
 }
 

@@ -13,6 +13,7 @@ mod log;
 mod negotiate;
 mod providers;
 mod query;
+mod resolver;
 mod routing;
 mod server;
 mod sync;
@@ -39,10 +40,7 @@ use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
 use waymark_protocol::PeerId;
 
-use self::{
-    error::ApiError,
-    limits::{Caller, RateLimit},
-};
+use self::{error::ApiError, limits::Caller};
 pub(crate) use self::{limits::Limits, server::serve, tls::tls_acceptor};
 use crate::service::Service;
 
@@ -73,7 +71,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(gateway::routes().route_layer(fetching))
         .merge(iil::query_routes())
         .merge(log::routes(service))
-        .merge(rated_routes(service))
+        .merge(resolver::routes(service))
         .merge(routing::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
@@ -83,16 +81,6 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         // After the layer, which would cost the busiest routes several allocations each time.
         .merge(find::routes())
         .with_state(Arc::clone(service))
-}
-
-/// Everything under `/api/v1/` but the log, which witnesses and auditors must be free to read.
-/// These routes share each client's `--api-rate`.
-fn rated_routes(service: &Service) -> Router<Arc<Service>> {
-    let rate = service.config.api_rate;
-    let limit = RateLimit::new(rate, rate);
-    Router::new()
-        .route("/api/v1/{*unknown}", axum::routing::any(unknown_route))
-        .route_layer(from_fn_with_state(limit, limits::rate_limited))
 }
 
 async fn unknown_route() -> ApiError {

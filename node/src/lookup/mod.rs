@@ -7,7 +7,7 @@ use waymark_storage::StoreError;
 
 pub(crate) use self::{
     plain::{Route, RouteCache, routes},
-    proved::{MOST_MATCHES, find, get, query, resolve},
+    proved::{MOST_MATCHES, about, find, get, query, resolve},
 };
 
 fn no_service(provider: &str) -> StoreError {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use waymark_protocol::{
     iil::{
-        FileRecord, FindAnswer, GetAnswer, Handle, HashId, Lookup, Matches, ProvedRecord, Query,
-        QueryAnswer, ResolveAnswer, key,
+        AboutAnswer, FileRecord, FindAnswer, GetAnswer, Handle, HashId, Lookup, Matches,
+        ProvedRecord, Query, QueryAnswer, ResolveAnswer, Topic, key,
     },
     state::postings::Key,
 };
@@ -91,6 +91,18 @@ pub(crate) fn get(round: &Sealed, hashid: HashId) -> Result<GetAnswer, StoreErro
         found.transpose()?,
         entry.proof,
     ))
+}
+
+pub(crate) fn about(
+    round: &Sealed,
+    topics: impl IntoIterator<Item = Topic>,
+) -> Result<AboutAnswer, StoreError> {
+    let mut found = BTreeMap::new();
+    for topic in topics {
+        let proved = records::prove(&round.snapshot, &topic.key())?;
+        found.insert(topic, proved);
+    }
+    Ok(AboutAnswer::new(round.anchor(), found))
 }
 
 /// A page of the answer to `query`, to which `multihashes` are added. `None` if it names too many records.

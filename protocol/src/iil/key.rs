@@ -30,6 +30,11 @@ pub fn identity(handle: &Handle) -> Vec<u8> {
     [b"i".as_slice(), &sha256(handle.as_str().as_bytes())].concat()
 }
 
+/// The record of the topic with this text.
+pub(super) fn about(topic: &str) -> Vec<u8> {
+    [b"x".as_slice(), &sha256(topic.as_bytes())].concat()
+}
+
 /// The index of records by name. The value here is the key of the record with this `hashid`.
 pub fn named(hashid: &HashId) -> Vec<u8> {
     [b"h".as_slice(), &hashid.0].concat()

@@ -4,6 +4,7 @@
 //! [`Checkpoint`](crate::log::Checkpoint) signs. [`verify`] checks any answer,
 //! a miss too: that nothing in it was invented, and that nothing was left out.
 
+mod about;
 mod anchor;
 mod error;
 mod find;
@@ -15,7 +16,9 @@ mod query;
 mod record;
 mod single;
 mod statement;
+mod topic;
 
+pub use about::{About, AboutAnswer, verify_about};
 pub use anchor::{Anchor, Finality, VERSION, Verified};
 pub use error::VerifyError;
 pub use find::{FindAnswer, Found, Lookup, verify_find};
@@ -28,3 +31,4 @@ pub use query::{Kind, Matches, Queried, Query, QueryAnswer, verify_query};
 pub use record::{HashId, Record};
 pub use single::{GetAnswer, Got, ResolveAnswer, Resolved, verify_get, verify_resolve};
 pub use statement::{Statement, verify};
+pub use topic::{Topic, Uid};

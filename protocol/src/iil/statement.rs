@@ -4,8 +4,8 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::{
-    Anchor, FindAnswer, Found, GetAnswer, Got, Queried, QueryAnswer, ResolveAnswer, Resolved,
-    Verified, VerifyError, error::require,
+    About, AboutAnswer, Anchor, FindAnswer, Found, GetAnswer, Got, Queried, QueryAnswer,
+    ResolveAnswer, Resolved, Verified, VerifyError, error::require,
 };
 use crate::{
     canonical_json::{self, JsonError},
@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// The fields that say what was asked. An answer has exactly one.
-const QUESTIONS: [&str; 5] = ["multihash", "handle", "hashid", "query", "status"];
+const QUESTIONS: [&str; 6] = ["multihash", "handle", "hashid", "query", "about", "status"];
 /// The fields that carry records. An answer has only those that its kind proves.
 const CONTENTS: [&str; 5] = ["record", "proof", "results", "providers", "holders"];
 
@@ -31,15 +31,22 @@ pub enum Statement {
     Get(Got),
     /// `/iil/query`.
     Query(Queried),
+    /// `/iil/about`.
+    About(About),
 }
 
 /// Checks an answer of any route under `/iil/` against the key of `node`.
 pub fn verify(json: &[u8], node: &Did) -> Result<Verified<Statement>, VerifyError> {
     let json = canonical_json::parse(json)?;
-    let present = |fields: [&'static str; 5]| {
-        Vec::from_iter(fields.into_iter().filter(|field| json.get(field).is_some()))
+    let present = |fields: &[&'static str]| {
+        Vec::from_iter(
+            fields
+                .iter()
+                .copied()
+                .filter(|field| json.get(field).is_some()),
+        )
     };
-    let (questions, contents) = (present(QUESTIONS), present(CONTENTS));
+    let (questions, contents) = (present(&QUESTIONS), present(&CONTENTS));
     // Otherwise a record could ride along, unchecked, in an answer that is valid.
     let only = |proved: &[&str]| {
         require(
@@ -67,6 +74,12 @@ pub fn verify(json: &[u8], node: &Did) -> Result<Verified<Statement>, VerifyErro
             read::<QueryAnswer>(json)?
                 .verify(node)?
                 .map(Statement::Query)
+        }
+        ["about"] => {
+            only(&[])?;
+            read::<AboutAnswer>(json)?
+                .verify(node)?
+                .map(Statement::About)
         }
         ["status"] => {
             only(&[])?;

@@ -3,6 +3,7 @@ use super::{
     ability::StoreAdd,
     error::clip,
     fields::{self, required},
+    payload::parse_cid,
 };
 use crate::{Ipld, identity::Did};
 
@@ -123,6 +124,8 @@ impl Capability {
             {
                 size <= limit
             }
+            // A 0.10 token cannot hold a link.
+            (Ipld::String(text), Some(Ipld::Link(link))) => parse_cid(text) == Some(*link),
             (_, argument) => argument == Some(caveat),
         };
         let (name, _) = caveats.iter().find(|(name, caveat)| !holds(name, caveat))?;

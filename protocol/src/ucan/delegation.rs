@@ -71,6 +71,7 @@ impl Draft {
             nonce: self.nonce,
             facts: self.facts,
             proofs: self.proofs.iter().map(|proof| *proof.cid()).collect(),
+            is_bearer_form: false,
         };
         let token = Token::sign(&payload, key)?;
         let blocks = (self

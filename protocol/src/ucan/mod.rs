@@ -7,6 +7,7 @@
 //! All times are seconds since the Unix epoch.
 
 pub mod ability;
+mod bearer;
 mod blocks;
 mod capability;
 mod delegation;
@@ -24,6 +25,7 @@ mod validator;
 use std::collections::BTreeMap;
 
 pub use ability::Ability;
+pub use bearer::Bearer;
 pub use blocks::Blocks;
 pub use capability::Capability;
 pub use delegation::{Delegation, Draft};

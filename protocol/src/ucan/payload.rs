@@ -4,10 +4,12 @@ use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
 use super::{
     Capability, FormatError, Map,
-    fields::{list, map, optional, required},
+    fields::{Field, list, map, optional, required},
     json,
 };
 use crate::{Cid, Ipld, identity::Did};
+
+const MAX_CAVEATS: usize = 64;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Payload {
@@ -19,6 +21,7 @@ pub(super) struct Payload {
     pub(super) nonce: Option<String>,
     pub(super) facts: Vec<Map>,
     pub(super) proofs: Vec<Cid>,
+    pub(super) is_bearer_form: bool,
 }
 
 impl Payload {
@@ -73,6 +76,7 @@ impl Payload {
             nonce: optional::<&str>(fields, "nnc")?.map(str::to_owned),
             facts: facts.into_iter().cloned().collect(),
             proofs,
+            is_bearer_form: false,
         })
     }
 
@@ -133,6 +137,41 @@ impl Payload {
     }
 }
 
-fn parse_cid(text: &str) -> Option<Cid> {
+/// Rewrites the payload of a 0.10 JWT in the terms of 0.9: a capability for each caveat, and one fact.
+pub(super) fn restate_0_10(fields: &mut Map) -> Result<(), FormatError> {
+    let field = |name, expected| FormatError::Field { name, expected };
+    if !required::<&str>(fields, "ucv")?.starts_with("0.10.") {
+        return Err(field("ucv", "a version such as 0.10.0"));
+    }
+    let malformed = || {
+        field(
+            "cap",
+            "a map of resources, to abilities, to lists of caveats",
+        )
+    };
+    let mut capabilities = Vec::new();
+    for (with, abilities) in required::<&Map>(fields, "cap")? {
+        for (can, caveats) in <&Map>::read(abilities).ok_or_else(malformed)? {
+            for nb in Vec::<&Map>::read(caveats).ok_or_else(malformed)? {
+                // Each repeats the names, so a few bytes of caveats could take far more memory.
+                if capabilities.len() == MAX_CAVEATS {
+                    let (what, limit) = ("caveats in a token", MAX_CAVEATS);
+                    return Err(FormatError::Limit { what, limit });
+                }
+                let (with, can) = (with.as_str().into(), can.as_str().into());
+                capabilities.push(map([
+                    ("with", with),
+                    ("can", can),
+                    ("nb", nb.clone().into()),
+                ]));
+            }
+        }
+    }
+    let facts = list(optional::<&Map>(fields, "fct")?.cloned());
+    fields.extend(map([("att", list(capabilities)), ("fct", facts)]));
+    Ok(())
+}
+
+pub(super) fn parse_cid(text: &str) -> Option<Cid> {
     (text.len() <= json::MAX_CID_LENGTH).then(|| text.parse().ok())?
 }

@@ -6,7 +6,7 @@ use super::{
     AuthError, Capability, FormatError, Map,
     fields::{self, required},
     json,
-    payload::Payload,
+    payload::{self, Payload},
     signature::{EDDSA_NAME, Signature},
 };
 use crate::{
@@ -49,7 +49,7 @@ pub struct Token {
 }
 
 impl Token {
-    /// Reads UCAN 0.9 from a DAG-CBOR block, or from a raw block that holds its JWT.
+    /// Reads UCAN 0.9 from a DAG-CBOR block, or a JWT of 0.9 or 0.10 from a raw block.
     pub fn decode(block: &Block) -> Result<Self, FormatError> {
         if block.bytes().len() > MAX_BYTES {
             return Err(FormatError::Limit {
@@ -155,6 +155,11 @@ impl Token {
         )
     }
 
+    /// Whether it is a JWT of version 0.10.
+    pub(super) fn is_bearer_form(&self) -> bool {
+        self.payload.is_bearer_form
+    }
+
     pub(super) fn has_supported_algorithm(&self) -> bool {
         self.signature.is_supported()
     }
@@ -191,13 +196,21 @@ fn read_jwt(bytes: &[u8]) -> Result<(Payload, Signature, String), FormatError> {
     let (signed_text, signature) = text.rsplit_once('.').ok_or_else(malformed)?;
     let (header, payload) = signed_text.split_once('.').ok_or_else(malformed)?;
     let header = object(header)?;
-    version(&header, "ucv")?;
+    let mut payload = object(payload)?;
+    if header.contains_key("ucv") {
+        version(&header, "ucv")?;
+    } else {
+        payload::restate_0_10(&mut payload)?;
+    }
     let signature = Signature {
         algorithm: required::<&str>(&header, "alg")?.to_owned(),
         raw: base64(signature)?,
     };
     Ok((
-        Payload::from_jwt(&object(payload)?)?,
+        Payload {
+            is_bearer_form: !header.contains_key("ucv"),
+            ..Payload::from_jwt(&payload)?
+        },
         signature,
         signed_text.to_owned(),
     ))

@@ -8,7 +8,7 @@ mod tests;
 use std::collections::BTreeMap;
 
 use self::{fault::Fault, search::Search};
-use super::{Ability, Blocks, Capability, Fingerprint, Map, Token};
+use super::{Ability, Bearer, Blocks, Capability, Fingerprint, Map, Token};
 use crate::identity::Did;
 
 /// What the abilities that act on the service itself start with.
@@ -127,7 +127,46 @@ impl Validator {
         now: u64,
         registry: &dyn Registry,
     ) -> Result<Authorization, AuthError> {
-        let goal = Goal::of(token.capability()?)?;
+        let goal = self.goal(token.capability()?)?;
+        let revocables = Search::new(self, blocks, now, registry).run(token, &goal)?;
+        Ok(Authorization::new(token, goal, revocables))
+    }
+
+    /// Whether the delegation `token`, which is among `blocks` with its proofs, lets `holder` invoke `invoked`.
+    pub fn authorize_grant(
+        &self,
+        token: &Token,
+        holder: &Did,
+        invoked: &Capability,
+        blocks: &Blocks,
+        now: u64,
+        registry: &dyn Registry,
+    ) -> Result<Authorization, AuthError> {
+        let goal = self.goal(invoked)?;
+        let search = Search::new(self, blocks, now, registry);
+        let revocables = search.run_granted(token, holder, &goal)?;
+        Ok(Authorization::new(token, goal, revocables))
+    }
+
+    /// Whether `bearer` lets this service do what a request asks. Its caveats must cover `invoked`.
+    pub fn authorize_bearer(
+        &self,
+        bearer: &Bearer,
+        invoked: &Capability,
+        now: u64,
+        registry: &dyn Registry,
+    ) -> Result<Authorization, AuthError> {
+        let (token, blocks) = (bearer.token(), bearer.blocks());
+        let granted = self.authorize_grant(token, self.name(), invoked, blocks, now, registry)?;
+        let fingerprint = bearer.fingerprint(invoked);
+        Ok(Authorization {
+            fingerprint: fingerprint.map_err(|error| malformed(invoked.can(), error))?,
+            ..granted
+        })
+    }
+
+    fn goal<'a>(&self, invoked: &'a Capability) -> Result<Goal<'a>, AuthError> {
+        let goal = Goal::of(invoked)?;
         if goal.ability.starts_with(ADMIN) && !self.is_service(&goal.resource) {
             return Err(AuthError::Unauthorized(format!(
                 "{} acts on the service, so `with` must be {}",
@@ -135,15 +174,7 @@ impl Validator {
                 self.name()
             )));
         }
-        let revocables = Search::new(self, blocks, now, registry).run(token, &goal)?;
-        Ok(Authorization {
-            issuer: token.issuer().clone(),
-            fingerprint: token.fingerprint(),
-            ability: goal.ability.to_owned(),
-            nb: goal.nb.clone(),
-            resource: goal.resource,
-            revocables,
-        })
+        Ok(goal)
     }
 
     fn name(&self) -> &Did {
@@ -216,6 +247,17 @@ pub struct Authorization {
 }
 
 impl Authorization {
+    fn new(token: &Token, goal: Goal, revocables: Vec<Revocable>) -> Self {
+        Self {
+            issuer: token.issuer().clone(),
+            fingerprint: token.fingerprint(),
+            ability: goal.ability.to_owned(),
+            nb: goal.nb.clone(),
+            resource: goal.resource,
+            revocables,
+        }
+    }
+
     /// Who signed the invocation.
     pub fn issuer(&self) -> &Did {
         &self.issuer

@@ -94,6 +94,22 @@ impl<'a> Search<'a> {
             .ok_or_else(|| AuthError::Unauthorized(fault::explain(token, goal, self.faults)))
     }
 
+    /// The same for a token that does not invoke `goal`, but has to grant it to `holder`.
+    pub(super) fn run_granted(
+        mut self,
+        token: &'a Token,
+        holder: &Did,
+        goal: &Goal<'a>,
+    ) -> Result<Vec<Revocable>, AuthError> {
+        match self.grant(token.cid(), holder, goal)? {
+            Ok(_) => self.run(token, goal),
+            Err(fault) => {
+                let faults = vec![(*token.cid(), fault)];
+                Err(AuthError::Unauthorized(fault::explain(token, goal, faults)))
+            }
+        }
+    }
+
     fn prove(
         &mut self,
         token: &'a Token,

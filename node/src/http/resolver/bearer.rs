@@ -1,0 +1,93 @@
+//! Writes: a bearer token and a request make an invocation, which goes through the one dispatcher.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::FromRequestParts,
+    http::{HeaderMap, StatusCode, header, request::Parts},
+};
+use serde::de::DeserializeOwned;
+use waymark_protocol::{
+    Cid,
+    block::Block,
+    identity::Did,
+    ucan::{Ability, Bearer},
+};
+
+use super::{ApiError, Reader, error::refusal};
+use crate::{abilities, service::Service};
+
+/// What a handler takes to write.
+pub(super) struct Writer {
+    reader: Reader,
+    bearer: Arc<Bearer>,
+}
+
+/// An invocation that had its effect.
+pub(super) struct Written<T> {
+    /// The receipt's `ok`.
+    pub(super) ok: T,
+    /// Whom it acted for.
+    pub(super) resource: Did,
+    /// The invocation's CID.
+    pub(super) transaction: Cid,
+}
+
+fn unauthorized(message: impl ToString) -> ApiError {
+    ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", message)
+}
+
+impl FromRequestParts<Arc<Service>> for Writer {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
+        Ok(Self {
+            bearer: Arc::new(read_bearer(&parts.headers)?),
+            reader: Reader::from_request_parts(parts, node).await?,
+        })
+    }
+}
+
+fn read_bearer(headers: &HeaderMap) -> Result<Bearer, ApiError> {
+    let credentials = headers.get(header::AUTHORIZATION);
+    let (_, jwt) = credentials
+        .and_then(|value| value.to_str().ok()?.split_once(' '))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .ok_or_else(|| unauthorized("this route takes a UCAN in `Authorization: Bearer`"))?;
+    let lists = headers.get_all("ucans").into_iter();
+    let proofs = lists.flat_map(|list| list.to_str().unwrap_or_default().split(','));
+    let proofs = proofs.map(str::trim).filter(|proof| !proof.is_empty());
+    Bearer::decode(jwt.trim(), proofs)
+        .map_err(|error| unauthorized(format!("the bearer token is malformed: {error}")))
+}
+
+impl Writer {
+    /// Invokes `ability` for `resource`, or else for the one resource on which the token grants it.
+    pub(super) async fn invoke<A: Ability, T: DeserializeOwned>(
+        &self,
+        resource: Option<Did>,
+        ability: A,
+        attachments: Vec<Block>,
+    ) -> Result<Written<T>, ApiError> {
+        let resource = resource.or_else(|| self.bearer.resource(A::CAN));
+        let resource = resource.ok_or_else(|| {
+            unauthorized(format!(
+                "the token must grant {} on exactly one DID",
+                A::CAN
+            ))
+        })?;
+        let Reader { node, caller } = &self.reader;
+        let invoked = ability.on(&resource);
+        let transaction = (self.bearer.invocation(&invoked))
+            .map_err(|error| ApiError::bad_request("invalid_request", error))?;
+        let _turn = node.limits.invocations.enter(*caller).await?;
+        let outcome =
+            abilities::invoke_bearer(node, &self.bearer, invoked, transaction, attachments);
+        let ok = outcome.await.map_err(refusal)?;
+        Ok(Written {
+            ok: ipld_core::serde::from_ipld(ok).map_err(ApiError::internal)?,
+            resource,
+            transaction,
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! The resolver's routes under `/api/v1/`: who is behind a record.
+
+mod bearer;
+mod error;
+mod health;
+mod input;
+mod page;
+
+use std::sync::Arc;
+
+use axum::{
+    Extension, Router,
+    extract::FromRequestParts,
+    http::request::Parts,
+    middleware::{from_fn, from_fn_with_state},
+    response::{IntoResponse, Response},
+    routing::any,
+};
+
+use super::{
+    ApiError, Caller,
+    limits::{self, RateLimit},
+    unknown_route,
+};
+use crate::{ledger::Sealed, service::Service};
+
+/// These routes share each client's `--api-rate`. The log's do not, since witnesses and auditors need many.
+pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
+    let rate = service.config.api_rate;
+    Router::new()
+        .merge(health::routes())
+        .route("/api/v1/{*unknown}", any(unknown_route))
+        .route_layer(from_fn_with_state(
+            RateLimit::new(rate, rate),
+            limits::rate_limited,
+        ))
+        .route_layer(from_fn(error::restate))
+}
+
+/// What a handler takes to read the store.
+struct Reader {
+    node: Arc<Service>,
+    caller: Caller,
+}
+
+impl FromRequestParts<Arc<Service>> for Reader {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
+        let caller = Extension::from_request_parts(parts, node).await;
+        let Extension(caller) = caller.map_err(ApiError::internal)?;
+        let node = Arc::clone(node);
+        Ok(Self { node, caller })
+    }
+}
+
+impl Reader {
+    /// Answers from the latest round, off the runtime, once the caller's turn has come.
+    async fn answer<T: IntoResponse>(
+        self,
+        read: impl FnOnce(&Service, &Sealed) -> Result<T, ApiError> + Send + 'static,
+    ) -> Result<Response, ApiError> {
+        let (node, ledger) = (Arc::clone(&self.node), self.node.ledger.clone());
+        let answer = move |round: &Sealed| read(&node, round).into_response();
+        let work = async move { ledger.read(answer).await };
+        limits::look_up(&self.node, self.caller, work).await
+    }
+}

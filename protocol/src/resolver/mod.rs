@@ -1,0 +1,6 @@
+//! Who is behind a record: the records that the routes under `/api/v1/` are made from,
+//! and the check of those routes' responses.
+
+mod response;
+
+pub use response::verify;

@@ -1,0 +1,71 @@
+//! UCANs as HTTP bearer tokens: a JWT of version 0.10 grants, and the request says what is invoked.
+
+use super::{Blocks, Capability, Fingerprint, FormatError, Token, fields};
+use crate::{
+    Cid,
+    block::{Block, codec, sha256},
+    identity::Did,
+};
+
+/// A bearer token with its proofs. Only the [`Validator`](super::Validator) can say whether it is true.
+#[derive(Debug, Clone)]
+pub struct Bearer {
+    token: Token,
+    blocks: Blocks,
+}
+
+impl Bearer {
+    /// Reads the JWT of an `Authorization` header, and those of the `ucans` header.
+    pub fn decode<'a>(
+        jwt: &str,
+        proofs: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Self, FormatError> {
+        let token = Token::decode(&Block::new(codec::RAW, jwt.into()))?;
+        // Any invocation of ucanto's can be written as a JWT, by whoever has seen it.
+        if !token.is_bearer_form() {
+            return Err(FormatError::Expected("a UCAN of version 0.10"));
+        }
+        let (mut blocks, mut size) = (Blocks::from_iter([token.block().clone()]), jwt.len());
+        for proof in proofs {
+            size += proof.len();
+            fields::check_size(size)?;
+            // A proof comes without its CID, and may be linked under either hash.
+            let named = [Block::new, Block::with_blake3].map(|name| name(codec::RAW, proof.into()));
+            blocks.extend(named);
+        }
+        Ok(Self { token, blocks })
+    }
+
+    /// The token that is addressed to the service.
+    pub fn token(&self) -> &Token {
+        &self.token
+    }
+
+    /// The token and its proofs.
+    pub fn blocks(&self) -> &Blocks {
+        &self.blocks
+    }
+
+    /// The resource on which the token grants the ability `can`, if it names exactly one.
+    pub fn resource(&self, can: &str) -> Option<Did> {
+        let grants = self.token.capabilities().iter();
+        let mut named = (grants.filter(|grant| grant.covers_ability(can))).map(Capability::with);
+        let first = named.next()?;
+        named
+            .all(|other| other == first)
+            .then(|| first.parse().ok())?
+    }
+
+    /// The invocation that the token and a request make together, as a block. It holds the token's
+    /// fingerprint, so the same request under the same token is a repeat however that is encoded.
+    pub fn invocation(&self, invoked: &Capability) -> Result<Cid, FormatError> {
+        let mut invocation = invoked.to_map();
+        let token = self.token.fingerprint().0.to_vec();
+        invocation.insert("bearer".to_owned(), crate::Ipld::Bytes(token));
+        Ok(*Block::new(codec::DAG_CBOR, fields::encode(&invocation)?).cid())
+    }
+
+    pub(super) fn fingerprint(&self, invoked: &Capability) -> Result<Fingerprint, FormatError> {
+        Ok(Fingerprint(sha256(&self.invocation(invoked)?.to_bytes())))
+    }
+}
