@@ -80,6 +80,8 @@ pub struct Config {
     pub hide_after: Duration,
     /// How long before they are deleted.
     pub drop_after: Duration,
+    /// How long the guardians of an identity have to recover it before its key can dismiss them.
+    pub guardian_delay: Duration,
     /// How many entries of an offered index are checked against the CAR.
     pub samples: usize,
     /// How many entry chunks one advertisement links before the next begins.
@@ -122,6 +124,7 @@ impl Config {
             poll_interval: Duration::from_secs(60),
             hide_after: Duration::from_hours(7 * 24),
             drop_after: Duration::from_hours(14 * 24),
+            guardian_delay: Duration::from_hours(3 * 24),
             samples: 32,
             chunks_per_advertisement: 8,
             iil_max_body_bytes: 1 << 20,

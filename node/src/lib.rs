@@ -14,6 +14,7 @@
 //! ```
 
 mod abilities;
+mod agents;
 mod announcer;
 mod backoff;
 mod catalog;

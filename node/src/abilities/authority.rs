@@ -13,13 +13,13 @@ use waymark_protocol::{
 use waymark_storage::{Map, View};
 
 use super::{AbilityError, call::Invocation};
-use crate::{Config, clock, identity::Identity};
+use crate::{Config, agents, clock, identity::Identity};
 
 /// For each kind of write that anyone can cause, and that is kept for ever.
 const STRANGERS_WRITES: Quota =
     Quota::per_minute(NonZeroU32::new(6).unwrap()).allow_burst(NonZeroU32::new(64).unwrap());
 
-/// The revocations of one round.
+/// The revocations and keys of one round.
 pub(super) struct OnRecord<'a, V>(pub(super) &'a V);
 
 impl<V: View> Registry for OnRecord<'_, V> {
@@ -28,8 +28,9 @@ impl<V: View> Registry for OnRecord<'_, V> {
         Ok(record.is_some())
     }
 
-    fn keys(&self, _: &Did) -> Result<Vec<Did>, LookupError> {
-        Ok(Vec::new())
+    fn keys(&self, did: &Did) -> Result<Vec<Did>, LookupError> {
+        let agent = agents::get(self.0, did)?;
+        Ok(Vec::from_iter(agent.and_then(|it| it.signer().cloned())))
     }
 }
 
@@ -56,11 +57,11 @@ impl Authority {
         }
     }
 
-    /// Counts a revocation by a space that is not admitted, or says when there will be room.
+    /// Counts a revocation or a change of identity by a space that is not admitted, or says when there will be room.
     pub(super) fn pace_stranger(&self) -> Result<(), AbilityError> {
         pace(
             &self.strangers,
-            "spaces that this node has not admitted are filing too many revocations",
+            "spaces that this node has not admitted are filing too many revocations and changes of identity",
         )
     }
 

@@ -65,6 +65,11 @@ impl Call {
         self.authorization.resource()
     }
 
+    /// Whether someone other than the resource itself has signed.
+    pub(super) fn is_delegated(&self) -> bool {
+        self.authorization.issuer() != self.resource()
+    }
+
     pub(super) fn arguments<A: Ability>(&self) -> Result<A, AbilityError> {
         Ok(self.authorization.parse()?)
     }

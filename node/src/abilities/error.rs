@@ -6,6 +6,7 @@ use waymark_protocol::{
     PeerId,
     identity::Did,
     iil::Handle,
+    resolver::ChangeError,
     ucan::{AuthError, Capability, Failure},
 };
 use waymark_storage::StoreError;
@@ -55,6 +56,15 @@ pub(crate) enum AbilityError {
     InvalidHandle(String),
     #[error("{0} is held by another; handles go to the first who asks")]
     HandleTaken(Handle),
+    #[error("{0} is not a did:aip that is registered on this node")]
+    IdentityNotFound(Did),
+    #[error("{0}")]
+    InvalidKey(String),
+    #[error("no delegation grants this ability: {0} must issue the invocation itself")]
+    NotDelegable(Did),
+    /// Named by its cause.
+    #[error(transparent)]
+    Identity(#[from] ChangeError),
     #[error("that is this node's own ID; to withdraw its content, retract the offers")]
     InvalidPublisher,
     #[error("this node has read nothing from {0}; `waymark status` lists its publishers")]
@@ -97,6 +107,13 @@ impl AbilityError {
             Self::OfferNotFound(_) => "OfferNotFound",
             Self::InvalidHandle(_) => "InvalidHandle",
             Self::HandleTaken(_) => "HandleTaken",
+            Self::IdentityNotFound(_) => "IdentityNotFound",
+            Self::InvalidKey(_) | Self::Identity(ChangeError::Key(_)) => "InvalidKey",
+            Self::NotDelegable(_) | Self::Identity(ChangeError::NotGuardian(_)) => "Forbidden",
+            Self::Identity(ChangeError::Guardians(_)) => "InvalidGuardians",
+            Self::Identity(ChangeError::Epoch { .. }) => "WrongEpoch",
+            Self::Identity(ChangeError::Votes { .. }) => "TooFewVotes",
+            Self::Identity(_) => "IdentityLocked",
             Self::InvalidPublisher => "InvalidPublisher",
             Self::PublisherNotFound(_) => "PublisherNotFound",
             Self::BackupFailed(_) => "BackupFailed",

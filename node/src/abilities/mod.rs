@@ -6,6 +6,7 @@ mod call;
 mod error;
 mod identity;
 mod ipni;
+mod keys;
 mod revoke;
 mod store;
 
@@ -17,8 +18,8 @@ use waymark_protocol::{
     ucan::{
         Ability, Bearer, Blocks, Capability, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
-            Admit, Allow, Backup, Block, Dismiss, Offer, Register, Resync, Retract, Revoke,
-            StoreAdd, StoreRemove,
+            Admit, Allow, Approve, Backup, Block, Deactivate, Dismiss, Offer, Recover, Register,
+            Resync, Retract, Revoke, Rotate, SetGuardians, StoreAdd, StoreRemove,
         },
     },
 };
@@ -41,6 +42,11 @@ fn handler(ability: &str) -> Option<Handler> {
         Retract::CAN => |call| ipni::retract(call).boxed(),
         Revoke::CAN => |call| revoke::revoke(call).boxed(),
         Register::CAN => |call| identity::register(call).boxed(),
+        Rotate::CAN => |call| keys::rotate(call).boxed(),
+        SetGuardians::CAN => |call| keys::set_guardians(call).boxed(),
+        Deactivate::CAN => |call| keys::deactivate(call).boxed(),
+        Approve::CAN => |call| keys::approve(call).boxed(),
+        Recover::CAN => |call| keys::recover(call).boxed(),
         Admit::CAN => |call| admin::admit(call).boxed(),
         Dismiss::CAN => |call| admin::dismiss(call).boxed(),
         Allow::CAN => |call| admin::allow(call).boxed(),
@@ -56,6 +62,7 @@ fn room_needed(ability: &str) -> Room {
     match ability {
         Backup::CAN => Room::Exhausted,
         StoreRemove::CAN | Retract::CAN | Revoke::CAN | Dismiss::CAN | Block::CAN => Room::Reserve,
+        Rotate::CAN | Approve::CAN | Recover::CAN | Deactivate::CAN => Room::Reserve,
         _ => Room::Ample,
     }
 }

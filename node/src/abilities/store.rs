@@ -6,7 +6,7 @@ use waymark_protocol::{
     Ipld,
     block::{SHA2_256, sha256},
     ucan::{
-        Outcome, Registry,
+        AuthError, Outcome,
         ability::{StoreAdd, StoreRemove},
     },
 };
@@ -70,14 +70,14 @@ fn done() -> Ipld {
 /// or if its authority has been revoked.
 pub(crate) fn check_ticket(view: &impl View, ticket: &Ticket) -> Result<bool, AbilityError> {
     for token in ticket.revocables()? {
-        for revoker in &token.revokers {
-            let revoked = OnRecord(view).is_revoked(&token.fingerprint, revoker);
-            if revoked.map_err(AbilityError::internal)? {
-                return Err(AbilityError::UploadNotFound(format!(
-                    "{revoker} has revoked a token that this URL rests on"
-                )));
-            }
-        }
+        token
+            .recheck(&OnRecord(view))
+            .map_err(|error| match error {
+                AuthError::Unauthorized(reason) => AbilityError::UploadNotFound(format!(
+                    "this URL has lost its authority: {reason}"
+                )),
+                other => other.into(),
+            })?;
     }
     let is_used = call::recorded(view, &ticket.fingerprint)?.is_some();
     if is_used && !uploads::holds(view, &ticket.space, &ticket.link)? {

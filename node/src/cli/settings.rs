@@ -113,6 +113,9 @@ pub(super) struct Settings {
     /// Delete them after this long [default: 14d]
     #[arg(long, env = "WAYMARK_DROP_AFTER", value_name = "DURATION", value_parser = values::interval)]
     drop_after: Option<Duration>,
+    /// How long an identity's guardians have to recover it before its key can dismiss them [default: 3d]
+    #[arg(long, env = "WAYMARK_GUARDIAN_DELAY", value_name = "DURATION", value_parser = values::interval)]
+    guardian_delay: Option<Duration>,
     /// How many entries of an offered index to check against the CAR [default: 32]
     #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count::<usize>)]
     samples: Option<usize>,
@@ -158,6 +161,7 @@ impl Settings {
             poll_interval: self.poll_interval.unwrap_or(default.poll_interval),
             hide_after: self.hide_after.unwrap_or(default.hide_after),
             drop_after: self.drop_after.unwrap_or(default.drop_after),
+            guardian_delay: self.guardian_delay.unwrap_or(default.guardian_delay),
             samples: self.samples.unwrap_or(default.samples),
             chunks_per_advertisement: self
                 .chunks_per_advertisement

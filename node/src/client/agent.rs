@@ -13,6 +13,8 @@ use super::ClientError;
 #[derive(Debug, Clone)]
 pub struct Agent {
     pub(super) key: SigningKey,
+    /// Who the key signs as.
+    issuer: Did,
     pub(super) proofs: Vec<Delegation>,
     space: Option<Did>,
 }
@@ -21,13 +23,22 @@ impl Agent {
     /// An agent whose space is its own key.
     pub fn new(key: SigningKey) -> Self {
         Self {
+            issuer: key.did().clone(),
             key,
             proofs: Vec::new(),
             space: None,
         }
     }
 
-    /// Acts on the authority of `proof`, which must be addressed to the agent's key.
+    /// An agent whose space is `identity`, a `did:aip` whose active key is `key`.
+    pub fn for_identity(identity: Did, key: SigningKey) -> Self {
+        Self {
+            issuer: identity,
+            ..Self::new(key)
+        }
+    }
+
+    /// Acts on the authority of `proof`, which must be addressed to the agent's [DID](Self::did).
     pub fn with_proof(mut self, proof: Delegation) -> Result<Self, ClientError> {
         let (audience, agent) = (proof.token().audience().clone(), self.did().clone());
         if audience != agent {
@@ -44,9 +55,9 @@ impl Agent {
         self
     }
 
-    /// The `did:key` that signs.
+    /// Who issues its tokens: its key, or the identity that it signs for.
     pub fn did(&self) -> &Did {
-        self.key.did()
+        &self.issuer
     }
 
     /// The space that the agent acts in: the one chosen, or the one that its proofs lead back to.
@@ -74,7 +85,7 @@ impl Agent {
         let grants = (abilities.iter()).map(|can| Capability::new(&space, can.as_ref()));
         Ok(self
             .draft(audience, grants.collect(), expiration)
-            .sign(&self.key)?)
+            .sign_as(&self.issuer, &self.key)?)
     }
 
     /// The nonce keeps a token from being taken for an equal one that has been run or revoked.

@@ -81,7 +81,7 @@ impl Client {
             draft.facts = vec![(0..).map(|n: u64| n.to_string()).zip(links).collect()];
         }
         draft.attachments = attachments;
-        Ok(draft.sign(&agent.key)?)
+        Ok(draft.sign_as(agent.did(), &agent.key)?)
     }
 }
 

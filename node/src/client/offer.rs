@@ -92,7 +92,7 @@ impl Client {
             locations: vec![url.to_string()],
             range: None,
         };
-        let draft = Draft::new(self.key.clone(), location.on(agent.did()), None);
+        let draft = Draft::new(self.key.clone(), location.on(agent.key.did()), None);
         Ok(draft.sign(&agent.key)?.token().block().clone())
     }
 

@@ -37,6 +37,8 @@ pub(crate) enum TableId {
     OldChains = 30,
     Tags = 40,
     ReceiptEvents = 41,
+    AgentKeys = 50,
+    Wards = 51,
 }
 
 /// A place in a table.

@@ -11,9 +11,11 @@ use waymark_protocol::{
 #[derive(Default, Serialize, Deserialize)]
 struct Packed {
     revokers: Vec<Did>,
-    /// Each fingerprint, with the positions of its revokers.
-    tokens: Vec<([u8; 32], Vec<usize>)>,
+    tokens: Vec<PackedToken>,
 }
+
+/// A fingerprint, the positions of its revokers, and its signer.
+type PackedToken = ([u8; 32], Vec<usize>, Option<(Did, Did)>);
 
 pub(super) fn pack(revocables: &[Revocable]) -> postcard::Result<String> {
     let mut packed = Packed::default();
@@ -26,7 +28,9 @@ pub(super) fn pack(revocables: &[Revocable]) -> postcard::Result<String> {
             })
         });
         let positions = positions.collect();
-        packed.tokens.push((token.fingerprint.0, positions));
+        packed
+            .tokens
+            .push((token.fingerprint.0, positions, token.signer.clone()));
     }
     Ok(URL_SAFE_NO_PAD.encode(postcard::to_stdvec(&packed)?))
 }
@@ -34,11 +38,12 @@ pub(super) fn pack(revocables: &[Revocable]) -> postcard::Result<String> {
 pub(super) fn unpack(text: &str) -> Option<Vec<Revocable>> {
     let Packed { revokers, tokens } =
         postcard::from_bytes(&URL_SAFE_NO_PAD.decode(text).ok()?).ok()?;
-    let revocables = tokens.into_iter().map(|(fingerprint, positions)| {
+    let revocables = tokens.into_iter().map(|(fingerprint, positions, signer)| {
         let revokers = positions.iter().map(|&at| revokers.get(at).cloned());
         Some(Revocable {
             fingerprint: Fingerprint(fingerprint),
             revokers: revokers.collect::<Option<_>>()?,
+            signer,
         })
     });
     revocables.collect()
@@ -56,6 +61,7 @@ mod tests {
         let path = Vec::from_iter((1..=16).map(|depth| Revocable {
             fingerprint: Fingerprint([depth; 32]),
             revokers: (0..=depth).map(did).collect(),
+            signer: (depth == 1).then(|| (did(0).aip(), did(0))),
         }));
         let packed = pack(&path).unwrap();
         assert!(packed.len() < 2500, "{}", packed.len());

@@ -12,6 +12,8 @@ const MAX_LENGTH: usize = 1536;
 const PUNCTUATION: &[u8] = b".-_:%~!'()*+@=";
 /// `z` is the multibase prefix of base58btc.
 const KEY_PREFIX: &str = "did:key:z";
+const AIP_PREFIX: &str = "did:aip:0x";
+const AIP_BYTES: usize = 20;
 /// The multicodec code, as a varint, that marks the bytes of any DID but a `did:key`.
 const OTHER_METHOD: [u8; 2] = [0x9d, 0x1a];
 
@@ -45,6 +47,19 @@ impl Did {
     /// Whether this is a `did:key`, of any key type.
     pub fn is_key(&self) -> bool {
         self.0.starts_with(KEY_PREFIX)
+    }
+
+    /// Whether this is `did:aip:0x` and 40 hex digits in lower case.
+    pub fn is_aip(&self) -> bool {
+        let is_digit = |byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+        (self.0.strip_prefix(AIP_PREFIX))
+            .is_some_and(|digits| digits.len() == 2 * AIP_BYTES && digits.bytes().all(is_digit))
+    }
+
+    /// The `did:aip` that this key gets by registering: the start of the SHA-256 of its text.
+    pub fn aip(&self) -> Self {
+        let digits = hex::encode(&block::sha256(self.0.as_bytes())[..AIP_BYTES]);
+        Self(format!("{AIP_PREFIX}{digits}").into())
     }
 
     /// Whether this is an Ed25519 `did:key` whose key signed `message`.

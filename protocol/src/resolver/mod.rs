@@ -1,8 +1,10 @@
 //! Who is behind a record: the records that the routes under `/api/v1/` are made from,
 //! and the check of those routes' responses.
 
+mod agent;
 mod attestation;
 mod response;
 
+pub use agent::{AgentRecord, Change, ChangeError, PendingChange, Rotation, Vote};
 pub use attestation::AttestationRecord;
 pub use response::verify;

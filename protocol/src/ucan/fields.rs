@@ -43,6 +43,7 @@ field!(Did, "a DID", Ipld::String(text) => text.parse().ok());
 field!(PeerId, "a peer ID", Ipld::String(text) => crate::ipni::parse_peer_id(text));
 field!(Vec<&'a str>, "a list of text", Ipld::List(list) => list.iter().map(Field::read).collect());
 field!(Vec<&'a Map>, "a list of maps", Ipld::List(list) => list.iter().map(Field::read).collect());
+field!(Vec<Did>, "a list of DIDs", Ipld::List(list) => list.iter().map(Field::read).collect());
 field!(Vec<Cid>, "a list of links", Ipld::List(list) => list.iter().map(Field::read).collect());
 
 /// Reads a field that has to be there.

@@ -66,7 +66,7 @@ async fn every_answer_is_true_and_proved_and_no_proved_field_can_change() {
                 let hashid = indexer.register(1, &registration).await.unwrap();
                 model
                     .replaced
-                    .extend(model.handles.insert(registration.handle, hashid));
+                    .extend(model.handles.insert(registration.handle.unwrap(), hashid));
             }
             _ => {
                 // The larger size makes a run of its own, and every fourth such run a merge.

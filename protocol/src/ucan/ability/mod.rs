@@ -1,8 +1,10 @@
 //! The abilities that a Waymark node offers, with their arguments.
 
 mod admin;
+mod identity;
 
 pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Resync};
+pub use self::identity::{Approve, Deactivate, Recover, Rotate, SetGuardians};
 use super::{
     Blocks, Capability, Failure, Fingerprint, FormatError, Map,
     fields::{list, map, optional, required},
@@ -154,12 +156,12 @@ impl Ability for Revoke {
     }
 }
 
-/// `identity/register`: takes a handle on one node, or changes the record of a handle that is held.
-#[derive(Debug, Clone, PartialEq)]
+/// `identity/register`: gives a key its `did:aip` on one node, and takes a handle there or changes its record.
+#[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Register {
     /// The handle, in any letter case.
-    pub handle: String,
+    pub handle: Option<String>,
     /// What the owner says of itself. It must have a form in canonical JSON.
     pub metadata: Map,
     /// When the handle lapses, in Unix seconds.
@@ -170,9 +172,8 @@ impl Register {
     /// Takes `handle` for ever, with no metadata.
     pub fn new(handle: impl Into<String>) -> Self {
         Self {
-            handle: handle.into(),
-            metadata: Map::new(),
-            expires_at: None,
+            handle: Some(handle.into()),
+            ..Self::default()
         }
     }
 }
@@ -182,7 +183,7 @@ impl Ability for Register {
 
     fn from_nb(nb: &Map) -> Result<Self, FormatError> {
         Ok(Self {
-            handle: required::<&str>(nb, "handle")?.into(),
+            handle: optional(nb, "handle")?,
             metadata: optional::<&Map>(nb, "metadata")?
                 .cloned()
                 .unwrap_or_default(),
@@ -191,10 +192,8 @@ impl Ability for Register {
     }
 
     fn to_nb(&self) -> Map {
-        let mut nb = map([
-            ("handle", self.handle.as_str().into()),
-            ("metadata", self.metadata.clone().into()),
-        ]);
+        let mut nb = map([("metadata", self.metadata.clone().into())]);
+        nb.extend((self.handle.clone()).map(|handle| ("handle".into(), handle.into())));
         nb.extend(
             self.expires_at
                 .map(|expiry| ("expires_at".into(), expiry.into())),
@@ -245,6 +244,24 @@ mod tests {
         });
         check(Admit {
             space: space.clone(),
+        });
+        check(Rotate::new(
+            &space,
+            &space,
+            1,
+            &SigningKey::from_seed([1; 32]),
+        ));
+        check(SetGuardians {
+            guardians: vec![space.clone()],
+            threshold: 1,
+        });
+        check(Approve {
+            identity: space.clone(),
+            epoch: 1,
+            key: Some(space.clone()),
+        });
+        check(Recover {
+            identity: space.clone(),
         });
         check(Dismiss { space });
     }

@@ -25,6 +25,10 @@ pub(super) enum Fault {
         "is issued by {0}, for which there is no known key and no valid attestation from a trusted service"
     )]
     Unattested(Did),
+    #[error("is not signed by the active key of {0}")]
+    OtherKey(Did),
+    #[error("is issued by {0}, which is not registered here or is deactivated")]
+    Inactive(Did),
     #[error("was revoked by {0}")]
     Revoked(Did),
     #[error("is issued by {0}, which does not own the resource and gives no proof")]

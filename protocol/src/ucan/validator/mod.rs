@@ -233,6 +233,31 @@ pub struct Revocable {
     pub fingerprint: Fingerprint,
     /// Whose revocation counts: its issuer and audience, and those of every link above it.
     pub revokers: Vec<Did>,
+    /// Its issuer and the key that signed it, if the [`Registry`] tied the two together.
+    pub signer: Option<(Did, Did)>,
+}
+
+impl Revocable {
+    /// Fails if the token has been revoked, or its key no longer signs for its issuer.
+    pub fn recheck(&self, registry: &dyn Registry) -> Result<(), AuthError> {
+        let fingerprint = &self.fingerprint;
+        let refuse = |fault: Fault| {
+            Err(AuthError::Unauthorized(format!(
+                "the token with fingerprint {fingerprint} {fault}"
+            )))
+        };
+        for revoker in &self.revokers {
+            if (registry.is_revoked(fingerprint, revoker)).map_err(AuthError::Lookup)? {
+                return refuse(Fault::Revoked(revoker.clone()));
+            }
+        }
+        if let Some((issuer, key)) = &self.signer
+            && !(registry.keys(issuer).map_err(AuthError::Lookup)?).contains(key)
+        {
+            return refuse(Fault::OtherKey(issuer.clone()));
+        }
+        Ok(())
+    }
 }
 
 /// Evidence that an invocation was found valid. Only a [`Validator`] makes one.
@@ -300,25 +325,9 @@ impl Authorization {
         &self.revocables
     }
 
-    /// Fails if the path that was used has been revoked since. Call it when committing.
+    /// Fails if the path that was used has been revoked since, or one of its keys replaced.
+    /// Call it when committing.
     pub fn recheck(&self, registry: &dyn Registry) -> Result<(), AuthError> {
-        for Revocable {
-            fingerprint,
-            revokers,
-        } in &self.revocables
-        {
-            for revoker in revokers {
-                if registry
-                    .is_revoked(fingerprint, revoker)
-                    .map_err(AuthError::Lookup)?
-                {
-                    let fault = Fault::Revoked(revoker.clone());
-                    return Err(AuthError::Unauthorized(format!(
-                        "the token with fingerprint {fingerprint} {fault}"
-                    )));
-                }
-            }
-        }
-        Ok(())
+        (self.revocables.iter()).try_for_each(|token| token.recheck(registry))
     }
 }

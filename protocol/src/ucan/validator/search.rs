@@ -36,6 +36,8 @@ pub(super) struct Search<'a> {
     budget: usize,
     /// By CID, because a forgery can share the fingerprint of a real token.
     signatures: HashMap<Cid, Signed>,
+    /// The key that signed, for each token whose issuer the registry had to resolve.
+    resolved: HashMap<Cid, Did>,
     revocations: HashMap<(Fingerprint, &'a Did), bool>,
     faults: Vec<(Cid, Fault)>,
 }
@@ -79,6 +81,7 @@ impl<'a> Search<'a> {
             registry,
             budget: BUDGET,
             signatures: HashMap::new(),
+            resolved: HashMap::new(),
             revocations: HashMap::new(),
             faults: Vec::new(),
         }
@@ -134,6 +137,8 @@ impl<'a> Search<'a> {
             revocables.push(Revocable {
                 fingerprint: token.fingerprint(),
                 revokers: revokers.iter().copied().cloned().collect(),
+                signer: (self.resolved.get(token.cid()))
+                    .map(|key| (token.issuer().clone(), key.clone())),
             });
         }
         Ok(Some(revocables))
@@ -275,7 +280,8 @@ impl<'a> Search<'a> {
         if signed == Signed::Yes {
             return Ok(Some(Vec::new()));
         }
-        if !issuer.is_key() && !self.validator.is_service(issuer) {
+        // No attester may stand in for the key of a `did:aip`.
+        if !issuer.is_key() && !issuer.is_aip() && !self.validator.is_service(issuer) {
             for cid in siblings {
                 self.spend(1)?;
                 if let Some(Ok(sibling)) = self.blocks.token(cid)
@@ -287,6 +293,8 @@ impl<'a> Search<'a> {
             }
         }
         let fault = match signed {
+            Signed::UnknownKey if issuer.is_aip() => Fault::Inactive(issuer.clone()),
+            Signed::No if issuer.is_aip() => Fault::OtherKey(issuer.clone()),
             Signed::UnknownKey => Fault::Unattested(issuer.clone()),
             _ if token.has_supported_algorithm() => Fault::Signature(issuer.clone()),
             _ => Fault::Algorithm,
@@ -328,10 +336,21 @@ impl<'a> Search<'a> {
             return Ok(*signed);
         }
         let mut signed = Signed::UnknownKey;
-        for key in self.keys(token.issuer())? {
+        let fixed = self.fixed_key(token.issuer());
+        let keys = match &fixed {
+            Some(key) => vec![key.clone()],
+            None => {
+                self.spend(LOOKUP_COST)?;
+                (self.registry.keys(token.issuer())).map_err(AuthError::Lookup)?
+            }
+        };
+        for key in keys {
             self.spend(SIGNATURE_COST)?;
             if token.is_signed_by(&key) {
                 signed = Signed::Yes;
+                if fixed.is_none() {
+                    self.resolved.insert(*token.cid(), key);
+                }
                 break;
             }
             signed = Signed::No;
@@ -340,18 +359,15 @@ impl<'a> Search<'a> {
         Ok(signed)
     }
 
-    fn keys(&mut self, issuer: &Did) -> Result<Vec<Did>, AuthError> {
-        let key = if issuer.is_key() {
-            issuer
+    /// The key of `issuer`, unless that is for the registry to say.
+    fn fixed_key(&self, issuer: &Did) -> Option<Did> {
+        if issuer.is_key() {
+            Some(issuer.clone())
         } else if self.validator.is_service(issuer) {
-            &self.validator.key
-        } else if let Some(key) = self.validator.attesters.get(issuer) {
-            key
+            Some(self.validator.key.clone())
         } else {
-            self.spend(LOOKUP_COST)?;
-            return self.registry.keys(issuer).map_err(AuthError::Lookup);
-        };
-        Ok(vec![key.clone()])
+            self.validator.attesters.get(issuer).cloned()
+        }
     }
 
     fn is_revoked(&mut self, token: Fingerprint, revoker: &'a Did) -> Result<bool, AuthError> {
