@@ -24,6 +24,7 @@ pub mod cli;
 pub mod client;
 mod clock;
 mod config;
+mod delegations;
 mod fetch;
 mod folder;
 mod handles;

@@ -1,12 +1,12 @@
 //! Admission, quotas, delegation and revocation.
 
 use reqwest::StatusCode;
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     Ipld,
     block::{Block, codec},
     identity::{Did, SigningKey},
-    iil::{self, Payload, Record},
+    iil::{self, Topic},
+    resolver::RevocationRecord,
     ucan::{
         Delegation, Draft,
         ability::{Admit, Dismiss, Revoke},
@@ -209,30 +209,23 @@ async fn anyone_may_revoke_but_only_admitted_spaces_without_limit() {
 
 #[tokio::test]
 async fn a_revocation_can_be_proved() {
-    #[derive(Serialize, Deserialize)]
-    struct Revocation {
-        fingerprint: String,
-        revoker: Did,
-    }
-    impl Payload for Revocation {
-        const KIND: &'static str = "revocation";
-    }
-
     let (rig, [space, agent]) = (Rig::open().await, [1, 2].map(key));
     let proof = grant(&space, &agent, space.did(), "*");
-    let record = Record::new(&Revocation {
-        fingerprint: proof.token().fingerprint().to_string(),
-        revoker: space.did().clone(),
-    })
-    .unwrap();
+    let fingerprint = proof.token().fingerprint();
+    let topic = Topic::Revocation(fingerprint.into(), space.did().clone());
     let proved = async || {
-        let answer = rig.get(&format!("/iil/get/{}", record.hashid())).await;
-        let verified = iil::verify_get(&answer.bytes().await.unwrap(), rig.did());
-        verified.unwrap().content.record
+        let answer = rig.get(&format!("/iil/about/{topic}")).await;
+        let verified = iil::verify_about(&answer.bytes().await.unwrap(), rig.did());
+        let about = verified.unwrap().content;
+        about.payload::<RevocationRecord>(&topic).unwrap()
     };
     assert_eq!(proved().await, None);
     revoke(&rig, &space, &proof).await.unwrap();
-    assert_eq!(proved().await.as_ref(), Some(&record));
+    let record = proved().await.unwrap();
+    assert_eq!(record.fingerprint, fingerprint.to_string());
+    assert_eq!(&record.revoker, space.did());
+    revoke(&rig, &space, &proof).await.unwrap();
+    assert_eq!(proved().await, Some(record));
 }
 
 #[tokio::test]

@@ -8,7 +8,10 @@ use waymark_protocol::{
     claim::{self, ClaimError, Inclusion},
     identity::Did,
     iil::key,
-    ucan::{AuthError, Authorization, Blocks, Fingerprint, LookupError, Registry, Validator},
+    ucan::{
+        AuthError, Authorization, Blocks, Capability, Fingerprint, LookupError, Registry, Token,
+        Validator,
+    },
 };
 use waymark_storage::{Map, View};
 
@@ -86,6 +89,18 @@ impl Authority {
                 validator.authorize_bearer(bearer, invoked, now, &registry)
             }
         }
+    }
+
+    /// Whether the delegation `token` lets its audience invoke `invoked`.
+    pub(crate) fn authorize_grant(
+        &self,
+        token: &Token,
+        invoked: &Capability,
+        blocks: &Blocks,
+        view: &impl View,
+    ) -> Result<Authorization, AuthError> {
+        let (holder, now) = (token.audience(), clock::now().as_secs());
+        (self.validator).authorize_grant(token, holder, invoked, blocks, now, &OnRecord(view))
     }
 
     /// Reads an inclusion claim, and checks a signed one's authority.

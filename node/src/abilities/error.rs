@@ -52,6 +52,12 @@ pub(crate) enum AbilityError {
     TooManyOffers(String),
     #[error("{0}")]
     OfferNotFound(String),
+    #[error("the delegation cannot be stored: {0}")]
+    InvalidDelegation(String),
+    #[error(
+        "the issuer has {0} stored delegations that are neither expired nor revoked; revoke one"
+    )]
+    TooManyDelegations(usize),
     #[error("{0}")]
     InvalidHandle(String),
     #[error("{0} is held by another; handles go to the first who asks")]
@@ -105,6 +111,8 @@ impl AbilityError {
             Self::InvalidCar(_) => "InvalidCar",
             Self::TooManyOffers(_) => "TooManyOffers",
             Self::OfferNotFound(_) => "OfferNotFound",
+            Self::InvalidDelegation(_) => "InvalidDelegation",
+            Self::TooManyDelegations(_) => "TooManyDelegations",
             Self::InvalidHandle(_) => "InvalidHandle",
             Self::HandleTaken(_) => "HandleTaken",
             Self::IdentityNotFound(_) => "IdentityNotFound",

@@ -3,6 +3,7 @@
 mod admin;
 mod authority;
 mod call;
+mod delegation;
 mod error;
 mod identity;
 mod ipni;
@@ -19,7 +20,7 @@ use waymark_protocol::{
         Ability, Bearer, Blocks, Capability, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
             Admit, Allow, Approve, Backup, Block, Deactivate, Dismiss, Offer, Recover, Register,
-            Resync, Retract, Revoke, Rotate, SetGuardians, StoreAdd, StoreRemove,
+            Resync, Retract, Revoke, Rotate, SetGuardians, StoreAdd, StoreDelegation, StoreRemove,
         },
     },
 };
@@ -40,6 +41,7 @@ fn handler(ability: &str) -> Option<Handler> {
         StoreRemove::CAN => |call| store::remove(call).boxed(),
         Offer::CAN => |call| ipni::offer(call).boxed(),
         Retract::CAN => |call| ipni::retract(call).boxed(),
+        StoreDelegation::CAN => |call| delegation::store(call).boxed(),
         Revoke::CAN => |call| revoke::revoke(call).boxed(),
         Register::CAN => |call| identity::register(call).boxed(),
         Rotate::CAN => |call| keys::rotate(call).boxed(),

@@ -23,6 +23,8 @@ use crate::{
     keyfile,
 };
 
+pub(super) const DEFAULT_NODE: &str = "http://127.0.0.1:3000";
+
 #[derive(Args)]
 pub(super) struct NodeFlags {
     /// The node: a URL, host:port or, for lookups, a multiaddr
@@ -30,7 +32,7 @@ pub(super) struct NodeFlags {
         long,
         env = "WAYMARK_NODE",
         value_name = "ADDRESS",
-        default_value = "http://127.0.0.1:3000"
+        default_value = DEFAULT_NODE
     )]
     node: NodeAddress,
     /// The node's key, as a did:key or a peer ID

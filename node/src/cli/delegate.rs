@@ -9,13 +9,14 @@ use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 use waymark_protocol::{
     identity::Did,
+    iil::Uid,
     log::Timestamp,
     ucan::{Capability, Delegation, Token},
 };
 
 use super::{
     Exit, Failure, Output,
-    access::AgentFlags,
+    access::{AgentFlags, DEFAULT_NODE},
     files,
     output::{self, field},
     values,
@@ -45,7 +46,11 @@ pub(super) struct Delegate {
     /// Write one line of text, not a CAR; a terminal always gets text
     #[arg(long)]
     base64: bool,
-    /// Sign as the operator of this node, which you started on this machine
+    /// Have the node keep it and publish it, too
+    #[arg(long)]
+    store: bool,
+    /// The node to store it on [default: http://127.0.0.1:3000]. If you started it
+    /// on this machine, you sign as its operator
     #[arg(long, env = "WAYMARK_NODE", value_name = "ADDRESS")]
     node: Option<NodeAddress>,
     #[command(flatten)]
@@ -70,12 +75,15 @@ impl Delegate {
         }
         let audience = (self.audience).ok_or_else(|| Failure::new("name the audience's DID"))?;
         let credentials = self.agent.read()?;
-        let agent = match &self.node {
-            Some(node) if !credentials.names_key() => {
-                credentials.agent(Some(Client::connect(node).await?.key()))
-            }
-            _ => credentials.agent(None),
-        }?;
+        let node = match self.node {
+            None if self.store => Some(DEFAULT_NODE.parse().map_err(Failure::new)?),
+            node => node.filter(|_| self.store || !credentials.names_key()),
+        };
+        let client = match &node {
+            Some(node) => Some(Client::connect(node).await?),
+            None => None,
+        };
+        let agent = credentials.agent(client.as_ref().map(Client::key))?;
         let delegation = agent.delegate(audience, &self.can, self.expiration)?;
 
         let to_terminal = self.output.is_none() && io::stdout().is_terminal();
@@ -84,10 +92,16 @@ impl Delegate {
         } else {
             delegation.to_archive()
         };
-        let (mut json, lines) = describe(&delegation);
+        let (mut json, mut lines) = describe(&delegation);
         json["base64"] = delegation.to_text().into();
         if let Some(file) = &self.output {
             files::write(file, &exported)?;
+        }
+        // After the file, so that a mistake in its name publishes nothing.
+        if let Some(client) = client.filter(|_| self.store) {
+            let id = client.store_delegation(&agent, &delegation).await?;
+            json["stored"] = true.into();
+            lines.push(format!("Stored on the node as {id}"));
         }
         if self.output.is_some() || output.json {
             output.result(&json, &lines)?;
@@ -122,10 +136,8 @@ fn expiration(text: &str) -> Result<u64, &'static str> {
 
 /// The delegation, and then every other token that travels with it.
 fn describe(delegation: &Delegation) -> (Value, Vec<String>) {
-    let blocks = delegation.blocks();
-    let proofs: Vec<_> = (blocks.iter().map(|block| block.cid()))
-        .filter(|cid| *cid != delegation.cid())
-        .filter_map(|cid| blocks.token(cid)?.ok())
+    let proofs: Vec<_> = (delegation.tokens())
+        .filter(|token| token.cid() != delegation.cid())
         .collect();
     let mut json = token_json(delegation.token());
     json["proofs"] = proofs.iter().copied().map(token_json).collect();
@@ -144,6 +156,7 @@ fn token_json(token: &Token) -> Value {
         .map(|grant| json!({ "can": grant.can(), "with": grant.with(), "nb": caveats(grant) }));
     json!({
         "cid": token.cid().to_string(),
+        "id": Uid::from(token.fingerprint()),
         "issuer": token.issuer(),
         "audience": token.audience(),
         "capabilities": Value::from_iter(capabilities),

@@ -16,6 +16,9 @@ use super::{
 pub(super) struct Revoke {
     /// The delegation, in any exported form
     file: PathBuf,
+    /// Why, for the node to publish
+    #[arg(long, value_name = "TEXT")]
+    reason: Option<String>,
     #[command(flatten)]
     node: NodeFlags,
     #[command(flatten)]
@@ -34,7 +37,9 @@ impl Revoke {
                 delegation.token().issuer()
             )));
         }
-        client.revoke(&agent, &delegation).await?;
+        client
+            .revoke_with_reason(&agent, &delegation, self.reason)
+            .await?;
         let line = format!("Revoked {cid} on this node. Other nodes must be told separately.");
         output.result(&json!({ "revoked": cid, "by": revoker }), &[line])?;
         Ok(Exit::Done)
@@ -43,9 +48,7 @@ impl Revoke {
 
 /// The resource counts too, since an export may leave out the links that lead back to it.
 fn takes_part(did: &Did, delegation: &Delegation) -> bool {
-    let blocks = delegation.blocks();
-    let mut tokens = (blocks.iter()).filter_map(|block| blocks.token(block.cid())?.ok());
-    tokens.any(|token| {
+    delegation.tokens().any(|token| {
         [token.issuer(), token.audience()].contains(&did)
             || (token.capabilities().iter()).any(|granted| granted.with() == did.as_str())
     })

@@ -5,7 +5,10 @@ use waymark_protocol::{
     identity::Did,
     ucan::{
         Ability, Delegation,
-        ability::{Admit, Allow, Backup, Block, Dismiss, Resync, Retract, Revoke, StoreRemove},
+        ability::{
+            Admit, Allow, Backup, Block, Dismiss, Resync, Retract, Revoke, RevokeWithReason,
+            StoreRemove,
+        },
     },
 };
 
@@ -30,14 +33,22 @@ impl Client {
     /// Revokes `delegation` on this node for good. That counts only if the agent's space
     /// issued or received it, or one of the delegations that it rests on.
     pub async fn revoke(&self, agent: &Agent, delegation: &Delegation) -> Result<(), ClientError> {
-        let (blocks, ucan) = (delegation.blocks(), *delegation.cid());
-        let tokens: Vec<_> = (blocks.iter())
-            .filter(|block| matches!(blocks.token(block.cid()), Some(Ok(_))))
-            .cloned()
-            .collect();
+        self.revoke_with_reason(agent, delegation, None).await
+    }
+
+    /// The same, with a reason for the node to publish.
+    pub async fn revoke_with_reason(
+        &self,
+        agent: &Agent,
+        delegation: &Delegation,
+        reason: Option<String>,
+    ) -> Result<(), ClientError> {
+        let ucan = *delegation.cid();
+        let tokens = Vec::from_iter(delegation.tokens().map(|token| token.block().clone()));
         let links = tokens.iter().map(|token| *token.cid());
         let proof = links.filter(|cid| *cid != ucan).collect();
         let revoke = Revoke { ucan, proof };
+        let revoke = RevokeWithReason { revoke, reason };
         self.invoke(agent, &agent.space()?, &revoke, tokens).await?;
         Ok(())
     }

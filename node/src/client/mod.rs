@@ -24,6 +24,7 @@ mod agent;
 mod answer;
 pub mod audit;
 mod car;
+mod delegations;
 mod error;
 mod find;
 mod invoke;

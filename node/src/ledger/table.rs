@@ -39,6 +39,8 @@ pub(crate) enum TableId {
     ReceiptEvents = 41,
     AgentKeys = 50,
     Wards = 51,
+    Delegations = 80,
+    DelegationArchives = 81,
 }
 
 /// A place in a table.

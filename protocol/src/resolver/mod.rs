@@ -3,8 +3,10 @@
 
 mod agent;
 mod attestation;
+mod delegation;
 mod response;
 
 pub use agent::{AgentRecord, Change, ChangeError, PendingChange, Rotation, Vote};
 pub use attestation::AttestationRecord;
+pub use delegation::{DelegationRecord, Grant, ProofLink, ProofPath, Records, RevocationRecord};
 pub use response::verify;

@@ -101,7 +101,7 @@ impl Capability {
     }
 
     /// Whether this grant includes the ability `can`.
-    pub(super) fn covers_ability(&self, can: &str) -> bool {
+    pub(crate) fn covers_ability(&self, can: &str) -> bool {
         match self.can.strip_suffix('*') {
             Some(prefix) if prefix.is_empty() || prefix.ends_with('/') => can.starts_with(prefix),
             _ => self.can == can,

@@ -1,5 +1,7 @@
 //! Issuing a token, and handing it over together with its proofs.
 
+use std::collections::HashSet;
+
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
 use super::{
@@ -7,7 +9,7 @@ use super::{
 };
 use crate::{
     Cid,
-    block::Block,
+    block::{Block, codec},
     car,
     identity::{Did, SigningKey},
     varint,
@@ -134,6 +136,49 @@ impl Delegation {
         let blocks: Blocks = blocks.into_iter().collect();
         let token = Token::decode(blocks.require(&root)?)?;
         Ok(Self { token, blocks })
+    }
+
+    /// Reads a JWT of version 0.9 or 0.10. Each of its `proofs` is a JWT, or an archive as text.
+    pub fn from_jwt<'a>(
+        jwt: &str,
+        proofs: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Self, FormatError> {
+        let root = Block::new(codec::RAW, jwt.into());
+        let (cid, mut size) = (*root.cid(), jwt.len());
+        let mut blocks = Blocks::from_iter([root]);
+        for proof in proofs {
+            size += proof.len();
+            fields::check_size(size)?;
+            if !proof.contains('.') {
+                blocks.extend(Self::decode(proof.as_bytes())?.blocks.iter().cloned());
+                continue;
+            }
+            // It comes without its CID, so it is given each that it may be linked under.
+            let token = Token::decode(&Block::new(codec::RAW, proof.into()))?;
+            blocks.extend(token.to_cbor_block());
+            let by_blake3 = Block::with_blake3(codec::RAW, proof.into());
+            blocks.extend([token.block().clone(), by_blake3]);
+        }
+        Self::gather(&cid, &blocks)
+    }
+
+    /// The token `cid` with every proof that it leads to, which must all be among `blocks`.
+    pub fn gather(cid: &Cid, blocks: &Blocks) -> Result<Self, FormatError> {
+        let token = Token::decode(blocks.require(cid)?)?;
+        let (mut pending, mut linked) = (token.proofs().to_vec(), HashSet::from([*cid]));
+        while let Some(proof) = pending.pop() {
+            if linked.insert(proof) {
+                pending.extend(Token::decode(blocks.require(&proof)?)?.proofs());
+            }
+        }
+        let blocks = blocks.iter().filter(|block| linked.contains(block.cid()));
+        let blocks = blocks.cloned().collect();
+        Ok(Self { token, blocks })
+    }
+
+    /// The token, and every other that travels with it.
+    pub fn tokens(&self) -> impl Iterator<Item = &Token> {
+        (self.blocks.iter()).filter_map(|block| self.blocks.token(block.cid())?.ok())
     }
 
     /// Exports the delegation as a CAR archive.

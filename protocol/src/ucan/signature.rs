@@ -30,13 +30,25 @@ pub(super) struct Signature {
     pub(super) raw: Vec<u8>,
 }
 
+fn write(code: u64, raw: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    varint::put(&mut bytes, code);
+    varint::put_prefixed(&mut bytes, raw);
+    bytes
+}
+
 impl Signature {
     /// Signs `message`, and returns the encoded signature.
     pub(super) fn create(key: &SigningKey, message: &[u8]) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        varint::put(&mut bytes, EDDSA);
-        varint::put_prefixed(&mut bytes, &key.sign(message));
-        bytes
+        write(EDDSA, &key.sign(message))
+    }
+
+    /// `None` if the algorithm has no code.
+    pub(super) fn encode(&self) -> Option<Vec<u8>> {
+        let (code, _) = ALGORITHMS
+            .iter()
+            .find(|(_, name)| *name == self.algorithm)?;
+        Some(write(*code, &self.raw))
     }
 
     pub(super) fn decode(mut bytes: &[u8]) -> Option<Self> {

@@ -75,12 +75,13 @@ impl Token {
     pub(super) fn sign(payload: &Payload, key: &SigningKey) -> Result<Self, FormatError> {
         let signed_text = payload.signed_text(EDDSA_NAME, VERSION)?;
         let signature = Signature::create(key, signed_text.as_bytes());
-        let mut token = payload.to_cbor();
-        token.extend(fields::map([
-            ("v", VERSION.into()),
-            ("s", Ipld::Bytes(signature)),
-        ]));
-        Self::decode(&Block::new(codec::DAG_CBOR, fields::encode(&token)?))
+        Self::decode(&write_cbor(payload, signature)?)
+    }
+
+    /// The block that ucanto would write for this token, if it could have issued it.
+    pub(super) fn to_cbor_block(&self) -> Option<Block> {
+        let block = write_cbor(&self.payload, self.signature.encode()?).ok()?;
+        (Self::decode(&block).ok()?.fingerprint == self.fingerprint).then_some(block)
     }
 
     /// The block that the token was read from.
@@ -167,6 +168,15 @@ impl Token {
     pub(super) fn is_signed_by(&self, key: &Did) -> bool {
         self.signature.verify(key, self.signed_text.as_bytes())
     }
+}
+
+fn write_cbor(payload: &Payload, signature: Vec<u8>) -> Result<Block, FormatError> {
+    let mut token = payload.to_cbor();
+    token.extend(fields::map([
+        ("v", VERSION.into()),
+        ("s", Ipld::Bytes(signature)),
+    ]));
+    Ok(Block::new(codec::DAG_CBOR, fields::encode(&token)?))
 }
 
 fn read_cbor(bytes: &[u8]) -> Result<(Payload, Signature, String), FormatError> {

@@ -1,9 +1,11 @@
 //! The abilities that a Waymark node offers, with their arguments.
 
 mod admin;
+mod delegation;
 mod identity;
 
 pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Resync};
+pub use self::delegation::{RevokeWithReason, StoreDelegation};
 pub use self::identity::{Approve, Deactivate, Recover, Rotate, SetGuardians};
 use super::{
     Blocks, Capability, Failure, Fingerprint, FormatError, Map,

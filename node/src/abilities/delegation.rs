@@ -1,0 +1,75 @@
+//! `delegation/store`
+
+use waymark_protocol::{
+    iil::Record,
+    resolver::DelegationRecord,
+    ucan::{Delegation, Failure, Outcome, ability::StoreDelegation},
+};
+use waymark_storage::View;
+
+use super::{AbilityError, Call, fields};
+use crate::{
+    clock,
+    delegations::{self, LARGEST_ARCHIVE, Stored},
+    spaces::{self, Usage},
+};
+
+/// In canonical JSON.
+const LARGEST_RECORD: usize = 4096;
+
+fn invalid(problem: impl ToString) -> AbilityError {
+    AbilityError::InvalidDelegation(problem.to_string())
+}
+
+pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
+    spaces::require_admitted(&call.service, call.resource()).await?;
+    let (reading, ledger) = (call.clone(), &call.service.ledger);
+    let examined = ledger.read(move |round| examine(&reading, &round.snapshot));
+    let (record, archive) = examined.await?;
+    call.commit(move |call, round| {
+        spaces::check(round, &call.service, call.resource(), Usage::default())?;
+        if let Some(revocation) = record.revocation(&Stored(round))? {
+            let revoker = revocation.revoker;
+            return Err(invalid(format_args!("it was revoked by {revoker}")));
+        }
+        let id = record.id.to_string();
+        delegations::store(round, record, &archive)?;
+        Ok(fields([("id", id.into()), ("round", round.round().into())]))
+    })
+    .await
+}
+
+/// The record and the archive of the delegation that `call` names, if it may be stored.
+fn examine(call: &Call, view: &impl View) -> Result<(DelegationRecord, Vec<u8>), AbilityError> {
+    let StoreDelegation { ucan } = call.arguments()?;
+    let delegation = Delegation::gather(&ucan, &call.blocks).map_err(|error| {
+        invalid(format_args!(
+            "the token must come with every proof that it links: {error}"
+        ))
+    })?;
+    let (token, identity) = (delegation.token(), &call.service.identity);
+    if token.issuer() != call.resource() {
+        let message = format!("only its issuer, {}, may store it", token.issuer());
+        return Err(Failure::new("Forbidden", message).into());
+    }
+    let names = [&identity.did, identity.key.did()];
+    if (delegation.tokens()).any(|link| names.contains(&link.audience())) {
+        return Err(invalid(
+            "a token that is addressed to this node works for whoever holds it, so it is never published",
+        ));
+    }
+    let archive = delegation.to_archive();
+    if archive.len() > LARGEST_ARCHIVE {
+        return Err(invalid(format_args!(
+            "with its proofs it has more than {LARGEST_ARCHIVE} bytes"
+        )));
+    }
+    let paths = delegations::find_paths(&call.service.authority, &delegation, view)?;
+    let record = DelegationRecord::new(token, paths, clock::now());
+    if Record::new(&record).map_err(invalid)?.as_bytes().len() > LARGEST_RECORD {
+        return Err(invalid(format_args!(
+            "its record would have more than {LARGEST_RECORD} bytes; use shorter or fewer paths of proofs"
+        )));
+    }
+    Ok((record, archive))
+}
