@@ -40,8 +40,26 @@ pub(crate) fn served_by(view: &impl View, key: &Did) -> Result<Vec<Did>, StoreEr
     SERVED.list(view, &[name(key)], MOST_TAKEN_OVER + 1)
 }
 
+/// The identities that `key` registered, or is the active key of.
+pub(crate) fn of_key(view: &impl View, key: &Did) -> Result<Vec<AgentRecord>, StoreError> {
+    let mut agents = Vec::new();
+    for did in served_by(view, key)? {
+        agents
+            .extend(get(view, &did)?.filter(|it| [&it.controller, &it.active_key].contains(&key)));
+    }
+    Ok(agents)
+}
+
+/// The oldest identity that `address` signs for, or else one that it has agreed to guard.
+pub(crate) fn primary(view: &impl View, address: &Did) -> Result<Option<AgentRecord>, StoreError> {
+    let own = (of_key(view, address)?.into_iter())
+        .filter(|agent| agent.signer() == Some(address))
+        .min_by_key(|agent| agent.created_at);
+    own.map_or_else(|| ward(view, address), |own| Ok(Some(own)))
+}
+
 /// The identity that `guardian` last agreed to guard, if it still does.
-pub(crate) fn ward(view: &impl View, guardian: &Did) -> Result<Option<AgentRecord>, StoreError> {
+fn ward(view: &impl View, guardian: &Did) -> Result<Option<AgentRecord>, StoreError> {
     let Some(did) = WARDS.get(view, &[name(guardian)])? else {
         return Ok(None);
     };

@@ -140,6 +140,9 @@ pub(super) fn load_or_create_key(file: &Path) -> Result<SigningKey, Failure> {
 pub(super) struct AgentFlags {
     #[command(flatten)]
     key: KeyFlags,
+    /// Sign as this did:aip, whose active key yours is
+    #[arg(long, value_name = "DID", value_parser = values::identity)]
+    identity: Option<Did>,
     /// A delegation to your key, in any exported form; repeatable
     #[arg(long, value_name = "FILE")]
     proof: Vec<PathBuf>,
@@ -193,7 +196,11 @@ impl Credentials {
     }
 
     pub(super) fn agent(&self, node: Option<&Did>) -> Result<Agent, Failure> {
-        let agent = Agent::new(load_or_create_key(&self.flags.key.file(node)?)?);
+        let key = load_or_create_key(&self.flags.key.file(node)?)?;
+        let agent = match &self.flags.identity {
+            Some(identity) => Agent::for_identity(identity.clone(), key),
+            None => Agent::new(key),
+        };
         let agent = (self.proofs.iter().cloned()).try_fold(agent, Agent::with_proof)?;
         Ok(match &self.flags.space {
             Some(space) => agent.in_space(space.clone()),

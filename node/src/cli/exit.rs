@@ -66,7 +66,9 @@ impl From<&ClientError> for Failure {
                 status: 300..400 | 404 | 405,
                 ..
             } => "; check that --node is the address of a Waymark node",
-            ClientError::WrongAudience { .. } => "; name the right key file with --key",
+            ClientError::WrongAudience { .. } => {
+                "; name the right key file with --key, or the did:aip with --identity"
+            }
             ClientError::AmbiguousSpace(_) => "; name the space with --space",
             ClientError::CannotUpload { .. } => {
                 "; ask for a delegation that grants it, or say where the CAR is served with --url"

@@ -7,9 +7,8 @@ use serde_json::json;
 use waymark_protocol::{iil::Handle, ucan::ability};
 
 use super::{
-    Exit, Failure, Output,
-    access::{AgentFlags, NodeFlags},
-    files,
+    Exit, Failure, Output, files,
+    keys::{self, Keys, Signer},
     output::field,
     report::Report,
     trust::LookupFlags,
@@ -19,26 +18,26 @@ use crate::clock;
 
 #[derive(Subcommand)]
 pub(super) enum Identity {
-    /// Take a handle on a node, or change the record of one that you hold
+    /// Get a did:aip for your key; also take a handle, or change the record of one that you hold
     Register(Register),
     /// Ask a node who holds a handle, and verify its answer
     Resolve(Resolve),
+    #[command(flatten)]
+    Keys(Keys),
 }
 
 #[derive(Args)]
 pub(super) struct Register {
     /// Such as @alice.ipn
-    handle: Handle,
+    handle: Option<Handle>,
     /// Something to say of yourself; repeatable
-    #[arg(long, value_name = "NAME=TEXT", value_parser = named_text)]
+    #[arg(long, value_name = "NAME=TEXT", requires = "handle", value_parser = named_text)]
     metadata: Vec<(String, String)>,
     /// Let the handle lapse after this long, as in 30d [default: never]
-    #[arg(long, value_name = "DURATION", value_parser = values::interval)]
+    #[arg(long, value_name = "DURATION", requires = "handle", value_parser = values::interval)]
     expires_in: Option<Duration>,
     #[command(flatten)]
-    node: NodeFlags,
-    #[command(flatten)]
-    agent: AgentFlags,
+    signer: Signer,
 }
 
 #[derive(Args)]
@@ -63,6 +62,7 @@ impl Identity {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         match self {
             Self::Register(command) => command.execute(output).await,
+            Self::Keys(command) => command.execute(output).await,
             Self::Resolve(command) => command.execute(output).await,
         }
     }
@@ -70,8 +70,11 @@ impl Identity {
 
 impl Register {
     async fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let (client, agent) = self.agent.read()?.connect(&self.node).await?;
-        let mut registration = ability::Register::new(self.handle.as_str());
+        let (client, agent) = self.signer.connect().await?;
+        let Some(handle) = self.handle else {
+            return keys::print(&client.register_identity(&agent).await?, output);
+        };
+        let mut registration = ability::Register::new(handle.as_str());
         registration.metadata = self
             .metadata
             .into_iter()
@@ -81,15 +84,11 @@ impl Register {
         registration.expires_at = self
             .expires_in
             .map(|life| clock::now().as_secs() + life.as_secs() + 1);
-        let hashid = client.register(&agent, &registration).await?;
-        let json = json!({ "handle": self.handle, "hashid": hashid, "expires_at": registration.expires_at });
-        output.result(
-            &json,
-            &[
-                format!("Registered {}", self.handle),
-                field("hashid", hashid),
-            ],
-        )?;
+        let (hashid, did) = client.register_both(&agent, &registration).await?;
+        let json = json!({ "handle": handle, "hashid": hashid, "did": did, "expires_at": registration.expires_at });
+        let mut lines = vec![format!("Registered {handle}"), field("hashid", hashid)];
+        lines.extend(did.map(|did| field("identity", did)));
+        output.result(&json, &lines)?;
         Ok(Exit::Done)
     }
 }

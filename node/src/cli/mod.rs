@@ -14,6 +14,7 @@ mod find;
 mod home;
 mod identity;
 mod key;
+mod keys;
 mod offer;
 mod output;
 mod process;
@@ -86,7 +87,7 @@ enum Command {
     Delegate(delegate::Delegate),
     /// Have a node refuse a delegation from now on
     Revoke(revoke::Revoke),
-    /// Register a handle on a node, or resolve one
+    /// Register an identity or a handle, replace its key, or look one up
     #[command(subcommand)]
     Identity(identity::Identity),
     /// Act as a node's operator

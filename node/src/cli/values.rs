@@ -101,6 +101,11 @@ pub(super) fn node_key(text: &str) -> Result<Did, &'static str> {
     )
 }
 
+pub(super) fn identity(text: &str) -> Result<Did, &'static str> {
+    (text.trim().parse().ok().filter(Did::is_aip))
+        .ok_or("expected did:aip:0x and 40 hex digits in lower case")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -32,10 +32,15 @@ impl Agent {
 
     /// An agent whose space is `identity`, a `did:aip` whose active key is `key`.
     pub fn for_identity(identity: Did, key: SigningKey) -> Self {
-        Self {
-            issuer: identity,
-            ..Self::new(key)
-        }
+        Self::new(key).signing_for(identity)
+    }
+
+    pub(crate) fn signing_for(self, issuer: Did) -> Self {
+        Self { issuer, ..self }
+    }
+
+    pub(crate) fn key(&self) -> &SigningKey {
+        &self.key
     }
 
     /// Acts on the authority of `proof`, which must be addressed to the agent's [DID](Self::did).

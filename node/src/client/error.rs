@@ -61,6 +61,8 @@ pub enum ClientError {
     WrongAudience { audience: Did, agent: Did },
     #[error("the delegations lead back to {}", describe_spaces(.0))]
     AmbiguousSpace(Vec<Did>),
+    #[error("{0} is not registered on this node")]
+    NoIdentity(Did),
     #[error("cannot sign the token: {0}")]
     Token(#[from] FormatError),
     #[error("cannot read {}: {cause}", path.display())]

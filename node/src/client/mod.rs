@@ -27,6 +27,7 @@ mod car;
 mod delegations;
 mod error;
 mod find;
+mod identities;
 mod invoke;
 mod memory;
 mod offer;

@@ -14,12 +14,20 @@ impl Client {
         agent: &Agent,
         registration: &Register,
     ) -> Result<HashId, ClientError> {
+        Ok(self.register_both(agent, registration).await?.0)
+    }
+
+    /// The same, with the space's `did:aip` if it has one.
+    pub(crate) async fn register_both(
+        &self,
+        agent: &Agent,
+        registration: &Register,
+    ) -> Result<(HashId, Option<String>), ClientError> {
         let ok = self
             .invoke(agent, &agent.space()?, registration, Vec::new())
             .await?;
-        field::<String>(&ok, "hashid")?
-            .parse()
-            .map_err(ClientError::reply)
+        let hashid = field::<String>(&ok, "hashid")?.parse();
+        Ok((hashid.map_err(ClientError::reply)?, field(&ok, "did").ok()))
     }
 
     /// Asks who holds `handle` on this node.

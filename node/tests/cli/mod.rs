@@ -7,6 +7,7 @@ mod db;
 mod dishonest;
 mod find;
 mod full_disk;
+mod identity;
 mod kept_store;
 mod kills;
 mod offer;

@@ -3,6 +3,7 @@
 mod bearer;
 mod error;
 mod health;
+mod identities;
 mod input;
 mod page;
 
@@ -29,6 +30,7 @@ pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
     let rate = service.config.api_rate;
     Router::new()
         .merge(health::routes())
+        .merge(identities::routes())
         .route("/api/v1/{*unknown}", any(unknown_route))
         .route_layer(from_fn_with_state(
             RateLimit::new(rate, rate),

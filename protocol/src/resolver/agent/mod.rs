@@ -1,9 +1,13 @@
 //! Identities that outlive their keys.
 
+mod check;
 mod rules;
+#[cfg(test)]
+mod tests;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::check::check;
 pub use self::rules::ChangeError;
 use crate::{identity::Did, iil::Payload, log::Timestamp};
 

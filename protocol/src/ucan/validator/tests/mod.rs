@@ -14,6 +14,7 @@ use crate::{
     },
 };
 
+mod identities;
 mod owner;
 mod paths;
 mod revocation;
