@@ -68,10 +68,15 @@ fn block(snapshot: &Snapshot, cid: &Cid) -> Result<Block, StoreError> {
     Block::checked(*cid, bytes).map_err(|error| damaged(cid, error))
 }
 
-/// One of the node's advertisements, checked against its CID and its signature.
+/// One of the node's advertisements, checked against its CID alone.
+pub(crate) fn unverified(snapshot: &Snapshot, cid: &Cid) -> Result<Advertisement, StoreError> {
+    Advertisement::decode(cid.codec(), block(snapshot, cid)?.bytes())
+        .map_err(|error| damaged(cid, error))
+}
+
+/// The same, checked against its signature too.
 pub(crate) fn stored(snapshot: &Snapshot, cid: &Cid) -> Result<VerifiedAdvertisement, StoreError> {
-    let advertisement = Advertisement::decode(cid.codec(), block(snapshot, cid)?.bytes());
-    let advertisement = advertisement.map_err(|error| damaged(cid, error))?;
+    let advertisement = unverified(snapshot, cid)?;
     advertisement.verify().map_err(|error| damaged(cid, error))
 }
 

@@ -37,6 +37,7 @@ mod lookup;
 mod net;
 mod node;
 mod offers;
+mod readers;
 mod service;
 mod spaces;
 mod stamps;

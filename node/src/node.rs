@@ -342,6 +342,8 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         config,
         identity,
         ledger,
+        network: network.clone(),
+        readers: Arc::default(),
         fetcher,
         ingest,
         limits: http::Limits::default(),

@@ -4,13 +4,16 @@ use std::sync::Arc;
 
 use crate::{
     Config, abilities::Authority, fetch::Fetcher, http::Limits, identity::Identity, ingest::Ingest,
-    ledger::Ledger, offers::Offers, tasks::Tasks, uploads::Uploads, witness::Witness,
+    ledger::Ledger, net::Network, offers::Offers, readers::Readers, tasks::Tasks, uploads::Uploads,
+    witness::Witness,
 };
 
 pub(crate) struct Service {
     pub(crate) config: Arc<Config>,
     pub(crate) identity: Arc<Identity>,
     pub(crate) ledger: Ledger,
+    pub(crate) network: Network,
+    pub(crate) readers: Arc<Readers>,
     pub(crate) fetcher: Fetcher,
     pub(crate) ingest: Ingest,
     pub(crate) authority: Authority,

@@ -1,6 +1,6 @@
 //! A node, and a client of it that is built on the protocol crate alone.
 
-use std::{fs, path::PathBuf};
+use std::{fs, path::PathBuf, time::Duration};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use reqwest::{Client, Response, StatusCode};
@@ -62,6 +62,21 @@ pub(crate) fn location(content: &Cid, urls: &[&str], range: Option<Range>) -> Bl
     draft.sign(&issuer).unwrap().token().block().clone()
 }
 
+/// Asks until there is an answer, for changes that no round or message signals.
+pub(crate) async fn eventually<T>(mut ask: impl AsyncFnMut() -> Option<T>) -> T {
+    let mut turns = tokio::time::interval(Duration::from_millis(20));
+    let wait = async {
+        loop {
+            turns.tick().await;
+            if let Some(answer) = ask().await {
+                return answer;
+            }
+        }
+    };
+    let answer = tokio::time::timeout(Duration::from_secs(60), wait).await;
+    answer.expect("it happens within a minute")
+}
+
 pub(crate) struct Rig {
     node: Node,
     config: Config,
@@ -105,6 +120,10 @@ impl Rig {
     pub(crate) async fn restart_with(mut self, adjust: impl FnOnce(&mut Config)) -> Self {
         adjust(&mut self.config);
         self.restart().await
+    }
+
+    pub(crate) fn node(&self) -> &Node {
+        &self.node
     }
 
     pub(crate) fn did(&self) -> &Did {
@@ -233,6 +252,10 @@ impl Rig {
     pub(crate) async fn bytes(&self, path: &str) -> Vec<u8> {
         let response = self.get(path).await.error_for_status().unwrap();
         response.bytes().await.unwrap().into()
+    }
+
+    pub(crate) async fn json(&self, path: &str) -> Value {
+        serde_json::from_slice(&self.bytes(path).await).unwrap()
     }
 
     pub(crate) async fn head(&self) -> Option<Cid> {

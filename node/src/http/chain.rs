@@ -20,6 +20,7 @@ use super::{ApiError, Caller, Node, accept};
 use crate::{
     announcer, chain,
     ingest::{self, KnownHead, Lead, Orders},
+    readers::Visitor,
     service::Service,
 };
 
@@ -56,7 +57,11 @@ fn head_response(request: &HeaderMap, signed: Vec<u8>) -> Response {
         .into_response()
 }
 
-async fn own_head(State(node): Node, request: HeaderMap) -> Result<Response, ApiError> {
+async fn own_head(
+    State(node): Node,
+    visitor: Visitor,
+    request: HeaderMap,
+) -> Result<Response, ApiError> {
     let Some(head) = node
         .ledger
         .read(|round| chain::head(&round.snapshot))
@@ -64,6 +69,7 @@ async fn own_head(State(node): Node, request: HeaderMap) -> Result<Response, Api
     else {
         return Ok((StatusCode::NO_CONTENT, [REVALIDATE]).into_response());
     };
+    node.readers.sent_head(visitor);
     let signed = SignedHead::sign(
         &node.identity.key.libp2p_keypair(),
         head,
@@ -119,7 +125,11 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
     Ok(Json(own.into_iter().chain(others).collect()))
 }
 
-async fn block(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
+async fn block(
+    State(node): Node,
+    visitor: Visitor,
+    Path(cid): Path<String>,
+) -> Result<Response, ApiError> {
     let cid: Cid = super::find::parse_cid(&cid)?;
     let content_type = match cid.codec() {
         codec::DAG_CBOR => "application/cbor",
@@ -130,12 +140,14 @@ async fn block(State(node): Node, Path(cid): Path<String>) -> Result<Response, A
             ));
         }
     };
+    let readers = Arc::clone(&node.readers);
     let bytes = node.ledger.read(move |round| {
         let block = round
             .snapshot
             .block(&cid)?
             .filter(|block| block.size() <= ipni::MAX_BLOCK_LEN as u64);
-        block.map(|block| block.to_vec()).transpose()
+        let sent = |bytes: &Vec<u8>| readers.sent_block(round, visitor, cid, bytes.len());
+        block.map(|block| block.to_vec().inspect(sent)).transpose()
     });
     let bytes = bytes
         .await?

@@ -11,6 +11,7 @@ mod limits;
 mod live;
 mod log;
 mod negotiate;
+mod neighbours;
 mod providers;
 mod query;
 mod resolver;
@@ -40,12 +41,20 @@ use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
 use waymark_protocol::PeerId;
 
-use self::{error::ApiError, limits::Caller};
-pub(crate) use self::{limits::Limits, server::serve, tls::tls_acceptor};
+use self::error::ApiError;
+pub(crate) use self::{
+    limits::{Caller, Limits},
+    server::serve,
+    tls::tls_acceptor,
+};
 use crate::service::Service;
 
-const AIIP_PATHS: [&str; 5] = [
+const AIIP_PATHS: &[&str] = &[
     "/iil/",
+    "/peers",
+    "/readers",
+    "/ready",
+    "/stats",
     "/sync/status",
     "/api/v1/mth/",
     "/api/v1/st/",
@@ -59,6 +68,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
     let costly = Router::new()
         .merge(chain::routes())
         .merge(iil::routes())
+        .merge(neighbours::routes())
         .merge(providers::routes())
         .merge(sync::routes())
         .merge(witness::routes())

@@ -23,7 +23,7 @@ pub(super) fn routes() -> Router<Arc<Service>> {
         .route("/sync/status/ad/{cid}", get(advertisement))
 }
 
-fn uncached(body: impl Serialize) -> Response {
+pub(super) fn uncached(body: impl Serialize) -> Response {
     ([(header::CACHE_CONTROL, "no-cache")], Json(body)).into_response()
 }
 

@@ -11,6 +11,7 @@ mod gossip;
 pub(crate) mod http;
 mod ports;
 mod redial;
+mod roster;
 mod standing;
 mod stream;
 mod stream_behaviour;

@@ -39,6 +39,10 @@ impl ConfiguredPeers {
         self.0.write().insert(address.clone(), peer);
     }
 
+    pub(super) fn at(&self, address: &Multiaddr) -> Option<PeerId> {
+        self.0.read().get(address).copied()
+    }
+
     pub(super) fn standing(&self, peer: &PeerId) -> Standing {
         if self.0.read().values().any(|configured| configured == peer) {
             Standing::Configured

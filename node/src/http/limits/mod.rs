@@ -20,9 +20,9 @@ use bytes::Bytes;
 use tokio::time::sleep;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
+pub(crate) use self::caller::Caller;
 pub(super) use self::{
     body::Arrival,
-    caller::Caller,
     rate::{RateLimit, rate_limited},
     shares::{Full, Shares},
     socket::Impatient,

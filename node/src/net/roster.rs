@@ -1,0 +1,44 @@
+//! Who the node is connected to, as anyone may know it: by peer ID, and never by address.
+
+use libp2p::{Multiaddr, PeerId};
+use serde::{Deserialize, Serialize};
+
+use super::{NetError, Network, Standing};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Roster {
+    /// The configured ones first.
+    pub(crate) peers: Vec<Neighbour>,
+    /// How many configured addresses have no connected peer.
+    pub(crate) missing: usize,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Neighbour {
+    pub(crate) peer_id: PeerId,
+    pub(crate) configured: bool,
+    /// Whether it has joined the node's topic.
+    pub(crate) gossip: bool,
+    /// Whether it serves these on libp2p streams.
+    pub(crate) http: bool,
+    pub(crate) aiip: bool,
+}
+
+impl Network {
+    pub(crate) async fn roster(&self, configured: &[Multiaddr]) -> Result<Roster, NetError> {
+        let mut peers = Vec::from_iter(self.peers().await?.into_iter().map(|peer| Neighbour {
+            peer_id: peer.id,
+            configured: self.standing(&peer.id) == Standing::Configured,
+            gossip: peer.subscribed,
+            http: peer.protocols.http,
+            aiip: peer.protocols.aiip,
+        }));
+        peers.sort_by_key(|peer| (!peer.configured, peer.peer_id));
+        let is_missing = |address: &&Multiaddr| {
+            let id = self.configured.at(address);
+            !peers.iter().any(|peer| Some(peer.peer_id) == id)
+        };
+        let missing = configured.iter().filter(is_missing).count();
+        Ok(Roster { peers, missing })
+    }
+}
