@@ -30,7 +30,8 @@
  * @typedef {{ kind: 'query', query: Question, nextCursor: string | null, records: IilRecord[],
  *   holders: string[][], providers: IilRecord[], onOtherPages: string[] }} Query
  *   Scores are not proved, so a caller that pages must see that it meets each hashid of `onOtherPages`.
- * @typedef {(Status | Find | Resolve | Get | Query) & { round: Round, witnesses: string[] }} Verified
+ * @typedef {{ kind: 'about', records: Map<string, IilRecord | null> }} About By topic.
+ * @typedef {(Status | Find | Resolve | Get | Query | About) & { round: Round, witnesses: string[] }} Verified
  *   `witnesses` are all who cosigned, trusted or not.
  *
  * @typedef {object} Policy
@@ -72,6 +73,7 @@ const ANSWERS = {
   handle: { allowed: ['record', 'proof'], read: readResolve },
   hashid: { allowed: ['record', 'proof'], read: readGet },
   query: { allowed: ['results', 'providers', 'holders'], read: readQuery },
+  about: { allowed: [], read: readAbout },
 }
 
 /**
@@ -172,6 +174,23 @@ async function readSingle(answer, checkpoint, code) {
   const isMiss = record === null && proof === null
   checkCode(answer, isMiss, code)
   return isMiss ? null : readProved({ score: 0, record, proof }, checkpoint)
+}
+
+/** @type {(answer: Fields, checkpoint: Checkpoint) => Promise<About>} */
+async function readAbout(answer, checkpoint) {
+  /** @type {About['records']} */
+  const records = new Map()
+  for (const { record = null, proof = null, ...item } of listOf(object)(answer.about, 'about')) {
+    const topic = text(item.topic, 'topic')
+    check(!records.has(topic), 'a topic is repeated')
+    const [key, absence] = [await topicKey(topic), new Reader(bytes(item.completeness, 'completeness'))]
+    const found = record === null && proof === null ? null : await readProved({ score: 0, record, proof }, checkpoint)
+    if (found) check(found.key === key && topic.startsWith(`${found.record.kind}/`), "the record is not the topic's")
+    else await checkAbsence(absence, key, checkpoint)
+    absence.finish()
+    records.set(topic, found?.record ?? null)
+  }
+  return { kind: 'about', records }
 }
 
 /** @type {(answer: Fields, checkpoint: Checkpoint) => Promise<Query>} */
@@ -323,8 +342,18 @@ async function belongs({ kind, payload }, key, { micros }) {
 
 // The record map
 
-/** @type {(letter: 's' | 'i', name: unknown) => Promise<string>} */
+/** @type {(letter: 's' | 'i' | 'x', name: unknown) => Promise<string>} */
 const nameKey = async (letter, name) => hex(concat(utf8(letter), await sha256(utf8(text(name, 'a name')))))
+
+/** @type {(topic: string) => Promise<string>} */
+async function topicKey(topic) {
+  const [, token, revoker] = /^revocation\/0x([0-9a-f]{64})\/(.*)$/.exec(topic) ?? []
+  if (token) return hex(utf8('r')) + token + hex(await sha256(utf8(did(revoker, 'a revoker'))))
+  const [, subject] = /^(?:agent|reputation)\/(.*)$/.exec(topic) ?? []
+  if (subject) did(subject, "a topic's subject")
+  else check(/^(schema|attestation|delegation)\/0x[0-9a-f]{64}$/.test(topic), 'a topic is of no known form')
+  return nameKey('x', topic)
+}
 
 /** @type {(path: Reader, key: string, valueHash: Bytes, checkpoint: Checkpoint) => Promise<void>} */
 async function checkPresence(path, key, valueHash, checkpoint) {

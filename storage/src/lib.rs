@@ -45,6 +45,7 @@ pub use blocks::{BlockReader, BlockWriter, StagedBlock};
 pub use check::Check;
 pub use error::StoreError;
 pub use merge::{Merge, Merged};
+pub use pages::CacheUse;
 pub use snapshot::{Entry, Map, ProvedValue, Snapshot, View};
 pub use store::Store;
 pub use transaction::Transaction;

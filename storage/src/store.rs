@@ -64,6 +64,15 @@ pub struct Store {
 }
 
 impl Store {
+    /// How the caches of pages are doing. It does not block.
+    pub fn cache_use(&self) -> crate::CacheUse {
+        let mut total = crate::CacheUse::default();
+        self.shared.map_pages.add_use(&mut total);
+        self.shared.directories.add_use(&mut total);
+        self.shared.filters.add_use(&mut total);
+        total
+    }
+
     /// Opens the store in `backend`, at its last committed round. A new store starts with an empty round at `now`.
     pub fn open(backend: impl Backend, now: Timestamp) -> Result<(Self, Writer)> {
         let shared = Arc::new(Shared {

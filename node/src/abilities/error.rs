@@ -97,7 +97,7 @@ impl AbilityError {
         Self::RateLimited { reason, seconds }
     }
 
-    pub(super) fn into_failure(self, capability: &Capability) -> Failure {
+    pub(crate) fn into_failure(self, capability: &Capability) -> Failure {
         let name = match self {
             Self::NotAdmitted(_) => "NotAdmitted",
             Self::QuotaExceeded { .. } => "QuotaExceeded",

@@ -7,7 +7,7 @@ use waymark_protocol::{
     claim::{ClaimError, Inclusion},
     ipni::MAX_CONTEXT_ID_LEN,
     ucan::{
-        AuthError, Outcome,
+        Ability, AuthError, Outcome,
         ability::{Offer, Retract},
     },
 };
@@ -59,6 +59,14 @@ async fn read_claim(call: &Call, claim: Block) -> Result<Inclusion, AbilityError
         ClaimError::Authority(error @ AuthError::Lookup(_)) => error.into(),
         error => AbilityError::InvalidClaim(format!("claim {cid}: {error}")),
     })?;
+    // An invocation may name the claim's parts, to meet a caveat on them.
+    for (name, part) in inclusion.to_nb() {
+        if (call.authorization.nb().get(&name)).is_some_and(|named| *named != part) {
+            return Err(AbilityError::InvalidClaim(format!(
+                "claim {cid}: its `{name}` is not the one that the invocation names"
+            )));
+        }
+    }
     if inclusion.content.encoded_len() > MAX_CONTEXT_ID_LEN {
         return Err(AbilityError::InvalidClaim(format!(
             "claim {cid}: the CAR's CID has more than the {MAX_CONTEXT_ID_LEN} bytes of a ContextID"

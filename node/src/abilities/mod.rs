@@ -83,44 +83,58 @@ pub(crate) async fn invoke(
         dispatch(service, signed, invoked, ran, blocks).await
     };
     let outcome = run.await;
-    let outcome = outcome.unwrap_or_else(|failure| Outcome {
-        ran: *invocation.cid(),
-        issuer: service.identity.did.clone(),
-        result: Err(failure),
-    });
+    let outcome = outcome
+        .map(|(outcome, _)| outcome)
+        .unwrap_or_else(|failure| Outcome {
+            ran: *invocation.cid(),
+            issuer: service.identity.did.clone(),
+            result: Err(failure),
+        });
     Receipt::sign(&outcome, &service.identity.key)
 }
 
-/// Runs what a request invokes under a bearer token, as the invocation `ran`. Gives the receipt's `ok`.
+/// Runs what a request invokes under a bearer token, as the invocation `ran`. Gives the
+/// receipt's `ok`, and whether it is that of an earlier request.
 pub(crate) async fn invoke_bearer(
     service: &Arc<Service>,
     bearer: &Arc<Bearer>,
     invoked: Capability,
     ran: Cid,
     attachments: Vec<block::Block>,
-) -> Result<Ipld, Failure> {
+) -> Result<(Ipld, bool), Failure> {
     let blocks = bearer.blocks().iter().cloned().chain(attachments);
     let blocks = Arc::new(blocks.collect());
     let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
-    dispatch(service, borne, &invoked, ran, &blocks)
-        .await?
-        .result
+    let (outcome, is_repeat) = dispatch(service, borne, &invoked, ran, &blocks).await?;
+    Ok((outcome.result?, is_repeat))
 }
 
+/// Fails unless the token grants `invoked`. It is for work that must come before an invocation.
+pub(crate) async fn check_bearer(
+    service: &Arc<Service>,
+    bearer: &Arc<Bearer>,
+    invoked: Capability,
+) -> Result<(), Failure> {
+    let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
+    let call = Call::authorize(service, borne, Cid::default(), &Arc::default()).await;
+    (call.map(drop)).map_err(|error| error.into_failure(&invoked))
+}
+
+/// Gives the outcome, and whether the invocation had run before.
 async fn dispatch(
     service: &Arc<Service>,
     invocation: Invocation,
     capability: &Capability,
     ran: Cid,
     blocks: &Arc<Blocks>,
-) -> Result<Outcome, Failure> {
+) -> Result<(Outcome, bool), Failure> {
     let handler =
         handler(capability.can()).ok_or_else(|| Failure::handler_not_found(capability))?;
     let run = async {
         // First, because a forgery can share the fingerprint that repeats are known by.
         let call = Call::authorize(service, invocation, ran, blocks).await?;
         if let Some(earlier) = call.earlier_outcome().await? {
-            return call.as_sent(earlier).await;
+            return Ok((call.as_sent(earlier).await?, true));
         }
         service
             .ledger
@@ -131,7 +145,7 @@ async fn dispatch(
             Err(error) => call.earlier_outcome().await?.ok_or(error)?,
             Ok(outcome) => outcome,
         };
-        call.as_sent(outcome).await
+        Ok((call.as_sent(outcome).await?, false))
     };
     run.await
         .map_err(|error: AbilityError| error.into_failure(capability))

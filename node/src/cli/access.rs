@@ -191,6 +191,10 @@ pub(super) struct Credentials {
 }
 
 impl Credentials {
+    pub(super) fn proofs(&self) -> &[Delegation] {
+        &self.proofs
+    }
+
     pub(super) fn names_key(&self) -> bool {
         self.flags.key.named_file().is_some()
     }

@@ -25,19 +25,21 @@ use crate::{Client, client::NodeAddress, clock};
 
 /// The end of the year 9998. A larger number is probably in milliseconds.
 const LATEST_EXPIRATION: u64 = 253_370_764_799;
+/// Whoever sees a bearer token can use it, so it does not last unless asked to.
+const BEARER_SECONDS: u64 = 3600;
 
 #[derive(Args)]
 #[command(subcommand_negates_reqs = true)]
 pub(super) struct Delegate {
     #[command(subcommand)]
     action: Option<Action>,
-    /// The DID that receives the authority
-    #[arg(required = true)]
+    /// The DID that receives the authority [default with --bearer: that of --node]
+    #[arg(required_unless_present = "bearer")]
     audience: Option<Did>,
     /// An ability to grant, such as ipni/offer, store/* or *; repeatable
     #[arg(long, short, value_name = "ABILITY", value_delimiter = ',', value_parser = ability, default_values = ["ipni/*", "store/*"])]
     can: Vec<String>,
-    /// When it ends: a time from now, such as 12h or 30d, or a Unix time [default: never]
+    /// When it ends: a time from now, such as 12h or 30d, or a Unix time [default: never; 1h with --bearer]
     #[arg(long, short, value_name = "WHEN", value_parser = expiration)]
     expiration: Option<u64>,
     /// Where to write it [default: standard output]
@@ -46,11 +48,14 @@ pub(super) struct Delegate {
     /// Write one line of text, not a CAR; a terminal always gets text
     #[arg(long)]
     base64: bool,
+    /// Write a JWT for `Authorization: Bearer`, which whoever holds it can use at the node
+    #[arg(long, conflicts_with_all = ["base64", "store"])]
+    bearer: bool,
     /// Have the node keep it and publish it, too
     #[arg(long)]
     store: bool,
-    /// The node to store it on [default: http://127.0.0.1:3000]. If you started it
-    /// on this machine, you sign as its operator
+    /// The node to store it on or address it to [default: http://127.0.0.1:3000]. If you
+    /// started it on this machine, you sign as its operator
     #[arg(long, env = "WAYMARK_NODE", value_name = "ADDRESS")]
     node: Option<NodeAddress>,
     #[command(flatten)]
@@ -73,27 +78,42 @@ impl Delegate {
             output.result(&json, &lines)?;
             return Ok(Exit::Done);
         }
-        let audience = (self.audience).ok_or_else(|| Failure::new("name the audience's DID"))?;
         let credentials = self.agent.read()?;
+        let needs_node = self.store || self.audience.is_none();
         let node = match self.node {
-            None if self.store => Some(DEFAULT_NODE.parse().map_err(Failure::new)?),
-            node => node.filter(|_| self.store || !credentials.names_key()),
+            None if needs_node => Some(DEFAULT_NODE.parse().map_err(Failure::new)?),
+            node => node.filter(|_| needs_node || !credentials.names_key()),
         };
         let client = match &node {
             Some(node) => Some(Client::connect(node).await?),
             None => None,
         };
-        let agent = credentials.agent(client.as_ref().map(Client::key))?;
-        let delegation = agent.delegate(audience, &self.can, self.expiration)?;
+        let node_key = client.as_ref().map(Client::key);
+        let audience = (self.audience.or_else(|| node_key.cloned()))
+            .ok_or_else(|| Failure::new("name the audience's DID"))?;
+        let agent = credentials.agent(node_key)?;
+        let delegation = if self.bearer {
+            let end = (self.expiration).unwrap_or(clock::now().as_secs() + BEARER_SECONDS);
+            agent.bearer(audience, &self.can, Some(end))?
+        } else {
+            agent.delegate(audience, &self.can, self.expiration)?
+        };
 
+        let (mut json, mut lines) = describe(&delegation);
+        json["base64"] = delegation.to_text().into();
         let to_terminal = self.output.is_none() && io::stdout().is_terminal();
-        let exported = if self.base64 || to_terminal {
+        let exported = if self.bearer {
+            let jwt = delegation.token().to_jwt();
+            let proofs = credentials.proofs().iter().map(Delegation::to_text);
+            let ucans = Vec::from_iter(proofs).join(",");
+            lines.extend((!ucans.is_empty()).then(|| format!("Send it with `ucans: {ucans}`")));
+            (json["bearer"], json["ucans"]) = (jwt.as_str().into(), ucans.into());
+            (jwt + "\n").into_bytes()
+        } else if self.base64 || to_terminal {
             (delegation.to_text() + "\n").into_bytes()
         } else {
             delegation.to_archive()
         };
-        let (mut json, mut lines) = describe(&delegation);
-        json["base64"] = delegation.to_text().into();
         if let Some(file) = &self.output {
             files::write(file, &exported)?;
         }

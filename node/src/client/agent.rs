@@ -86,11 +86,31 @@ impl Agent {
         abilities: &[impl AsRef<str>],
         expiration: Option<u64>,
     ) -> Result<Delegation, ClientError> {
+        Ok(self
+            .grant(audience, abilities, expiration)?
+            .sign_as(&self.issuer, &self.key)?)
+    }
+
+    /// The same as a JWT of version 0.10, which whoever holds it can use at the node `audience`.
+    pub fn bearer(
+        &self,
+        audience: Did,
+        abilities: &[impl AsRef<str>],
+        expiration: Option<u64>,
+    ) -> Result<Delegation, ClientError> {
+        let draft = self.grant(audience, abilities, expiration)?;
+        Ok(draft.sign_bearer(&self.issuer, &self.key)?)
+    }
+
+    fn grant(
+        &self,
+        audience: Did,
+        abilities: &[impl AsRef<str>],
+        expiration: Option<u64>,
+    ) -> Result<Draft, ClientError> {
         let space = self.space()?;
         let grants = (abilities.iter()).map(|can| Capability::new(&space, can.as_ref()));
-        Ok(self
-            .draft(audience, grants.collect(), expiration)
-            .sign_as(&self.issuer, &self.key)?)
+        Ok(self.draft(audience, grants.collect(), expiration))
     }
 
     /// The nonce keeps a token from being taken for an equal one that has been run or revoked.

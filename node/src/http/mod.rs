@@ -127,7 +127,7 @@ async fn preflight() -> Response {
     for_any_page([
         (
             header::ACCESS_CONTROL_ALLOW_METHODS,
-            "GET, HEAD, POST, PUT, OPTIONS",
+            "GET, HEAD, POST, PUT, DELETE, OPTIONS",
         ),
         (header::ACCESS_CONTROL_ALLOW_HEADERS, "*, authorization"),
         (header::ACCESS_CONTROL_MAX_AGE, "86400"),

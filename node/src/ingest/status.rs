@@ -77,6 +77,13 @@ impl From<&Gap> for GapStatus {
 }
 
 impl Ingest {
+    /// How many advertisements have been found on all chains, and are not yet applied.
+    pub(crate) fn lag(&self) -> u64 {
+        let activities = self.0.mailboxes.lock().activities(None);
+        let behind = (activities.values()).filter(|activity| activity.known_head.is_some());
+        behind.map(|activity| activity.lag).sum()
+    }
+
     /// The status of every publisher that is known or being tried, or of `only` one.
     pub(crate) async fn status(
         &self,

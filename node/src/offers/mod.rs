@@ -8,6 +8,7 @@ mod change;
 mod evidence;
 mod finder;
 mod index;
+mod indexing;
 mod place;
 mod plan;
 mod serve;
@@ -28,6 +29,7 @@ pub(crate) use self::{
     change::Change,
     evidence::Evidence,
     finder::Finder,
+    indexing::{index_bytes, index_upload},
     serve::{ServeError, read_block},
 };
 use self::{place::Location, source::Source};

@@ -3,6 +3,7 @@
 mod ads;
 mod audit;
 mod authority;
+mod bearer;
 mod db;
 mod dishonest;
 mod find;

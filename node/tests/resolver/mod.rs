@@ -1,5 +1,7 @@
 //! The routes under `/api/v1/`, as a plain HTTP client uses them.
 
 mod bearer;
+mod conventions;
 mod identities;
+mod offers;
 mod rest;

@@ -9,8 +9,8 @@ use waymark_protocol::{
     claim::{self, Inclusion, Location},
     identity::{Did, SigningKey},
     ucan::{
-        Ability, Blocks, Capability, Delegation, Draft, Failure, Fingerprint, LookupError, Outcome,
-        Receipt, Registry, Request, Response, Token, Validator,
+        Ability, Bearer, Blocks, Capability, Delegation, Draft, Failure, Fingerprint, LookupError,
+        Outcome, Receipt, Registry, Request, Response, Token, Validator,
         ability::{Offer, Register, Retract, Revoke, StoreAdd},
     },
 };
@@ -40,6 +40,21 @@ static INVOCATION: LazyLock<Delegation> = LazyLock::new(|| {
         ..Draft::new(did(SERVICE), offer(SPACE), None)
     };
     draft.sign(&KEYS[1]).unwrap()
+});
+/// A grant of one offer, and a bearer token that forwards it.
+static BEARER: LazyLock<[Token; 2]> = LazyLock::new(|| {
+    let grant = Draft::new(did(1), offer(SPACE), Some(NOW + 3600));
+    let grant = grant.sign_bearer(&did(SPACE), &KEYS[SPACE]).unwrap();
+    let draft = Draft {
+        not_before: Some(1),
+        proofs: vec![grant.clone()],
+        ..Draft::new(
+            did(SERVICE),
+            Capability::new("prf:0", "ucan/DELEGATE"),
+            None,
+        )
+    };
+    [draft.sign_bearer(&did(1), &KEYS[1]).unwrap(), grant].map(|it| it.token().clone())
 });
 static RECEIPTS: LazyLock<[Receipt; 2]> = LazyLock::new(|| {
     [
@@ -91,6 +106,9 @@ pub fn check(input: &[u8]) {
             invocation(&token, INVOCATION.blocks());
         }
     }
+    if let Ok(headers) = str::from_utf8(input) {
+        bearer(headers);
+    }
     if let Ok(decoded) = Receipt::decode(&block) {
         receipt(&decoded);
     }
@@ -114,6 +132,22 @@ pub fn check(input: &[u8]) {
             );
         }
     }
+}
+
+/// `headers` is a bearer token and its proofs, with commas between.
+fn bearer(headers: &str) {
+    let mut tokens = headers.split(',');
+    let Ok(bearer) = Bearer::decode(tokens.next().unwrap(), tokens) else {
+        return;
+    };
+    let (validator, revoked) = (Validator::new(did(SERVICE)), Revoked(Vec::new()));
+    let allows = |invoked| (validator.authorize_bearer(&bearer, &invoked, NOW, &revoked)).is_ok();
+    let resource = bearer.resource(Offer::CAN);
+    if allows(offer(SPACE)) {
+        assert_eq!(bearer.token().fingerprint(), BEARER[0].fingerprint());
+        assert_eq!(resource, Some(did(SPACE)));
+    }
+    assert!(!allows(offer(1)) && !allows(Offer { inclusion: link(2) }.on(&did(SPACE))));
 }
 
 fn invocation(token: &Token, blocks: &Blocks) {
@@ -238,6 +272,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     vec![
         INVOCATION.token().block().bytes().into(),
         INVOCATION.token().to_jwt().into(),
+        BEARER[1].to_jwt().into(),
+        BEARER.each_ref().map(Token::to_jwt).join(",").into(),
         INVOCATION.to_archive(),
         INVOCATION.to_text().into(),
         Request::encode(std::slice::from_ref(&INVOCATION)),

@@ -1,11 +1,15 @@
 //! UCANs as HTTP bearer tokens: a JWT of version 0.10 grants, and the request says what is invoked.
 
-use super::{Blocks, Capability, Fingerprint, FormatError, Token, fields};
+use std::collections::{BTreeSet, HashSet};
+
+use super::{Blocks, Capability, Delegation, Fingerprint, FormatError, Token, fields};
 use crate::{
     Cid,
     block::{Block, codec, sha256},
     identity::Did,
 };
+
+const MAX_PROOFS: usize = 64;
 
 /// A bearer token with its proofs. Only the [`Validator`](super::Validator) can say whether it is true.
 #[derive(Debug, Clone)]
@@ -15,7 +19,8 @@ pub struct Bearer {
 }
 
 impl Bearer {
-    /// Reads the JWT of an `Authorization` header, and those of the `ucans` header.
+    /// Reads the JWT of an `Authorization` header, and the entries of the `ucans` header:
+    /// JWTs, or exported delegations as text.
     pub fn decode<'a>(
         jwt: &str,
         proofs: impl IntoIterator<Item = &'a str>,
@@ -26,9 +31,20 @@ impl Bearer {
             return Err(FormatError::Expected("a UCAN of version 0.10"));
         }
         let (mut blocks, mut size) = (Blocks::from_iter([token.block().clone()]), jwt.len());
-        for proof in proofs {
+        for (place, proof) in proofs.into_iter().enumerate() {
+            if place == MAX_PROOFS {
+                let (what, limit) = ("proofs with a bearer token", MAX_PROOFS);
+                return Err(FormatError::Limit { what, limit });
+            }
             size += proof.len();
             fields::check_size(size)?;
+            if !proof.contains('.') {
+                let exported = Delegation::decode(proof.as_bytes()).map_err(|_| {
+                    FormatError::Expected("each proof to be a JWT, or a delegation in base64")
+                })?;
+                blocks.extend(exported.blocks().iter().cloned());
+                continue;
+            }
             // A proof comes without its CID, and may be linked under either hash.
             let named = [Block::new, Block::with_blake3].map(|name| name(codec::RAW, proof.into()));
             blocks.extend(named);
@@ -46,14 +62,27 @@ impl Bearer {
         &self.blocks
     }
 
-    /// The resource on which the token grants the ability `can`, if it names exactly one.
+    /// The resource on which the token grants the ability `can`, itself or through the proofs that
+    /// it passes on, if there is exactly one.
     pub fn resource(&self, can: &str) -> Option<Did> {
-        let grants = self.token.capabilities().iter();
-        let mut named = (grants.filter(|grant| grant.covers_ability(can))).map(Capability::with);
-        let first = named.next()?;
-        named
-            .all(|other| other == first)
-            .then(|| first.parse().ok())?
+        let (mut named, mut seen) = (BTreeSet::new(), HashSet::new());
+        let mut pending = vec![&self.token];
+        while let Some(token) = pending.pop() {
+            for grant in token.capabilities() {
+                let mut passed_on = token.forwarded_by(grant);
+                match grant.with() {
+                    _ if !grant.covers_ability(can) => {}
+                    Capability::ANY_RESOURCE if token.proofs().is_empty() => {
+                        named.insert(token.issuer().as_str());
+                    }
+                    Capability::ANY_RESOURCE => passed_on = token.proofs(),
+                    resource => named.extend([resource]),
+                }
+                let unseen = passed_on.iter().filter(|cid| seen.insert(**cid));
+                pending.extend(unseen.filter_map(|cid| self.blocks.token(cid)?.ok()));
+            }
+        }
+        named.pop_first().filter(|_| named.is_empty())?.parse().ok()
     }
 
     /// The invocation that the token and a request make together, as a block. It holds the token's

@@ -64,6 +64,20 @@ impl Draft {
 
     /// Issues the token from `issuer`, another name that the service knows `key` by.
     pub fn sign_as(self, issuer: &Did, key: &SigningKey) -> Result<Delegation, FormatError> {
+        self.issue(issuer, key, false)
+    }
+
+    /// Issues the token as a JWT of version 0.10. Addressed to a service, it is a [`Bearer`](super::Bearer) token.
+    pub fn sign_bearer(self, issuer: &Did, key: &SigningKey) -> Result<Delegation, FormatError> {
+        self.issue(issuer, key, true)
+    }
+
+    fn issue(
+        self,
+        issuer: &Did,
+        key: &SigningKey,
+        is_bearer_form: bool,
+    ) -> Result<Delegation, FormatError> {
         let payload = Payload {
             issuer: issuer.clone(),
             audience: self.audience,
@@ -73,7 +87,7 @@ impl Draft {
             nonce: self.nonce,
             facts: self.facts,
             proofs: self.proofs.iter().map(|proof| *proof.cid()).collect(),
-            is_bearer_form: false,
+            is_bearer_form,
         };
         let token = Token::sign(&payload, key)?;
         let blocks = (self
@@ -97,7 +111,7 @@ pub struct Delegation {
 
 impl Delegation {
     /// Reads an exported delegation: an archive or an older plain CAR, as bytes, as `mAYIEA…`
-    /// text or as bare base64. White space in text is ignored.
+    /// text or as bare base64; or one JWT. White space in text is ignored.
     pub fn decode(exported: &[u8]) -> Result<Self, FormatError> {
         // The header of a CAR is never ASCII.
         if !exported.is_ascii() {
@@ -107,6 +121,11 @@ impl Delegation {
         let base64 = |text| STANDARD_NO_PAD.decode(text).map_err(|_| malformed());
         let mut text = exported.to_vec();
         text.retain(|byte| !byte.is_ascii_whitespace() && *byte != b'=');
+        if text.contains(&b'.') {
+            let token = Token::decode(&Block::new(codec::RAW, text))?;
+            let blocks = Blocks::from_iter([token.block().clone()]);
+            return Ok(Self { token, blocks });
+        }
         if !text.starts_with(INLINE_CAR_TEXT) {
             return Self::from_car(&base64(&text[..])?);
         }

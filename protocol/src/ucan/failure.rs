@@ -89,6 +89,9 @@ impl From<AuthError> for Failure {
                 .detail("capabilities", list(all.iter().map(Capability::to_map))),
             AuthError::Audience { .. } => Self::new("InvalidAudience", &error),
             AuthError::Unauthorized(_) => Self::new("Unauthorized", &error),
+            AuthError::Scope(_) => Self::new("InsufficientScope", &error),
+            AuthError::MissingProofs { proofs, .. } => Self::new("MissingProofs", &error)
+                .detail("prf", list(proofs.iter().map(ToString::to_string))),
             AuthError::Lookup(_) => Self::execution("authorization", &error),
         }
     }

@@ -1,5 +1,7 @@
 //! What a token says, and the two ways it is written down.
 
+use std::collections::BTreeMap;
+
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 
 use super::{
@@ -114,9 +116,36 @@ impl Payload {
         if let Some(nonce) = self.nonce.as_deref().filter(|nonce| !nonce.is_empty()) {
             fields.insert("nnc".to_owned(), nonce.into());
         }
-        let header = URL_SAFE_NO_PAD.encode(json::encode(&header)?);
-        let payload = URL_SAFE_NO_PAD.encode(json::encode(&fields)?);
-        Ok(format!("{header}.{payload}"))
+        jwt_parts(&header, &fields)
+    }
+
+    /// The first two parts of the JWT of version 0.10 that says the same.
+    pub(super) fn signed_text_0_10(&self, algorithm: &str) -> Result<String, FormatError> {
+        let mut grants = BTreeMap::<_, BTreeMap<_, Vec<Map>>>::new();
+        for grant in &self.capabilities {
+            let abilities = grants.entry(grant.with().to_owned()).or_default();
+            let caveats = abilities.entry(grant.can().to_owned()).or_default();
+            caveats.push(grant.nb()?.clone());
+        }
+        let grants = grants.into_iter().map(|(with, abilities)| {
+            let abilities = abilities.into_iter().map(|(can, nb)| (can, list(nb)));
+            (with, Ipld::Map(abilities.collect()))
+        });
+        let facts = self.facts.iter().cloned().flatten();
+        let mut fields = map([
+            ("ucv", "0.10.0".into()),
+            ("iss", self.issuer.as_str().into()),
+            ("aud", self.audience.as_str().into()),
+            ("cap", Ipld::Map(grants.collect())),
+            ("exp", self.expiration.map_or(Ipld::Null, Ipld::from)),
+            ("fct", Ipld::Map(facts.collect())),
+            ("prf", list(self.proofs.iter().map(Cid::to_string))),
+        ]);
+        let start = self.not_before.map(|time| time.saturating_add(1));
+        fields.extend(start.map(|start| ("nbf".to_owned(), start.into())));
+        fields.extend((self.nonce.as_deref()).map(|nonce| ("nnc".to_owned(), nonce.into())));
+        let header = map([("alg", algorithm.into()), ("typ", "JWT".into())]);
+        jwt_parts(&header, &fields)
     }
 
     fn shared_fields(&self) -> Map {
@@ -135,6 +164,12 @@ impl Payload {
         }
         fields
     }
+}
+
+fn jwt_parts(header: &Map, payload: &Map) -> Result<String, FormatError> {
+    let header = URL_SAFE_NO_PAD.encode(json::encode(header)?);
+    let payload = URL_SAFE_NO_PAD.encode(json::encode(payload)?);
+    Ok(format!("{header}.{payload}"))
 }
 
 /// Rewrites the payload of a 0.10 JWT in the terms of 0.9: a capability for each caveat, and one fact.
@@ -166,6 +201,15 @@ pub(super) fn restate_0_10(fields: &mut Map) -> Result<(), FormatError> {
                 ]));
             }
         }
+    }
+    // `prf:<n>` counts the entries, so none may be skipped.
+    let proofs: Vec<&str> = optional(fields, "prf")?.unwrap_or_default();
+    if !proofs.iter().all(|proof| parse_cid(proof).is_some()) {
+        return Err(field("prf", "a list of CIDs"));
+    }
+    // Here it is the first second at which the token is valid, and in 0.9 the last at which it is not.
+    if let Some(start) = optional::<u64>(fields, "nbf")? {
+        fields.insert("nbf".to_owned(), start.saturating_sub(1).into());
     }
     let facts = list(optional::<&Map>(fields, "fct")?.cloned());
     fields.extend(map([("att", list(capabilities)), ("fct", facts)]));

@@ -73,6 +73,12 @@ impl Token {
     }
 
     pub(super) fn sign(payload: &Payload, key: &SigningKey) -> Result<Self, FormatError> {
+        if payload.is_bearer_form {
+            let signed_text = payload.signed_text_0_10(EDDSA_NAME)?;
+            let signature = URL_SAFE_NO_PAD.encode(key.sign(signed_text.as_bytes()));
+            let jwt = format!("{signed_text}.{signature}");
+            return Self::decode(&Block::new(codec::RAW, jwt.into()));
+        }
         let signed_text = payload.signed_text(EDDSA_NAME, VERSION)?;
         let signature = Signature::create(key, signed_text.as_bytes());
         Self::decode(&write_cbor(payload, signature)?)
@@ -159,6 +165,17 @@ impl Token {
     /// Whether it is a JWT of version 0.10.
     pub(super) fn is_bearer_form(&self) -> bool {
         self.payload.is_bearer_form
+    }
+
+    /// The proofs that `grant` passes on whole: it is `ucan/DELEGATE` on `prf:<n>` or `prf:*`.
+    pub(super) fn forwarded_by(&self, grant: &Capability) -> &[Cid] {
+        let forwards = self.is_bearer_form() && grant.can() == "ucan/delegate";
+        let selected = match grant.with().strip_prefix("prf:").filter(|_| forwards) {
+            Some("*") => Some(self.proofs()),
+            Some(place) => (place.parse().ok()).and_then(|at: usize| self.proofs().get(at..=at)),
+            None => None,
+        };
+        selected.unwrap_or_default()
     }
 
     pub(super) fn has_supported_algorithm(&self) -> bool {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use waymark_protocol::{
     canonical_json,
     identity::SigningKey,
-    iil::{self, Anchor, key},
+    iil::{self, Anchor, Topic, Uid, key},
     log::{Attestation, Checkpoint, Round, Timestamp, TreeHead, tree},
     state::{
         Digest, StateRoot,
@@ -471,4 +471,69 @@ fn a_page_of_a_query_skips_no_rank() {
             "{cursor:?} {score} {truncated}"
         );
     }
+}
+
+#[test]
+fn a_topic_has_one_spelling_one_place_and_one_kind() {
+    let (did, uid) = (signer(1).did().clone(), Uid([0xab; 32]));
+    let topics = [
+        Topic::Agent("did:web:a%3A1".parse().unwrap()),
+        Topic::Reputation(did.clone()),
+        Topic::Schema(uid),
+        Topic::Attestation(uid),
+        Topic::Delegation(uid),
+        Topic::Revocation(uid, did),
+    ];
+    let item = |forgery: &Forgery, which: usize, topic: &str| {
+        with(
+            forgery.proved(which),
+            json!({ "topic": topic, "completeness": "" }),
+        )
+    };
+    let about =
+        |forgery: &Forgery, items: &[Value]| holds(&forgery.answer(json!({ "about": items })));
+    for topic in &topics {
+        let text = topic.to_string();
+        let honest = Forgery::of(&[(topic.key(), topic.kind(), json!({}))]);
+        let found = item(&honest, 0, &text);
+        assert!(about(&honest, std::slice::from_ref(&found)), "{text}");
+        assert!(!about(&honest, &[found.clone(), found.clone()]));
+        assert!(!about(
+            &honest,
+            &[with(found.clone(), json!({ "completeness": "AA==" }))]
+        ));
+        let hidden = json!({ "topic": text, "completeness": found["proof"]["inclusion"] });
+        assert!(!about(&honest, &[hidden]));
+        for other in [
+            text.replace("ab", "AB"),
+            text.replace("0x", ""),
+            format!("{text}/"),
+            format!("{text}\n"),
+        ] {
+            assert_eq!(
+                about(&honest, &[item(&honest, 0, &other)]),
+                other == text,
+                "{other}"
+            );
+        }
+        for (place, kind) in [(topic.key(), "other"), (b"x".into(), topic.kind())] {
+            let misplaced = Forgery::of(&[(place, kind, json!({}))]);
+            assert!(!about(&misplaced, &[item(&misplaced, 0, &text)]), "{text}");
+        }
+    }
+
+    let all = Forgery::of(
+        &topics
+            .each_ref()
+            .map(|topic| (topic.key(), topic.kind(), json!({}))),
+    );
+    let items =
+        (topics.iter().enumerate()).map(|(which, topic)| item(&all, which, &topic.to_string()));
+    let mut items = Vec::from_iter(items);
+    assert!(about(&all, &items) && about(&all, &[]));
+    assert!(!holds(
+        &all.answer(json!({ "about": items, "results": [] }))
+    ));
+    items[2]["topic"] = Topic::Schema(Uid([0; 32])).to_string().into();
+    assert!(!about(&all, &items));
 }

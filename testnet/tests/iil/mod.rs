@@ -1,5 +1,6 @@
 //! Lookups with proofs.
 
+mod about;
 mod find;
 mod forged;
 mod handles;

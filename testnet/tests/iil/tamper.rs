@@ -22,7 +22,7 @@ const UNPROVED: [&str; 7] = [
 ];
 
 /// The fields of each object, in the order in which serde would take their values from a list.
-const STRUCTS: [&[&str]; 7] = [
+const STRUCTS: [&[&str]; 8] = [
     &["round_id", "round_hash", "ippan_time_us"],
     &["witness", "timestamp", "signature"],
     &["handles", "multihashes", "providers", "cursor"],
@@ -30,6 +30,7 @@ const STRUCTS: [&[&str]; 7] = [
     &["hashid", "kind", "payload"],
     &["finality", "integrity", "inclusion"],
     &["record_hash", "canonicalization"],
+    &["topic", "record", "proof", "completeness"],
 ];
 
 /// Every answer judged, with its verdict, for the JavaScript verifier to agree with.
@@ -75,6 +76,7 @@ impl Judge {
                 let asks_another = statement != honest
                     && (place.starts_with("/query/")
                         || is_miss && ["/multihash", "/handle", "/hashid"].contains(&&*place)
+                        || is_absent_topic(answer, &place)
                         || ["/cursor", "/next_cursor"].contains(&&*place));
                 let unproved = statement == honest && is_unproved(&changed, &place);
                 assert!(
@@ -83,6 +85,17 @@ impl Judge {
                 );
             }
         }
+    }
+}
+
+/// Whether `place` is a topic that has no record, or a whole item, which a batch may lose.
+fn is_absent_topic(answer: &Value, place: &str) -> bool {
+    let has_record = |item: &str| answer.pointer(&format!("{item}/record")).is_some();
+    match place.strip_suffix("/topic") {
+        Some(item) => !has_record(item),
+        None => place
+            .rsplit_once('/')
+            .is_some_and(|(list, _)| list == "/about"),
     }
 }
 

@@ -1,17 +1,22 @@
 //! Writes: a bearer token and a request make an invocation, which goes through the one dispatcher.
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
+};
 
 use axum::{
-    extract::FromRequestParts,
+    extract::{FromRequestParts, Request},
     http::{HeaderMap, StatusCode, header, request::Parts},
+    middleware::Next,
+    response::{IntoResponse, Response},
 };
 use serde::de::DeserializeOwned;
 use waymark_protocol::{
     Cid,
     block::Block,
     identity::Did,
-    ucan::{Ability, Bearer},
+    ucan::{Ability, AuthError, Bearer},
 };
 
 use super::{ApiError, Reader, error::refusal};
@@ -19,8 +24,22 @@ use crate::{abilities, service::Service};
 
 /// What a handler takes to write.
 pub(super) struct Writer {
-    reader: Reader,
-    bearer: Arc<Bearer>,
+    pub(super) reader: Reader,
+    pub(super) bearer: Arc<Bearer>,
+    repeat: Repeat,
+}
+
+/// Whether a request was answered with the outcome of an earlier one.
+#[derive(Clone, Default)]
+struct Repeat(Arc<AtomicBool>);
+
+/// A layer that marks the response to a repeat, which looks like the first and changed nothing.
+pub(super) async fn mark_repeats(mut request: Request, next: Next) -> Response {
+    let repeat = Repeat::default();
+    request.extensions_mut().insert(repeat.clone());
+    let response = next.run(request).await;
+    let mark = (repeat.0.load(Ordering::Relaxed)).then_some([("idempotent-replayed", "true")]);
+    (mark, response).into_response()
 }
 
 /// An invocation that had its effect.
@@ -43,6 +62,7 @@ impl FromRequestParts<Arc<Service>> for Writer {
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
         Ok(Self {
             bearer: Arc::new(read_bearer(&parts.headers)?),
+            repeat: parts.extensions.remove().unwrap_or_default(),
             reader: Reader::from_request_parts(parts, node).await?,
         })
     }
@@ -58,10 +78,26 @@ fn read_bearer(headers: &HeaderMap) -> Result<Bearer, ApiError> {
     let proofs = lists.flat_map(|list| list.to_str().unwrap_or_default().split(','));
     let proofs = proofs.map(str::trim).filter(|proof| !proof.is_empty());
     Bearer::decode(jwt.trim(), proofs)
-        .map_err(|error| unauthorized(format!("the bearer token is malformed: {error}")))
+        .map_err(|error| unauthorized(format!("the bearer token or a proof is malformed: {error}")))
 }
 
 impl Writer {
+    /// `named`, or else the one resource on which the token grants `A`.
+    pub(super) fn resource<A: Ability>(&self, named: Option<Did>) -> Result<Did, ApiError> {
+        (named.or_else(|| self.bearer.resource(A::CAN))).ok_or_else(|| {
+            let message = format!(
+                "the token, with the proofs that it forwards, must grant {} on exactly one DID",
+                A::CAN
+            );
+            refusal(AuthError::Scope(message).into())
+        })
+    }
+
+    /// Whether [`Self::invoke`] gave the outcome of an earlier request.
+    pub(super) fn is_repeat(&self) -> bool {
+        self.repeat.0.load(Ordering::Relaxed)
+    }
+
     /// Invokes `ability` for `resource`, or else for the one resource on which the token grants it.
     pub(super) async fn invoke<A: Ability, T: DeserializeOwned>(
         &self,
@@ -69,13 +105,7 @@ impl Writer {
         ability: A,
         attachments: Vec<Block>,
     ) -> Result<Written<T>, ApiError> {
-        let resource = resource.or_else(|| self.bearer.resource(A::CAN));
-        let resource = resource.ok_or_else(|| {
-            unauthorized(format!(
-                "the token must grant {} on exactly one DID",
-                A::CAN
-            ))
-        })?;
+        let resource = self.resource::<A>(resource)?;
         let Reader { node, caller } = &self.reader;
         let invoked = ability.on(&resource);
         let transaction = (self.bearer.invocation(&invoked))
@@ -83,7 +113,8 @@ impl Writer {
         let _turn = node.limits.invocations.enter(*caller).await?;
         let outcome =
             abilities::invoke_bearer(node, &self.bearer, invoked, transaction, attachments);
-        let ok = outcome.await.map_err(refusal)?;
+        let (ok, is_repeat) = outcome.await.map_err(refusal)?;
+        self.repeat.0.store(is_repeat, Ordering::Relaxed);
         Ok(Written {
             ok: ipld_core::serde::from_ipld(ok).map_err(ApiError::internal)?,
             resource,

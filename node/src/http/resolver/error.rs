@@ -18,8 +18,13 @@ use crate::clock;
 /// A layer that puts any error from below it in the resolver's form.
 pub(super) async fn restate(request: Request, next: Next) -> Response {
     let (mut head, body) = next.run(request).await.into_parts();
-    let Some(error) = head.extensions.remove::<Arc<ApiError>>() else {
-        return Response::from_parts(head, body);
+    let error = match head.extensions.remove::<Arc<ApiError>>() {
+        Some(error) => error,
+        None if head.status == StatusCode::METHOD_NOT_ALLOWED => {
+            let message = "this route takes only the methods in the header `Allow`";
+            Arc::new(ApiError::new(head.status, "method_not_allowed", message))
+        }
+        None => return Response::from_parts(head, body),
     };
     let name = match error.code {
         "invalid_query" | "invalid_path" | "invalid_body" => "invalid_request",
@@ -43,6 +48,12 @@ pub(super) async fn restate(request: Request, next: Next) -> Response {
         let scheme = HeaderValue::from_static("Bearer");
         head.headers.insert(header::WWW_AUTHENTICATE, scheme);
     }
+    if head.status == StatusCode::NOT_EXTENDED {
+        // No proof is kept for a later request.
+        (head.headers).insert("ucan-cache-expiry", clock::now().as_secs().into());
+    }
+    let json = HeaderValue::from_static("application/json");
+    head.headers.insert(header::CONTENT_TYPE, json);
     head.headers.remove(header::CONTENT_LENGTH);
     Response::from_parts(head, Body::from(body.to_string()))
 }
@@ -52,7 +63,10 @@ pub(super) fn refusal(failure: Failure) -> ApiError {
     let Failure { name, message, .. } = &failure;
     let (status, code) = match name.as_str() {
         "Unauthorized" | "InvalidAudience" => (StatusCode::UNAUTHORIZED, "unauthorized"),
-        "NotAdmitted" | "QuotaExceeded" | "Forbidden" => (StatusCode::FORBIDDEN, "forbidden"),
+        "MissingProofs" => (StatusCode::NOT_EXTENDED, "missing_proofs"),
+        "InsufficientScope" | "NotAdmitted" | "QuotaExceeded" | "Forbidden" => {
+            (StatusCode::FORBIDDEN, "forbidden")
+        }
         "RateLimited" => (StatusCode::TOO_MANY_REQUESTS, "rate_limited"),
         "DiskFull" => (StatusCode::INSUFFICIENT_STORAGE, "disk_full"),
         "HandlerExecutionError" => (StatusCode::INTERNAL_SERVER_ERROR, "internal_error"),
@@ -61,6 +75,9 @@ pub(super) fn refusal(failure: Failure) -> ApiError {
         _ => (StatusCode::CONFLICT, "conflict"),
     };
     let mut error = ApiError::new(status, code, message).with("name", name);
+    if let Some(proofs) = failure.details.get("prf") {
+        error = error.with("prf", proofs);
+    }
     let wait = failure.details.get("retry_after").cloned();
     error.retry_after = wait.and_then(|seconds| seconds.try_into().ok());
     error

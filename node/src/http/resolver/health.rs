@@ -1,11 +1,145 @@
-//! `/api/v1/health`
+//! `/api/v1/health`: readings that are taken for each request.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
-use axum::Router;
+use axum::{
+    Json, Router,
+    http::{StatusCode, header},
+    response::IntoResponse,
+    routing::get,
+};
+use serde::Serialize;
+use waymark_protocol::log::Timestamp;
 
-use crate::service::Service;
+use super::{ApiError, Reader};
+use crate::{
+    catalog, clock,
+    ledger::{Room, Sealed},
+    service::Service,
+};
 
 pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
+    let started = Instant::now();
+    let health = move |reader: Reader| reader.answer(move |node, round| read(node, round, started));
+    Router::new().route("/api/v1/health", get(health))
+}
+
+/// How the node is doing.
+#[derive(Serialize)]
+struct Health {
+    /// `healthy`; `degraded` while writes are stopped; `unhealthy` if rounds cannot be committed.
+    status: &'static str,
+    /// The program's version.
+    version: &'static str,
+    uptime_seconds: u64,
+    timestamp: Timestamp,
+    services: Services,
+}
+
+#[derive(Serialize)]
+struct Services {
+    database: Database,
+    blockchain: Log,
+    indexer: Indexer,
+    cache: Cache,
+}
+
+/// The store.
+#[derive(Serialize)]
+struct Database {
+    /// `ok` or `disk_full`.
+    status: &'static str,
+    /// How long the last round's entry took to read.
+    latency_ms: f64,
+    last_check: Timestamp,
+}
+
+/// The node's log, which stands where the specification has a blockchain.
+#[derive(Serialize)]
+struct Log {
+    /// `ok`, or `failing` if the last round that was tried could not be committed.
+    status: &'static str,
+    /// The round that answers come from.
+    block_number: u64,
+    /// How many rounds have been committed since.
+    sync_lag_blocks: u64,
+    /// That round's time.
+    last_check: Timestamp,
+}
+
+/// Ingest.
+#[derive(Serialize)]
+struct Indexer {
+    /// `ok` or `syncing`.
+    status: &'static str,
+    /// When a provider's advertisement was last applied.
+    last_event_processed: Option<Timestamp>,
+    /// Advertisements that have been found and are not yet applied.
+    events_behind: u64,
+}
+
+/// The store's caches of pages.
+#[derive(Serialize)]
+struct Cache {
+    /// `ok`, or `idle` until a page has been asked for.
+    status: &'static str,
+    memory_used_mb: f64,
+    /// The share of reads that they have served since the start.
+    hit_rate: Option<f64>,
+}
+
+fn read(
+    node: &Service,
+    round: &Sealed,
+    started: Instant,
+) -> Result<impl IntoResponse + use<>, ApiError> {
+    let (ledger, reading) = (&node.ledger, Instant::now());
+    round.snapshot.tree_head_at(round.index())?;
+    let latency_ms = reading.elapsed().as_secs_f64() * 1e3;
+    let providers = catalog::providers(&round.snapshot)?;
+    let committed = ledger.store().snapshot().tree_head().round.index;
+    let (is_full, is_failing) = (
+        ledger.disk().require(Room::Ample).is_err(),
+        ledger.is_failing(),
+    );
+    let (cache, events_behind, now) = (ledger.store().cache_use(), node.ingest.lag(), clock::now());
+    let reads = cache.hits + cache.misses;
+    // As at `/health`: a node with a nearly full disk answers lookups and will recover.
+    let (code, status) = match (is_full, is_failing) {
+        (true, _) => (StatusCode::OK, "degraded"),
+        (false, true) => (StatusCode::SERVICE_UNAVAILABLE, "unhealthy"),
+        (false, false) => (StatusCode::OK, "healthy"),
+    };
+    let ok_unless = |is_so, otherwise| if is_so { otherwise } else { "ok" };
+    let services = Services {
+        database: Database {
+            status: ok_unless(is_full, "disk_full"),
+            latency_ms,
+            last_check: now,
+        },
+        blockchain: Log {
+            status: ok_unless(is_failing, "failing"),
+            block_number: round.index(),
+            sync_lag_blocks: committed.saturating_sub(round.index()),
+            last_check: round.snapshot.tree_head().round.timestamp,
+        },
+        indexer: Indexer {
+            status: ok_unless(events_behind > 0, "syncing"),
+            last_event_processed: providers.iter().map(|provider| provider.time).max(),
+            events_behind,
+        },
+        cache: Cache {
+            status: ok_unless(reads == 0, "idle"),
+            memory_used_mb: cache.bytes as f64 / 1e6,
+            hit_rate: (reads > 0).then(|| cache.hits as f64 / reads as f64),
+        },
+    };
+    let health = Health {
+        status,
+        version: env!("CARGO_PKG_VERSION"),
+        uptime_seconds: started.elapsed().as_secs(),
+        timestamp: now,
+        services,
+    };
+    Ok((code, [(header::CACHE_CONTROL, "no-cache")], Json(health)))
 }

@@ -5,6 +5,7 @@ mod error;
 mod health;
 mod identities;
 mod input;
+mod offers;
 mod page;
 
 use std::sync::Arc;
@@ -31,7 +32,9 @@ pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
     Router::new()
         .merge(health::routes())
         .merge(identities::routes())
+        .merge(offers::routes())
         .route("/api/v1/{*unknown}", any(unknown_route))
+        .route_layer(from_fn(bearer::mark_repeats))
         .route_layer(from_fn_with_state(
             RateLimit::new(rate, rate),
             limits::rate_limited,

@@ -12,7 +12,7 @@ use waymark_protocol::{
     state::{postings, records},
 };
 
-use self::node::{CONTEXTS, Node, multihash, range};
+use self::node::{CONTEXTS, Node, TOPIC, multihash, range};
 
 static NODE: LazyLock<Node> = LazyLock::new(Node::new);
 static TRUTHS: LazyLock<Vec<Statement>> = LazyLock::new(|| {
@@ -58,6 +58,12 @@ fn answer(input: &[u8]) {
             if queried.query.handles.contains(&NODE.handle) {
                 let elsewhere = queried.on_other_pages.contains(&NODE.identity.hashid());
                 assert!(elsewhere || queried.records.contains(&NODE.identity));
+            }
+        }
+        Statement::About(about) => {
+            for (topic, record) in &about.records {
+                let held = (*topic == TOPIC).then(|| &NODE.records[&TOPIC.key()][..]);
+                assert_eq!(record.as_ref().map(|record| record.as_bytes()), held);
             }
         }
         statement => assert!(TRUTHS.contains(statement)),

@@ -1,4 +1,4 @@
-//! An honest node of three rounds, with one file, its provider and one identity.
+//! An honest node of three rounds, with one file, its provider, one identity and one schema.
 
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
@@ -6,8 +6,9 @@ use serde_json::json;
 use waymark_protocol::{
     identity::SigningKey,
     iil::{
-        Anchor, FileRecord, FindAnswer, GetAnswer, Handle, HashId, IdentityRecord, Lookup, Matches,
-        ProvedRecord, Query, QueryAnswer, Record, ResolveAnswer, ServiceRecord, key,
+        AboutAnswer, Anchor, FileRecord, FindAnswer, GetAnswer, Handle, HashId, IdentityRecord,
+        Lookup, Matches, ProvedRecord, Query, QueryAnswer, Record, ResolveAnswer, ServiceRecord,
+        Topic, Uid, key,
     },
     log::{Attestation, Checkpoint, Event, EventKind, Round, Timestamp, TreeHead, tree},
     state::{
@@ -21,6 +22,9 @@ use crate::link;
 
 /// The contexts that hold multihash 1. The second is retired.
 pub const CONTEXTS: [u64; 2] = [1, 2];
+
+/// The one topic that has a record.
+pub const TOPIC: Topic = Topic::Schema(Uid([1; 32]));
 
 pub fn multihash(number: u8) -> Vec<u8> {
     link(number).hash().to_bytes()
@@ -61,6 +65,7 @@ impl Node {
                 Record::new(&service).unwrap().as_bytes().into(),
             ),
             (key::identity(&handle), identity.as_bytes().into()),
+            (TOPIC.key(), br#"{"kind":"schema","payload":{}}"#.into()),
             (key::named(&identity.hashid()), key::identity(&handle)),
         ]);
 
@@ -183,6 +188,11 @@ impl Node {
                 .records
                 .insert(key.clone(), found.ok_or_else(|| self.prove(&key)));
         }
+        let unknown = Topic::Revocation(Uid([2; 32]), did.clone());
+        let topics = BTreeMap::from([
+            (TOPIC, Ok(self.proved(&TOPIC.key()))),
+            (unknown.clone(), Err(self.prove(&unknown.key()))),
+        ]);
         let mut status = json!(anchor());
         status["status"] = "ok".into();
         let answers = [
@@ -197,6 +207,7 @@ impl Node {
             json!(ResolveAnswer::new(anchor(), free, Err(absence))),
             json!(get(self.identity.hashid(), Some(identity))),
             json!(get(HashId([0; 32]), None)),
+            json!(AboutAnswer::new(anchor(), topics)),
             json!(QueryAnswer::new(anchor(), query, matches, 1)),
         ];
         answers.map(|answer| answer.to_string().into()).into()

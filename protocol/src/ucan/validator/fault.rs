@@ -1,6 +1,6 @@
 //! Telling the invoker which links failed, and why.
 
-use super::Goal;
+use super::{AuthError, Goal};
 use crate::{Cid, identity::Did, ucan::Token};
 
 /// The most faults that one refusal lists.
@@ -50,8 +50,26 @@ impl Fault {
     }
 }
 
+pub(super) fn refuse(subject: &Token, goal: &Goal, faults: Vec<(Cid, Fault)>) -> AuthError {
+    AuthError::Unauthorized(explain(subject, goal, faults))
+}
+
+/// The same in the three kinds that HTTP tells apart for a bearer token.
+pub(super) fn refuse_bearer(subject: &Token, goal: &Goal, faults: Vec<(Cid, Fault)>) -> AuthError {
+    let missing = faults.iter().filter(|(_, fault)| *fault == Fault::Missing);
+    let proofs = Vec::from_iter(missing.map(|(cid, _)| *cid).take(MAX_LISTED));
+    let is_scope = (faults.iter())
+        .all(|(_, fault)| matches!(fault, Fault::Caveat(_) | Fault::Resource | Fault::Ability));
+    let message = explain(subject, goal, faults);
+    match (proofs.is_empty(), is_scope) {
+        (false, _) => AuthError::MissingProofs { message, proofs },
+        (true, true) => AuthError::Scope(message),
+        (true, false) => AuthError::Unauthorized(message),
+    }
+}
+
 /// The refusal of `subject`, with the most telling faults first.
-pub(super) fn explain(subject: &Token, goal: &Goal, mut faults: Vec<(Cid, Fault)>) -> String {
+fn explain(subject: &Token, goal: &Goal, mut faults: Vec<(Cid, Fault)>) -> String {
     faults.sort_by_key(|(_, fault)| fault.is_unrelated());
     let mut listed = Vec::new();
     for (cid, fault) in faults {

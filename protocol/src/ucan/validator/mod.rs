@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use self::{fault::Fault, search::Search};
 use super::{Ability, Bearer, Blocks, Capability, Fingerprint, Map, Token};
-use crate::identity::Did;
+use crate::{Cid, identity::Did};
 
 /// What the abilities that act on the service itself start with.
 const ADMIN: &str = "admin/";
@@ -44,6 +44,17 @@ pub enum AuthError {
     /// No path leads to the resource's owner, or the arguments are malformed.
     #[error("{0}")]
     Unauthorized(String),
+    /// A bearer token, or a proof of it, grants less than its request asks.
+    #[error("{0}")]
+    Scope(String),
+    /// A bearer token came without proofs that might have authorized its request.
+    #[error("{message}")]
+    MissingProofs {
+        /// Every fault that was found.
+        message: String,
+        /// The first few that are missing.
+        proofs: Vec<Cid>,
+    },
     /// There is no verdict, because the registry failed. A later attempt may succeed.
     #[error("could not look up keys and revocations: {0}")]
     Lookup(LookupError),
@@ -127,6 +138,13 @@ impl Validator {
         now: u64,
         registry: &dyn Registry,
     ) -> Result<Authorization, AuthError> {
+        // Its caveats would pass for arguments, and so let its request have a second effect.
+        if token.is_bearer_form() {
+            return Err(AuthError::Unauthorized(
+                "a UCAN of version 0.10 grants and does not invoke; send it as a bearer token"
+                    .into(),
+            ));
+        }
         let goal = self.goal(token.capability()?)?;
         let revocables = Search::new(self, blocks, now, registry).run(token, &goal)?;
         Ok(Authorization::new(token, goal, revocables))
@@ -144,7 +162,7 @@ impl Validator {
     ) -> Result<Authorization, AuthError> {
         let goal = self.goal(invoked)?;
         let search = Search::new(self, blocks, now, registry);
-        let revocables = search.run_granted(token, holder, &goal)?;
+        let revocables = search.run_granted(token, holder, &goal, fault::refuse)?;
         Ok(Authorization::new(token, goal, revocables))
     }
 
@@ -156,12 +174,13 @@ impl Validator {
         now: u64,
         registry: &dyn Registry,
     ) -> Result<Authorization, AuthError> {
-        let (token, blocks) = (bearer.token(), bearer.blocks());
-        let granted = self.authorize_grant(token, self.name(), invoked, blocks, now, registry)?;
+        let (token, goal) = (bearer.token(), self.goal(invoked)?);
+        let search = Search::new(self, bearer.blocks(), now, registry);
+        let revocables = search.run_granted(token, self.name(), &goal, fault::refuse_bearer)?;
         let fingerprint = bearer.fingerprint(invoked);
         Ok(Authorization {
             fingerprint: fingerprint.map_err(|error| malformed(invoked.can(), error))?,
-            ..granted
+            ..Authorization::new(token, goal, revocables)
         })
     }
 

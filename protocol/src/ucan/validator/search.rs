@@ -53,6 +53,13 @@ struct Walk<'a, 'g> {
     dead_ends: HashMap<Cid, BTreeSet<Fingerprint>>,
 }
 
+/// Which of its issuer's authority a token passes on, for one goal.
+enum Reach {
+    Whole,
+    /// Only what these of its proofs give, and nothing that the issuer owns.
+    Forwarded(Vec<Cid>),
+}
+
 enum Step {
     /// The path has reached the owner.
     Rooted,
@@ -93,8 +100,8 @@ impl<'a> Search<'a> {
         token: &'a Token,
         goal: &Goal<'a>,
     ) -> Result<Vec<Revocable>, AuthError> {
-        self.prove(token, goal, &[], 0)?
-            .ok_or_else(|| AuthError::Unauthorized(fault::explain(token, goal, self.faults)))
+        self.prove(token, &Reach::Whole, goal, &[], 0)?
+            .ok_or_else(|| fault::refuse(token, goal, self.faults))
     }
 
     /// The same for a token that does not invoke `goal`, but has to grant it to `holder`.
@@ -103,19 +110,19 @@ impl<'a> Search<'a> {
         token: &'a Token,
         holder: &Did,
         goal: &Goal<'a>,
+        refuse: fn(&Token, &Goal, Vec<(Cid, Fault)>) -> AuthError,
     ) -> Result<Vec<Revocable>, AuthError> {
         match self.grant(token.cid(), holder, goal)? {
-            Ok(_) => self.run(token, goal),
-            Err(fault) => {
-                let faults = vec![(*token.cid(), fault)];
-                Err(AuthError::Unauthorized(fault::explain(token, goal, faults)))
-            }
+            Ok((_, reach)) => (self.prove(token, &reach, goal, &[], 0)?)
+                .ok_or_else(|| refuse(token, goal, self.faults)),
+            Err(fault) => Err(refuse(token, goal, vec![(*token.cid(), fault)])),
         }
     }
 
     fn prove(
         &mut self,
         token: &'a Token,
+        reach: &Reach,
         goal: &Goal<'a>,
         siblings: &[Cid],
         base: usize,
@@ -127,7 +134,7 @@ impl<'a> Search<'a> {
             attestations: Vec::new(),
             dead_ends: HashMap::new(),
         };
-        if let Step::Dead(_) = self.enter(&mut walk, token, siblings)? {
+        if let Step::Dead(_) = self.enter(&mut walk, token, reach, siblings)? {
             return Ok(None);
         }
         let mut revocables = walk.attestations;
@@ -149,6 +156,7 @@ impl<'a> Search<'a> {
         &mut self,
         walk: &mut Walk<'a, '_>,
         token: &'a Token,
+        reach: &Reach,
         siblings: &[Cid],
     ) -> Result<Step, AuthError> {
         let on_path =
@@ -173,7 +181,7 @@ impl<'a> Search<'a> {
             return Ok(Step::Dead(BTreeSet::new()));
         };
         walk.path.push(token);
-        let mut step = self.climb(walk, token)?;
+        let mut step = self.climb(walk, token, reach)?;
         match &mut step {
             Step::Rooted => walk.attestations.extend(attestation),
             Step::Dead(revoked) => {
@@ -186,7 +194,12 @@ impl<'a> Search<'a> {
     }
 
     /// Goes on from `token`, the top of the path.
-    fn climb(&mut self, walk: &mut Walk<'a, '_>, token: &'a Token) -> Result<Step, AuthError> {
+    fn climb(
+        &mut self,
+        walk: &mut Walk<'a, '_>,
+        token: &'a Token,
+        reach: &Reach,
+    ) -> Result<Step, AuthError> {
         // From the top down, because a dead end that blames only `token` holds for every path.
         for link in walk.path.iter().rev() {
             for revoker in self.principals(token, walk.goal) {
@@ -197,18 +210,20 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        if self.validator.is_same(token.issuer(), &walk.goal.resource)
-            || self.validator.is_owners(token, walk.goal)
-        {
-            return Ok(Step::Rooted);
-        }
-        if token.proofs().is_empty() {
+        let is_root = self.validator.is_same(token.issuer(), &walk.goal.resource)
+            || self.validator.is_owners(token, walk.goal);
+        let proofs = match reach {
+            Reach::Whole if is_root => return Ok(Step::Rooted),
+            Reach::Whole => token.proofs(),
+            Reach::Forwarded(proofs) => proofs,
+        };
+        if proofs.is_empty() {
             return Ok(self.dead(token.cid(), Fault::Unrooted(token.issuer().clone())));
         }
         let mut revoked = BTreeSet::new();
-        for cid in token.proofs() {
+        for cid in proofs {
             let step = match self.grant(cid, token.issuer(), walk.goal)? {
-                Ok(proof) => self.enter(walk, proof, token.proofs())?,
+                Ok((proof, reach)) => self.enter(walk, proof, &reach, token.proofs())?,
                 Err(fault) => self.dead(cid, fault),
             };
             match step {
@@ -225,7 +240,7 @@ impl<'a> Search<'a> {
         cid: &Cid,
         holder: &Did,
         goal: &Goal,
-    ) -> Result<Result<&'a Token, Fault>, AuthError> {
+    ) -> Result<Result<(&'a Token, Reach), Fault>, AuthError> {
         self.spend(1)?;
         let proof = match self.blocks.token(cid) {
             Some(Ok(proof)) => proof,
@@ -258,8 +273,23 @@ impl<'a> Search<'a> {
             }
             caveat = capability.broken_caveat(goal.ability, goal.nb);
             if caveat.is_none() {
-                return Ok(Ok(proof));
+                return Ok(Ok((proof, Reach::Whole)));
             }
+        }
+        let mut forwarded = Vec::new();
+        for capability in proof.capabilities() {
+            let proofs = proof.forwarded_by(capability);
+            if proofs.is_empty() {
+                continue;
+            }
+            self.spend(proofs.len())?;
+            match capability.broken_caveat(goal.ability, goal.nb) {
+                None => forwarded.extend(proofs),
+                broken => caveat = broken,
+            }
+        }
+        if !forwarded.is_empty() {
+            return Ok(Ok((proof, Reach::Forwarded(forwarded))));
         }
         Ok(Err(match caveat {
             Some(name) => Fault::Caveat(name),
@@ -286,7 +316,8 @@ impl<'a> Search<'a> {
                 self.spend(1)?;
                 if let Some(Ok(sibling)) = self.blocks.token(cid)
                     && let Some(goal) = self.attestation_goal(sibling, token)
-                    && let Some(revocables) = self.prove(sibling, &goal, siblings, depth)?
+                    && let Some(revocables) =
+                        self.prove(sibling, &Reach::Whole, &goal, siblings, depth)?
                 {
                     return Ok(Some(revocables));
                 }

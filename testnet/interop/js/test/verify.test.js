@@ -61,6 +61,15 @@ test('handles are resolved, and paged through', async () => {
   assert.deepEqual([second.query.cursor, second.nextCursor], [first.nextCursor, null])
 })
 
+test('a topic is proved to have no record', async () => {
+  const topic = `schema/0x${'ab'.repeat(32)}`
+  const answer = await get(`/iil/about/${topic}`)
+  assert.deepEqual([...(await verify(answer, did)).records], [[topic, null]])
+  const [item] = JSON.parse(answer).about
+  await assert.rejects(verify(changed(answer, { about: [item, item] }), did), refusal(/repeated/))
+  await assert.rejects(verify(changed(answer, { about: [{ ...item, topic: 'file/1' }] }), did), refusal(/no known form/))
+})
+
 test('a round may be neither too old nor from the future', async () => {
   const answer = await get('/iil/status')
   const sealed = Date.parse((await verify(answer, did)).round.timestamp)
