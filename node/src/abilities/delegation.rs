@@ -17,10 +17,6 @@ use crate::{
 /// In canonical JSON.
 const LARGEST_RECORD: usize = 4096;
 
-fn invalid(problem: impl ToString) -> AbilityError {
-    AbilityError::InvalidDelegation(problem.to_string())
-}
-
 pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
     spaces::require_admitted(&call.service, call.resource()).await?;
     let (reading, ledger) = (call.clone(), &call.service.ledger);
@@ -30,7 +26,9 @@ pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
         spaces::check(round, &call.service, call.resource(), Usage::default())?;
         if let Some(revocation) = record.revocation(&Stored(round))? {
             let revoker = revocation.revoker;
-            return Err(invalid(format_args!("it was revoked by {revoker}")));
+            return Err(AbilityError::invalid_delegation(format_args!(
+                "it was revoked by {revoker}"
+            )));
         }
         let id = record.id.to_string();
         delegations::store(round, record, &archive)?;
@@ -43,7 +41,7 @@ pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
 fn examine(call: &Call, view: &impl View) -> Result<(DelegationRecord, Vec<u8>), AbilityError> {
     let StoreDelegation { ucan } = call.arguments()?;
     let delegation = Delegation::gather(&ucan, &call.blocks).map_err(|error| {
-        invalid(format_args!(
+        AbilityError::invalid_delegation(format_args!(
             "the token must come with every proof that it links: {error}"
         ))
     })?;
@@ -54,20 +52,25 @@ fn examine(call: &Call, view: &impl View) -> Result<(DelegationRecord, Vec<u8>),
     }
     let names = [&identity.did, identity.key.did()];
     if (delegation.tokens()).any(|link| names.contains(&link.audience())) {
-        return Err(invalid(
+        return Err(AbilityError::invalid_delegation(
             "a token that is addressed to this node works for whoever holds it, so it is never published",
         ));
     }
     let archive = delegation.to_archive();
     if archive.len() > LARGEST_ARCHIVE {
-        return Err(invalid(format_args!(
+        return Err(AbilityError::invalid_delegation(format_args!(
             "with its proofs it has more than {LARGEST_ARCHIVE} bytes"
         )));
     }
     let paths = delegations::find_paths(&call.service.authority, &delegation, view)?;
     let record = DelegationRecord::new(token, paths, clock::now());
-    if Record::new(&record).map_err(invalid)?.as_bytes().len() > LARGEST_RECORD {
-        return Err(invalid(format_args!(
+    if Record::new(&record)
+        .map_err(AbilityError::invalid_delegation)?
+        .as_bytes()
+        .len()
+        > LARGEST_RECORD
+    {
+        return Err(AbilityError::invalid_delegation(format_args!(
             "its record would have more than {LARGEST_RECORD} bytes; use shorter or fewer paths of proofs"
         )));
     }

@@ -92,6 +92,10 @@ impl AbilityError {
         Self::Internal(cause.to_string())
     }
 
+    pub(crate) fn invalid_delegation(problem: impl Display) -> Self {
+        Self::InvalidDelegation(problem.to_string())
+    }
+
     pub(crate) fn rate_limited(reason: &'static str, wait: Duration) -> Self {
         let seconds = wait.as_secs().saturating_add(1);
         Self::RateLimited { reason, seconds }

@@ -19,10 +19,6 @@ const MOST_CAPABILITIES: usize = 16;
 /// Runs of the validator, for one delegation.
 const MOST_TRIES: usize = 128;
 
-fn invalid(problem: impl ToString) -> AbilityError {
-    AbilityError::InvalidDelegation(problem.to_string())
-}
-
 /// Fails unless each of the token's capabilities has a path.
 pub(crate) fn find_paths(
     authority: &Authority,
@@ -31,7 +27,7 @@ pub(crate) fn find_paths(
 ) -> Result<Vec<ProofPath>, AbilityError> {
     let capabilities = delegation.token().capabilities();
     if !(1..=MOST_CAPABILITIES).contains(&capabilities.len()) {
-        return Err(invalid(format_args!(
+        return Err(AbilityError::invalid_delegation(format_args!(
             "a stored delegation has 1 to {MOST_CAPABILITIES} capabilities"
         )));
     }
@@ -43,7 +39,7 @@ pub(crate) fn find_paths(
         paths: Vec::new(),
     };
     for capability in capabilities {
-        let caveats = capability.nb().map_err(invalid)?;
+        let caveats = capability.nb().map_err(AbilityError::invalid_delegation)?;
         if capability.with() == Capability::ANY_RESOURCE {
             // It passes on whatever the proofs give, and an owner is the issuer of one of them.
             let owners: BTreeSet<_> = delegation.tokens().map(Token::issuer).collect();
@@ -53,18 +49,26 @@ pub(crate) fn find_paths(
             }
             continue;
         }
-        let owner = (capability.with().parse())
-            .map_err(|_| invalid("each resource must be a DID, or `ucan:*`"))?;
+        let owner = (capability.with().parse()).map_err(|_| {
+            AbilityError::invalid_delegation("each resource must be a DID, or `ucan:*`")
+        })?;
         if let Some(refusal) = survey.explore(&owner, capability)? {
-            return Err(invalid(refusal));
+            return Err(AbilityError::invalid_delegation(refusal));
         }
     }
     if survey.paths.is_empty() {
         // The issuer owns itself, so the fault is in the token, and this names it.
         let issuer = delegation.token().issuer();
         let own = Capability::new(issuer, capabilities[0].can());
-        let own = own.with_nb(capabilities[0].nb().map_err(invalid)?.clone());
-        return Err(invalid(survey.explore(issuer, &own)?.unwrap_or_default()));
+        let own = own.with_nb(
+            capabilities[0]
+                .nb()
+                .map_err(AbilityError::invalid_delegation)?
+                .clone(),
+        );
+        return Err(AbilityError::invalid_delegation(
+            survey.explore(issuer, &own)?.unwrap_or_default(),
+        ));
     }
     Ok(survey.paths)
 }
@@ -90,7 +94,9 @@ impl<V: View> Survey<'_, V> {
         while let Some(without) = pending.pop() {
             self.tries += 1;
             if self.tries > MOST_TRIES {
-                return Err(invalid("its proofs make too many paths; link fewer"));
+                return Err(AbilityError::invalid_delegation(
+                    "its proofs make too many paths; link fewer",
+                ));
             }
             let kept = (delegation.tokens()).filter(|link| !without.contains(&link.fingerprint()));
             let blocks: Blocks = kept.map(|link| link.block().clone()).collect();

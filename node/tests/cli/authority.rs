@@ -64,6 +64,41 @@ async fn a_stranger_offers_only_while_admitted() {
 }
 
 #[tokio::test]
+async fn a_stored_delegation_is_fetched_used_and_proved_revoked() {
+    let user = User::new();
+    let node = user.starts_node("--data node").await;
+    let at = format!("--node {}", node.url);
+    let alice = user.new_key("alice").await;
+    let store = format!("delegate {alice} --store {at}");
+    let id = text(&user.json(&store).await["id"]);
+    let stranger = user.types(&format!("{store} --key alice")).await;
+    stranger.exits(2).says("admin admit");
+
+    let http = reqwest::Client::builder().no_proxy().tls_certs_only([]);
+    let http = http.build().unwrap();
+    let get = async |route: &str| {
+        let request = http.get(format!("{}/api/v1/{route}/{id}", node.url));
+        request.send().await.unwrap().text().await.unwrap()
+    };
+    let stored: serde_json::Value = serde_json::from_str(&get("delegations").await).unwrap();
+    user.write("proof", text(&stored["archive"]));
+    user.write_car("a.car", 2);
+    user.json(&format!("offer a.car --key alice --proof proof {at}"))
+        .await;
+
+    user.json(&format!("revoke proof --reason lost {at}")).await;
+    let revoked = get("revocations").await;
+    assert!(revoked.contains(r#""revocation_reason":"lost""#));
+    let key = text(&user.json(&format!("status {at}")).await["did"]);
+    let verify = format!("verify answer --node-id {key}");
+    user.write("answer", &revoked);
+    user.types(&verify).await.exits(0);
+    let forged = revoked.replace(r#""revoked":true"#, r#""revoked":false"#);
+    user.write("answer", forged);
+    user.types(&verify).await.exits(3).says("revoked");
+}
+
+#[tokio::test]
 async fn a_chain_of_delegations_works_until_a_link_is_revoked() {
     let user = User::new();
     let node = user.starts_node("--data node").await;

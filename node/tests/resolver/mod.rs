@@ -2,6 +2,8 @@
 
 mod bearer;
 mod conventions;
+mod delegations;
 mod identities;
 mod offers;
 mod rest;
+mod revocations;

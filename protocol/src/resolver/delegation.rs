@@ -1,5 +1,7 @@
 //! Stored delegations, and what follows from the revocations of the tokens that they rest on.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -169,10 +171,19 @@ impl DelegationRecord {
 
     /// The abilities that it grants, in order and each once.
     pub fn scope(&self) -> Vec<String> {
-        let mut scope: Vec<_> = self.grants().map(|grant| grant.can.clone()).collect();
-        scope.sort();
-        scope.dedup();
-        scope
+        let scope: BTreeSet<_> = self.grants().map(|grant| grant.can.clone()).collect();
+        scope.into_iter().collect()
+    }
+
+    /// What it grants abilities on, in order and each once.
+    pub fn resources(&self) -> Vec<Did> {
+        let resources: BTreeSet<_> = self.grants().map(|grant| grant.with.clone()).collect();
+        resources.into_iter().collect()
+    }
+
+    /// Whether it holds on the chain that is asked about. One that names no chain holds on all.
+    pub fn holds_on(&self, chain_id: Option<u64>) -> bool {
+        (self.chain_id.zip(chain_id)).is_none_or(|(named, asked)| named == asked)
     }
 
     /// Whether every path has expired by `now`.

@@ -5,8 +5,11 @@ mod agent;
 mod attestation;
 mod delegation;
 mod response;
+mod standing;
+mod standing_check;
 
 pub use agent::{AgentRecord, Change, ChangeError, PendingChange, Rotation, Vote};
 pub use attestation::AttestationRecord;
 pub use delegation::{DelegationRecord, Grant, ProofLink, ProofPath, Records, RevocationRecord};
 pub use response::verify;
+pub use standing::{DelegationStatus, RevocationStatus};

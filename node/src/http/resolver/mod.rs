@@ -1,12 +1,15 @@
 //! The resolver's routes under `/api/v1/`: who is behind a record.
 
 mod bearer;
+mod delegations;
 mod error;
 mod health;
 mod identities;
 mod input;
 mod offers;
 mod page;
+mod prover;
+mod revocations;
 
 use std::sync::Arc;
 
@@ -30,7 +33,9 @@ use crate::{ledger::Sealed, service::Service};
 pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
     let rate = service.config.api_rate;
     Router::new()
+        .merge(delegations::routes())
         .merge(health::routes())
+        .merge(revocations::routes())
         .merge(identities::routes())
         .merge(offers::routes())
         .route("/api/v1/{*unknown}", any(unknown_route))
