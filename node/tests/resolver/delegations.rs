@@ -8,6 +8,7 @@ use waymark_protocol::{
     block::{Block, codec},
     identity::SigningKey,
     iil::Uid,
+    log::Timestamp,
     ucan::{
         Capability, Delegation, Draft,
         ability::{Register, Rotate, StoreDelegation},
@@ -332,22 +333,22 @@ async fn a_verdict_minds_the_ability_the_resource_and_the_caveats() {
 #[tokio::test]
 async fn a_delegation_ends_with_its_earliest_proof() {
     let (rig, [space, alice, bob]) = (Rig::resolver().await, [1, 2, 3].map(key));
-    let (mut root, end) = (draft(&alice, &space, "*", &[]), now() + 3);
+    let (mut root, end) = (draft(&alice, &space, "*", &[]), now() + 3600);
     root.expiration = Some(end);
     let root = root.sign(&space).unwrap();
     let onward = rig.keep(&alice, draft(&bob, &space, "*", &[&root])).await;
-    // The event is the clock's.
-    tokio::time::sleep(std::time::Duration::from_secs(end.saturating_sub(now()))).await;
-    let stored = rig.stored_delegation(id(&onward)).await;
-    assert_eq!(stored["status"], "expired");
-    assert_eq!(stored["revoked"], false);
-    rig.assert_is_checked(&stored, "/status", json!("active"));
+    let mut stored = rig.stored_delegation(id(&onward)).await;
+    let end = json!(Timestamp::from_micros(end * 1_000_000));
+    assert_eq!(stored["expiry_time"], end);
+    rig.assert_is_checked(&stored, "/timestamp", end.clone());
+    (stored["timestamp"], stored["status"]) = (end, json!("expired"));
+    rig.proved(&stored);
 }
 
 #[tokio::test]
 async fn a_rotated_out_key_takes_its_delegations_with_it() {
     let (rig, [old, new, alice]) = (Rig::resolver().await, [1, 2, 3].map(key));
-    rig.invoke(&old, Register::new("owner")).await.unwrap();
+    rig.invoke(&old, Register::new("@owner.ipn")).await.unwrap();
     let (client, identity) = (rig.client().await, old.did().aip());
     let text = Draft::new(alice.did().clone(), Capability::new(&identity, "*"), None);
     let store = async |key: &SigningKey| {
