@@ -8,7 +8,7 @@ use std::{
 
 use ipnet::IpNet;
 use url::Url;
-use waymark_protocol::{Multiaddr, PeerId, identity::Did};
+use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
 /// The operator's key, in the data folder.
 pub(crate) const OPERATOR_KEY_FILE: &str = "operator.key";
@@ -33,6 +33,14 @@ pub struct Config {
     pub listen: Vec<Multiaddr>,
     /// Peers to stay connected to.
     pub peers: Vec<Multiaddr>,
+    /// More of them, as `aiip://host`. They are resolved in the background.
+    pub named_peers: Vec<Name>,
+    /// The DNS server for those names, if not the system's.
+    pub dns_server: Option<SocketAddr>,
+    /// A PEM file of certificates to trust for those names, beside the system's.
+    pub ca_cert: Option<PathBuf>,
+    /// Files of the delegation statements to publish at `/.well-known/aiip`.
+    pub aiip_statements: Vec<PathBuf>,
     /// The gossip topic.
     pub topic: String,
     /// The file with the node's key, if not `node.key` in the data folder.
@@ -101,6 +109,10 @@ impl Config {
             tls_key: None,
             listen: Vec::new(),
             peers: Vec::new(),
+            named_peers: Vec::new(),
+            dns_server: None,
+            ca_cert: None,
+            aiip_statements: Vec::new(),
             topic: "/indexer/ingest/mainnet".into(),
             key: None,
             did: None,

@@ -25,6 +25,7 @@ pub mod client;
 mod clock;
 mod config;
 mod delegations;
+mod discovery;
 mod fetch;
 mod folder;
 mod handles;

@@ -19,6 +19,7 @@ use crate::{
     chain::{self, PublishError},
     clock,
     config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
+    discovery::{self, Discovery, Published, Resolver},
     fetch::{Fetcher, Guard},
     folder::{self, LastRound, Mark, OWNER},
     handles, http,
@@ -260,6 +261,16 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     let tls = tasks
         .blocking(move || http::tls_acceptor(&settings))
         .await?;
+    let files = config.aiip_statements.clone();
+    let statements = tasks.blocking(move || discovery::read_statements(&files));
+    let statements = statements.await.map_err(NodeError::Config)?;
+    let discovery = Discovery {
+        dns_server: config.dns_server,
+        ca_cert: config.ca_cert.clone(),
+        allow_private: config.allow_private,
+    };
+    let resolver = Resolver::new(&discovery).await;
+    let resolver = resolver.map_err(|error| NodeError::Config(error.to_string()))?;
     let settings = Arc::clone(&config);
     let stored = tasks.blocking(move || open_folder(&settings)).await?;
     let cannot_listen = |error| {
@@ -351,9 +362,14 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     });
 
     let router = http::router(&service);
-    let for_peers = http::for_peers(router.clone(), &service);
-    net::http::serve(swarm.http, for_peers.clone());
-    net::aiip::serve(&network, swarm.aiip, http::aiip_handler(for_peers));
+    let published = Published::new(&service.config, &service.identity, statements);
+    let invoker = http::Invoker::new(&service, router.clone(), published);
+    let router = router.merge(invoker.routes());
+    net::http::serve(swarm.http, http::for_peers(router.clone(), &service));
+    net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
+    for name in service.config.named_peers.iter().cloned() {
+        tasks.spawn(network.clone().stay_connected_to(name, resolver.clone()));
+    }
     tasks.spawn(http::serve(listener, tls, router, Arc::clone(&service)));
     service.ingest.listen(network.clone(), swarm.events);
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);

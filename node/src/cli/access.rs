@@ -10,14 +10,16 @@ use waymark_protocol::{
 };
 
 use super::{
-    Failure, files,
+    Failure,
+    aiip::DiscoveryFlags,
+    files,
     home::{self, KnownNode},
     output::note,
-    values,
+    receipts, values,
 };
 use crate::{
     Client,
-    client::{Agent, ClientError, NodeAddress},
+    client::{Agent, NodeAddress},
     clock,
     config::OPERATOR_KEY_FILE,
     keyfile,
@@ -27,7 +29,7 @@ pub(super) const DEFAULT_NODE: &str = "http://127.0.0.1:3000";
 
 #[derive(Args)]
 pub(super) struct NodeFlags {
-    /// The node: a URL, host:port or, for lookups, a multiaddr
+    /// The node: a URL, host:port, a multiaddr or aiip://host
     #[arg(
         long,
         env = "WAYMARK_NODE",
@@ -38,13 +40,23 @@ pub(super) struct NodeFlags {
     /// The node's key, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
     node_id: Option<Did>,
+    /// Demand a signed AIIP receipt for each request, and write them here for `waymark verify`
+    #[arg(long, value_name = "FILE")]
+    save_receipts: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) discovery: DiscoveryFlags,
 }
 
 impl NodeFlags {
-    pub(super) async fn connect(&self) -> Result<Client, ClientError> {
-        match &self.node_id {
-            Some(key) => Client::connect_trusting(&self.node, key.clone()).await,
-            None => Client::connect(&self.node).await,
+    pub(super) async fn connect(&self) -> Result<Client, Failure> {
+        let node = self.node.clone().with_discovery(self.discovery.settings());
+        let client = match &self.node_id {
+            Some(key) => Client::connect_trusting(&node, key.clone()).await?,
+            None => Client::connect(&node).await?,
+        };
+        match &self.save_receipts {
+            Some(file) => receipts::save(client, file),
+            None => Ok(client),
         }
     }
 

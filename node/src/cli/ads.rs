@@ -29,7 +29,7 @@ const MOST_ENTRY_BLOCKS: usize = 1 << 16;
     3 a signature or a hash is wrong."
 )]
 pub(super) struct Ads {
-    /// A URL or a multiaddr, or the peer ID of a provider that --node lists
+    /// A URL, a multiaddr or aiip://host, or the peer ID of a provider that --node lists
     #[arg(value_parser = publisher)]
     publisher: Publisher,
     /// Start at this advertisement, which the head then does not vouch for
@@ -43,9 +43,6 @@ pub(super) struct Ads {
     entries: bool,
     #[command(flatten)]
     indexer: Indexer,
-    /// Contact loopback and private addresses that the indexer or a redirect supplies
-    #[arg(long)]
-    allow_private: bool,
 }
 
 #[derive(Clone)]
@@ -64,10 +61,10 @@ fn publisher(text: &str) -> Result<Publisher, String> {
 impl Ads {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let server = match self.publisher {
-            Publisher::At(server) => server,
+            Publisher::At(server) => server.resolve(&self.indexer.discovery).await?,
             Publisher::Of(provider) => publisher_of(provider, &self.indexer).await?,
         };
-        let (publisher, allow_private) = (server.peer, self.allow_private);
+        let (publisher, allow_private) = (server.peer, self.indexer.discovery.allow_private);
         let mut remote = server.open(Guard { allow_private }).await?;
 
         let (mut exit, mut next) = (Exit::Done, self.from);

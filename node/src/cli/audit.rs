@@ -59,9 +59,6 @@ pub(super) struct Audit {
     /// A publisher or mirror to ask for blocks that the node does not serve; repeatable
     #[arg(long, value_name = "URL", value_parser = http_url)]
     publisher: Vec<Url>,
-    /// Fetch from loopback and private addresses that the node gives for its publishers
-    #[arg(long)]
-    allow_private: bool,
     /// The folder to write evidence to
     #[arg(long, value_name = "DIR", default_value = ".")]
     evidence: PathBuf,
@@ -136,7 +133,7 @@ impl Audit {
             }),
             multihashes: self.cid.iter().map(|cid| cid.multihash.clone()).collect(),
             publishers: self.publisher.clone(),
-            allow_private: self.allow_private,
+            allow_private: self.node.discovery.allow_private,
             most_evidence: self.max_evidence,
         }
     }

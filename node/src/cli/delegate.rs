@@ -17,6 +17,7 @@ use waymark_protocol::{
 use super::{
     Exit, Failure, Output,
     access::{AgentFlags, DEFAULT_NODE},
+    aiip::DiscoveryFlags,
     files,
     output::{self, field},
     values,
@@ -59,6 +60,8 @@ pub(super) struct Delegate {
     #[arg(long, env = "WAYMARK_NODE", value_name = "ADDRESS")]
     node: Option<NodeAddress>,
     #[command(flatten)]
+    discovery: DiscoveryFlags,
+    #[command(flatten)]
     agent: AgentFlags,
 }
 
@@ -80,10 +83,11 @@ impl Delegate {
         }
         let credentials = self.agent.read()?;
         let needs_node = self.store || self.audience.is_none();
-        let node = match self.node {
+        let node: Option<NodeAddress> = match self.node {
             None if needs_node => Some(DEFAULT_NODE.parse().map_err(Failure::new)?),
             node => node.filter(|_| needs_node || !credentials.names_key()),
         };
+        let node = node.map(|node| node.with_discovery(self.discovery.settings()));
         let client = match &node {
             Some(node) => Some(Client::connect(node).await?),
             None => None,
@@ -142,7 +146,7 @@ fn ability(text: &str) -> Result<String, &'static str> {
     )
 }
 
-fn expiration(text: &str) -> Result<u64, &'static str> {
+pub(super) fn expiration(text: &str) -> Result<u64, &'static str> {
     let now = clock::now().as_secs();
     let time = match text.trim().parse() {
         Ok(time) => time,

@@ -98,7 +98,7 @@ fn show_failure(name: &str, mut failure: Failure, output: Output) -> Result<Exit
 fn answers_in(outcome: Result<Finding, ClientError>) -> Vec<Vec<u8>> {
     match outcome {
         Ok(finding) => finding.pages().map(|page| page.answer.clone()).collect(),
-        Err(ClientError::WrongProof { answer, .. }) => vec![answer],
+        Err(ClientError::WrongProof { answer, .. }) if !answer.is_empty() => vec![answer],
         Err(_) => Vec::new(),
     }
 }

@@ -4,6 +4,7 @@ mod access;
 mod admin;
 mod ads;
 mod ads_report;
+mod aiip;
 mod audit;
 mod bar;
 mod db;
@@ -19,6 +20,7 @@ mod offer;
 mod output;
 mod process;
 mod providers;
+mod receipts;
 mod remote;
 mod report;
 mod retract;
@@ -90,6 +92,9 @@ enum Command {
     /// Register an identity or a handle, replace its key, or look one up
     #[command(subcommand)]
     Identity(identity::Identity),
+    /// Resolve an aiip:// name, or delegate one to a node
+    #[command(subcommand)]
+    Aiip(aiip::Aiip),
     /// Act as a node's operator
     #[command(subcommand)]
     Admin(admin::Admin),
@@ -131,6 +136,7 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Delegate(command) => command.execute(output).await,
             Command::Revoke(command) => command.execute(output).await,
             Command::Identity(command) => command.execute(output).await,
+            Command::Aiip(command) => command.execute(output).await,
             Command::Db(command) => command.execute(output).await,
             Command::Admin(command) => command.execute(output).await,
         }

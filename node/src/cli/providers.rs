@@ -6,6 +6,7 @@ use waymark_protocol::{PeerId, ipni};
 
 use super::{
     Exit, Failure, Output,
+    aiip::DiscoveryFlags,
     output::{field, note},
     remote::Server,
 };
@@ -26,7 +27,7 @@ pub(super) struct Providers {
 
 #[derive(Args)]
 pub(super) struct Indexer {
-    /// Any IPNI indexer: a URL, host:port or a multiaddr
+    /// Any IPNI indexer: a URL, host:port, a multiaddr or aiip://host
     #[arg(
         long,
         env = "WAYMARK_NODE",
@@ -34,11 +35,15 @@ pub(super) struct Indexer {
         default_value = "http://127.0.0.1:3000"
     )]
     node: Server,
+    #[command(flatten)]
+    pub(super) discovery: DiscoveryFlags,
 }
 
 impl Indexer {
     async fn get(&self, path: &str) -> Result<Option<Value>, Failure> {
-        let mut remote = self.node.clone().open(Guard::default()).await?;
+        let server = self.node.clone().resolve(&self.discovery).await?;
+        let allow_private = self.discovery.allow_private;
+        let mut remote = server.open(Guard { allow_private }).await?;
         match remote.get(path, LARGEST_LIST).await {
             Ok(bytes) => serde_json::from_slice(&bytes)
                 .map(Some)

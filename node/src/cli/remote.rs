@@ -9,10 +9,11 @@ use tokio_util::{
     task::TaskTracker,
 };
 use url::Url;
-use waymark_protocol::{Multiaddr, PeerId, ipni};
+use waymark_protocol::{Multiaddr, PeerId, aiip::Name, ipni};
 
-use super::{Failure, values};
+use super::{Failure, aiip::DiscoveryFlags, values};
 use crate::{
+    client::ClientError,
     fetch::{Endpoint, FetchError, Fetcher, Guard, Origin},
     net::{self, Network},
 };
@@ -24,6 +25,8 @@ pub(super) struct Server {
     origin: Origin,
     urls: Vec<Url>,
     libp2p: Vec<Multiaddr>,
+    /// Stands for all of those, until it is resolved.
+    name: Option<Name>,
 }
 
 impl Server {
@@ -40,7 +43,22 @@ impl Server {
             origin,
             urls,
             libp2p,
+            name: None,
         }
+    }
+
+    pub(super) async fn resolve(self, discovery: &DiscoveryFlags) -> Result<Self, Failure> {
+        let Some(name) = &self.name else {
+            return Ok(self);
+        };
+        let found = discovery.resolve(name).await?;
+        (found.check_whole()).map_err(|error| ClientError::unresolved(name, &error))?;
+        // Discovery has vetted them.
+        Ok(Self::new(
+            Some(found.peer),
+            found.node.addresses,
+            Origin::Operator,
+        ))
     }
 
     /// `guard` judges redirects, and addresses that the user did not type.
@@ -77,9 +95,15 @@ impl Server {
 impl FromStr for Server {
     type Err = String;
 
-    /// Takes a URL, `host:port`, or a multiaddr.
+    /// Takes a URL, `host:port`, a multiaddr, or `aiip://host`.
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim();
+        if let Some(name) = values::aiip_name(text)? {
+            return Ok(Self {
+                name: Some(name),
+                ..Self::new(None, Vec::new(), Origin::Operator)
+            });
+        }
         if !text.starts_with('/') {
             let scheme = if text.contains("://") { "" } else { "http://" };
             return Ok(Self {

@@ -15,7 +15,7 @@ use clap::{
 };
 use ipnet::IpNet;
 use url::Url;
-use waymark_protocol::{Multiaddr, PeerId, identity::Did};
+use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
 use super::{home, values};
 use crate::Config;
@@ -41,9 +41,18 @@ pub(super) struct Settings {
     /// Where libp2p listens; repeatable [default: TCP and QUIC on loopback]
     #[arg(long, env = "WAYMARK_LISTEN", value_name = "MULTIADDR", value_delimiter = ',', value_parser = values::multiaddr)]
     listen: Vec<Multiaddr>,
-    /// A peer to stay connected to; repeatable
-    #[arg(long, env = "WAYMARK_PEER", value_name = "MULTIADDR", value_delimiter = ',', value_parser = values::multiaddr)]
-    peer: Vec<Multiaddr>,
+    /// A peer to stay connected to, as a multiaddr or aiip://host; repeatable
+    #[arg(long, env = "WAYMARK_PEER", value_name = "ADDRESS", value_delimiter = ',', value_parser = peer)]
+    peer: Vec<Peer>,
+    /// The DNS server for peers given as aiip://host [default: the system's]
+    #[arg(long, env = "WAYMARK_DNS_SERVER", value_name = "IP[:PORT]", value_parser = values::dns_server)]
+    dns_server: Option<SocketAddr>,
+    /// Certificates in PEM to trust for those peers, beside the system's
+    #[arg(long, env = "WAYMARK_CA_CERT", value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+    /// A statement from `waymark aiip delegate`, to publish at /.well-known/aiip; repeatable
+    #[arg(long, env = "WAYMARK_AIIP_STATEMENT", value_name = "FILE")]
+    aiip_statement: Vec<PathBuf>,
     /// The gossip topic [default: /indexer/ingest/mainnet]
     #[arg(long, env = "WAYMARK_TOPIC", value_name = "NAME", value_parser = NonEmptyStringValueParser::new())]
     topic: Option<String>,
@@ -130,6 +139,13 @@ pub(super) struct Settings {
 impl Settings {
     pub(super) fn into_config(self) -> io::Result<Config> {
         let default = Config::new(self.data.map_or_else(home::folder, Ok)?);
+        let (mut peers, mut named_peers) = (Vec::new(), Vec::new());
+        for peer in self.peer {
+            match peer {
+                Peer::At(address) => peers.push(address),
+                Peer::Named(name) => named_peers.push(name),
+            }
+        }
         Ok(Config {
             data: default.data,
             http: self.http.unwrap_or(default.http),
@@ -137,7 +153,11 @@ impl Settings {
             tls_cert: self.tls_cert,
             tls_key: self.tls_key,
             listen: self.listen,
-            peers: self.peer,
+            peers,
+            named_peers,
+            dns_server: self.dns_server,
+            ca_cert: self.ca_cert,
+            aiip_statements: self.aiip_statement,
             topic: self.topic.unwrap_or(default.topic),
             key: self.key,
             did: self.did,
@@ -195,6 +215,19 @@ impl Switch for Arg {
             .num_args(0..=1)
             .require_equals(true)
             .default_missing_value("true")
+    }
+}
+
+#[derive(Clone)]
+enum Peer {
+    At(Multiaddr),
+    Named(Name),
+}
+
+fn peer(text: &str) -> Result<Peer, String> {
+    match values::aiip_name(text)? {
+        Some(name) => Ok(Peer::Named(name)),
+        None => values::multiaddr(text).map(Peer::At),
     }
 }
 

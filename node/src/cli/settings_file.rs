@@ -9,7 +9,15 @@ use super::{secrets, settings::Settings, spelling};
 use crate::text;
 
 /// The settings whose values may be paths.
-const PATHS: [&str; 5] = ["data", "key", "source", "tls-cert", "tls-key"];
+const PATHS: [&str; 7] = [
+    "data",
+    "key",
+    "source",
+    "tls-cert",
+    "tls-key",
+    "ca-cert",
+    "aiip-statement",
+];
 
 /// Fills in the settings that are not `given` by a flag or a variable. It checks the others too.
 pub(super) fn apply(

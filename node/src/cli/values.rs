@@ -1,9 +1,9 @@
 //! Parsers for the values that people type.
 
-use std::{str::FromStr, time::Duration};
+use std::{net::SocketAddr, str::FromStr, time::Duration};
 
 use url::Url;
-use waymark_protocol::{Cid, Multiaddr, PeerId, identity::Did, ipni};
+use waymark_protocol::{Cid, Multiaddr, PeerId, aiip::Name, identity::Did, ipni};
 
 use super::subject::Subject;
 use crate::identity;
@@ -77,6 +77,19 @@ pub(super) fn multiaddr(text: &str) -> Result<Multiaddr, String> {
         Ok(address) if address.is_empty() => Err(EXPECTED.into()),
         parsed => parsed.map_err(|error| format!("{EXPECTED} ({error})")),
     }
+}
+
+/// `None` if `text` does not claim to be one.
+pub(super) fn aiip_name(text: &str) -> Result<Option<Name>, String> {
+    let is_name = text.trim().to_lowercase().starts_with("aiip:");
+    let name = is_name.then(|| text.parse::<Name>()).transpose();
+    name.map_err(|error| error.to_string())
+}
+
+pub(super) fn dns_server(text: &str) -> Result<SocketAddr, &'static str> {
+    let text = text.trim();
+    let address = (text.parse()).or_else(|_| text.parse().map(|ip| SocketAddr::new(ip, 53)));
+    address.map_err(|_| "expected an IP address, with a port unless that is 53")
 }
 
 pub(super) fn cid(text: &str) -> Result<Cid, &'static str> {

@@ -15,6 +15,7 @@ use waymark_protocol::{
 use super::{
     Exit, Failure, Output, audit, files,
     output::field,
+    receipts,
     report::{Report, Status},
     stamp,
     trust::WitnessFlags,
@@ -32,7 +33,7 @@ use crate::{
 )]
 pub(super) struct Verify {
     /// Answers of any /iil/ route or of the resolver, as `find --save` or curl wrote them; stamps; checkpoints;
-    /// evidence of a fork
+    /// AIIP receipts; evidence of a fork
     file: PathBuf,
     /// The key of the node that answered, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
@@ -77,6 +78,9 @@ impl Verify {
 
     fn check(&self, answer: &RawValue, demands: &Demands) -> Result<Report, String> {
         if let Some(report) = verify_fork(answer.get(), &self.node_id)? {
+            return Ok(report);
+        }
+        if let Some(report) = receipts::verify(answer.get(), &self.node_id, demands)? {
             return Ok(report);
         }
         if let Some((round, report)) = stamp::verify(answer.get(), &self.node_id)? {

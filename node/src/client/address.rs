@@ -4,11 +4,11 @@ use std::{fmt, str::FromStr};
 
 use libp2p::multiaddr::Protocol;
 use url::Url;
-use waymark_protocol::{Multiaddr, identity::Did, ipni};
+use waymark_protocol::{Multiaddr, aiip::Name, identity::Did, ipni};
 
-use super::ClientError;
+use super::{ClientError, Discovery};
 
-/// An HTTP URL, a bare `host:port`, or a libp2p multiaddr. Over libp2p, a node answers lookups only.
+/// An HTTP URL, a bare `host:port`, a libp2p multiaddr, or `aiip://host`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NodeAddress(pub(super) Place);
 
@@ -17,6 +17,7 @@ pub(super) enum Place {
     /// Its path ends in a slash, so that routes can be joined to it.
     Http(Url, Option<Did>),
     Libp2p(Multiaddr),
+    Named(Name, Discovery),
 }
 
 impl NodeAddress {
@@ -25,7 +26,16 @@ impl NodeAddress {
         match &self.0 {
             Place::Http(_, key) => key.clone(),
             Place::Libp2p(address) => key_in(address),
+            Place::Named(..) => None,
         }
+    }
+
+    /// Says how to resolve it, if it is an `aiip://` name.
+    pub fn with_discovery(mut self, discovery: Discovery) -> Self {
+        if let Place::Named(_, settings) = &mut self.0 {
+            *settings = discovery;
+        }
+        self
     }
 }
 
@@ -44,6 +54,9 @@ fn base_url(text: &str) -> Option<Url> {
 }
 
 fn place(text: &str) -> Option<Place> {
+    if let Ok(name) = text.parse() {
+        return Some(Place::Named(name, Discovery::default()));
+    }
     if text.contains("://") {
         return Some(Place::Http(base_url(text)?, None));
     }
@@ -74,6 +87,7 @@ impl fmt::Display for NodeAddress {
                 write!(formatter, "{origin}{}", url.path().trim_end_matches('/'))
             }
             Place::Libp2p(address) => address.fmt(formatter),
+            Place::Named(name, _) => name.fmt(formatter),
         }
     }
 }

@@ -3,18 +3,23 @@
 use std::{io, path::PathBuf};
 
 use waymark_protocol::{
+    aiip::Name,
     car::{CarError, IndexError},
     identity::Did,
     log::Fork,
     ucan::{Failure, FormatError},
 };
 
+use crate::discovery::DiscoveryError;
+
 /// Why a client's request came to nothing. Messages may quote a node, so escape them for a terminal.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages explain the fields")]
 pub enum ClientError {
-    #[error("expected a node's URL, its host:port, or a multiaddr such as /ip4/127.0.0.1/tcp/4001")]
+    #[error(
+        "expected a node's URL, its host:port, aiip://host, or a multiaddr such as /ip4/127.0.0.1/tcp/4001"
+    )]
     Address,
     #[error("cannot reach {node}: {reason}")]
     Unreachable { node: String, reason: String },
@@ -22,8 +27,13 @@ pub enum ClientError {
     Status { status: u16, message: String },
     #[error("the node's reply is unusable: {0}")]
     Reply(String),
-    #[error("only lookups travel over libp2p: give the node's HTTP URL")]
-    NeedsHttp,
+    #[error("cannot resolve {name}: {reason}")]
+    Unresolved { name: String, reason: String },
+    /// The host does not stand behind the node that its name leads to.
+    #[error("refusing {name}: {reason}")]
+    NotDelegated { name: String, reason: String },
+    #[error("the node has answered, but its receipt cannot be kept: {0}")]
+    ReceiptNotKept(io::Error),
     #[error("the node is {actual}, not {expected}")]
     WrongNode { expected: String, actual: String },
     /// `answer` is what the node sent, as it came.
@@ -80,6 +90,7 @@ impl ClientError {
             self,
             Self::WrongNode { .. }
                 | Self::WrongProof { .. }
+                | Self::NotDelegated { .. }
                 | Self::NoQuorum(_)
                 | Self::WentBack { .. }
                 | Self::Unproved { .. }
@@ -93,6 +104,16 @@ impl ClientError {
         match self {
             Self::Refused { failure, .. } | Self::CannotUpload { failure, .. } => Some(failure),
             _ => None,
+        }
+    }
+
+    pub(crate) fn unresolved(name: &Name, error: &DiscoveryError) -> Self {
+        let (name, reason) = (name.to_string(), error.to_string());
+        match error {
+            DiscoveryError::Statement(_) | DiscoveryError::Partial => {
+                Self::NotDelegated { name, reason }
+            }
+            _ => Self::Unresolved { name, reason },
         }
     }
 

@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
-use reqwest::{Method, header};
 use waymark_protocol::{
     Cid, Ipld,
     block::Block,
     identity::Did,
-    ucan::{self, Ability, Delegation, Request, Response},
+    ucan::{Ability, Delegation, Request, Response},
 };
 
 use super::{Agent, Client, ClientError};
@@ -38,16 +37,10 @@ impl Client {
         ability: &A,
         attachments: Vec<Block>,
     ) -> Result<(Ipld, Cid), ClientError> {
-        let web = self.transport.web()?;
         let invocation = self.sign(agent, resource, ability, attachments)?;
         let ran = *invocation.cid();
-        let request = web
-            .request(Method::POST, "")
-            .header(header::CONTENT_TYPE, ucan::CONTENT_TYPE)
-            .header(header::ACCEPT, ucan::CONTENT_TYPE)
-            .timeout(LIFETIME)
-            .body(Request::encode(&[invocation]));
-        let body = web.send(request).await?.success()?;
+        let request = Request::encode(&[invocation]);
+        let body = self.transport.post_ucan(request, LIFETIME).await?;
 
         let response = Response::decode(&body).map_err(ClientError::reply)?;
         let receipt = (response.receipt(&ran))

@@ -36,12 +36,13 @@ mod records;
 mod stamp;
 mod status;
 mod transport;
+mod tunnel;
 mod upload;
 mod web;
 
-use std::fmt;
+use std::{fmt, io};
 
-use waymark_protocol::identity::Did;
+use waymark_protocol::{aiip::Exchange, identity::Did};
 
 pub(crate) use self::answer::Demands;
 pub use self::{
@@ -57,7 +58,10 @@ pub use self::{
     status::{Accusation, Conduct, Status, Witnessed},
 };
 use self::{memory::Memory, transport::Transport};
-pub use crate::witness::{Quorum, QuorumError};
+pub use crate::{
+    discovery::Discovery,
+    witness::{Quorum, QuorumError},
+};
 
 /// A connection to one node. Every receipt and answer is checked against that node's key.
 pub struct Client {
@@ -98,6 +102,16 @@ impl Client {
             demands: Demands::default(),
             memory: None,
         }
+    }
+
+    /// Demands an AIIP receipt for each lookup, invocation and stamp, and gives it to `keep` once
+    /// it is verified. Over HTTP, they then go through the node's gateway.
+    pub fn with_receipts(
+        mut self,
+        keep: impl Fn(&Exchange) -> io::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.transport.receipts = Some((self.key.clone(), Box::new(keep)));
+        self
     }
 
     /// The `did:key` that the node signs with.

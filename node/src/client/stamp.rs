@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use reqwest::{Method, header};
 use serde::Deserialize;
 use serde_json::json;
 use waymark_protocol::{
@@ -32,13 +31,9 @@ impl Client {
     pub async fn stamp(&self, data: &str, tag: Option<&str>) -> Result<StampAnswer, ClientError> {
         let mut options = vec!["wait".to_owned()];
         options.extend(tag.map(|tag| format!("tag:{tag}")));
-        let web = self.transport.web()?;
-        let request = web
-            .request(Method::POST, "api/v1/ts/")
-            .header(header::CONTENT_TYPE, "application/json")
-            .timeout(STAMP_TIMEOUT)
-            .body(json!({ "data": data, "options": options }).to_string());
-        let answer = web.send(request).await?.success()?;
+        let body = json!({ "data": data, "options": options }).to_string();
+        let reply = self.transport.post_json("api/v1/ts/", body, STAMP_TIMEOUT);
+        let answer = reply.await?.success()?;
         self.accept_stamp(answer, EventKind::Timestamp, data)
     }
 

@@ -38,7 +38,7 @@ impl Client {
             watcher(Progress::Uploading { done, total });
         });
 
-        let web = self.transport.web()?;
+        let web = self.transport.web();
         let mut request = web
             .request(Method::PUT, &route(&field::<String>(&ok, "url")?)?)
             .header(header::CONTENT_LENGTH, total)

@@ -1,12 +1,12 @@
 //! HTTP to the one node that the user named.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use reqwest::{Method, RequestBuilder, Response, header, redirect};
 use url::{Host, Url};
 
-use super::{ClientError, transport::Reply};
-use crate::net::{AGENT, root_cause};
+use super::{ClientError, transport::Reply, tunnel};
+use crate::net::{AGENT, aiip, root_cause};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// As much as an AIIP envelope carries.
@@ -18,6 +18,8 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 pub(super) struct Web {
     http: reqwest::Client,
     base: Url,
+    /// The libp2p connection that carries the requests, if TCP does not.
+    tunnel: Option<Arc<aiip::Client>>,
 }
 
 impl Web {
@@ -37,7 +39,18 @@ impl Web {
         let http = built
             .map_err(|error| unreachable(&base, root_cause(&error)))?
             .map_err(|error| unreachable(&base, root_cause(&error)))?;
-        Ok(Self { http, base })
+        let tunnel = None;
+        Ok(Self { http, base, tunnel })
+    }
+
+    pub(super) async fn through(connection: Arc<aiip::Client>) -> Result<Self, ClientError> {
+        // Only requests' paths are taken from it.
+        let base = Url::parse("http://libp2p.invalid/").map_err(|_| ClientError::Address)?;
+        let tunnel = Some(connection);
+        Ok(Self {
+            tunnel,
+            ..Self::new(base).await?
+        })
     }
 
     /// `route` has no leading slash.
@@ -47,6 +60,14 @@ impl Web {
 
     pub(super) async fn send(&self, request: RequestBuilder) -> Result<Reply, ClientError> {
         let failed = |error: reqwest::Error| unreachable(&self.base, root_cause(&error));
+        if let Some(connection) = &self.tunnel {
+            let request = request.build().map_err(failed)?;
+            let reply = tunnel::send(connection, request, MOST_REPLY_BYTES).await;
+            return reply.map_err(|error| ClientError::Unreachable {
+                node: connection.peer().to_string(),
+                reason: root_cause(&*error),
+            });
+        }
         let mut response = send_patiently(request).await.map_err(failed)?;
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(failed)? {

@@ -26,6 +26,12 @@ pub(crate) struct Guard {
 #[error("refusing to contact {0}; on a local network, run the node with --allow-private")]
 pub(crate) struct Refused(Class);
 
+impl Refused {
+    pub(crate) fn class(self) -> Class {
+        self.0
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ResolveError {
     #[error("{0}")]

@@ -26,7 +26,7 @@ use url::Url;
 use self::{body::Reader, web::Web};
 pub(crate) use self::{
     error::FetchError,
-    guard::{Guard, Origin, Refused, ResolveError},
+    guard::{Class, Guard, Origin, Refused, ResolveError},
 };
 use crate::net::{AGENT, Network, Protocol};
 

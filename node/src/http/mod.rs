@@ -1,6 +1,7 @@
 //! The node's HTTP routes: thin translations over the service, the same on TCP and on libp2p.
 
 mod accept;
+mod aiip;
 mod chain;
 mod discovery;
 mod error;
@@ -29,37 +30,21 @@ use std::sync::Arc;
 
 use axum::{
     Extension, Router,
-    body::{Body, to_bytes},
     extract::{Request, State},
     http::{HeaderValue, Method, StatusCode, header},
     middleware::{self, Next, from_fn_with_state},
     response::{IntoResponse, Response},
 };
-use bytes::Bytes;
-use futures::future::BoxFuture;
-use hyper::service::Service as _;
-use hyper_util::service::TowerToHyperService;
 use waymark_protocol::PeerId;
 
 use self::error::ApiError;
 pub(crate) use self::{
+    aiip::Invoker,
     limits::{Caller, Limits},
     server::serve,
     tls::tls_acceptor,
 };
 use crate::service::Service;
-
-const AIIP_PATHS: &[&str] = &[
-    "/iil/",
-    "/peers",
-    "/readers",
-    "/ready",
-    "/stats",
-    "/sync/status",
-    "/api/v1/mth/",
-    "/api/v1/st/",
-    "/api/v1/ts/",
-];
 
 /// What a handler takes to reach the node.
 type Node = State<Arc<Service>>;
@@ -147,37 +132,4 @@ fn for_any_page(response: impl IntoResponse) -> Response {
         HeaderValue::from_static("nosniff"),
     );
     response
-}
-
-/// Answers an AIIP invocation of a lookup or of the log as the HTTP route does.
-pub(crate) fn aiip_handler(
-    router: Router,
-) -> impl Fn(PeerId, String) -> BoxFuture<'static, (u16, Bytes)> {
-    let routes = TowerToHyperService::new(router);
-    move |peer, path| {
-        let request = Request::get(&path)
-            .extension(peer)
-            .body(Body::empty())
-            .ok()
-            .filter(|_| AIIP_PATHS.iter().any(|prefix| path.starts_with(prefix)));
-        let answer = request.map(|request| routes.call(request));
-        Box::pin(async move {
-            let response = match answer {
-                Some(answer) => answer.await.into_response(),
-                None => ApiError::new(
-                    StatusCode::NOT_FOUND,
-                    "unknown_route",
-                    "only lookups and the log are invoked over AIIP",
-                )
-                .into_response(),
-            };
-            let status = response.status().as_u16();
-            (
-                status,
-                to_bytes(response.into_body(), usize::MAX)
-                    .await
-                    .unwrap_or_default(),
-            )
-        })
-    }
 }

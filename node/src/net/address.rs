@@ -5,6 +5,7 @@ use std::{net::IpAddr, time::Duration};
 use futures::future::join_all;
 use libp2p::{Multiaddr, PeerId, multiaddr::Protocol};
 use tokio::time::timeout;
+use url::Host;
 
 use super::{NetError, StartError, root_cause};
 use crate::fetch::{Guard, ResolveError};
@@ -104,17 +105,62 @@ pub(super) async fn vet(addresses: &[Multiaddr], guard: Guard) -> Result<Vec<Mul
     }
 }
 
+/// Turns addresses into IP addresses. `look_up` gives those of a host's that may be dialled.
+/// It is an error only if nothing is left.
+pub(crate) async fn pin_addresses<E, F: Future<Output = Result<Vec<IpAddr>, E>>>(
+    addresses: &[Multiaddr],
+    look_up: impl Fn(Host) -> F,
+) -> Result<Vec<Multiaddr>, E> {
+    let (mut pinned, mut failure, mut names) = (Vec::new(), None, 0);
+    for address in addresses {
+        let Some((host, port)) = split(address) else {
+            continue;
+        };
+        let in_family = family(&host);
+        let host = match host {
+            Protocol::Ip4(ip) => Host::Ipv4(ip),
+            Protocol::Ip6(ip) => Host::Ipv6(ip),
+            Protocol::Dns(name) | Protocol::Dns4(name) | Protocol::Dns6(name)
+                if names < MAX_ADDRESSES =>
+            {
+                names += 1;
+                Host::Domain(name.into())
+            }
+            _ => continue,
+        };
+        match look_up(host).await {
+            Ok(ips) => {
+                for address in ips.into_iter().filter(in_family).map(|ip| port.at(ip)) {
+                    if pinned.len() < MAX_ADDRESSES && !pinned.contains(&address) {
+                        pinned.push(address);
+                    }
+                }
+            }
+            Err(error) => failure = failure.or(Some(error)),
+        }
+    }
+    failure
+        .filter(|_| pinned.is_empty())
+        .map_or(Ok(pinned), Err)
+}
+
+fn family(host: &Protocol<'_>) -> fn(&IpAddr) -> bool {
+    match host {
+        Protocol::Dns4(_) => IpAddr::is_ipv4,
+        Protocol::Dns6(_) => IpAddr::is_ipv6,
+        _ => |_| true,
+    }
+}
+
 async fn resolve(host: Protocol<'_>, port: Port, guard: Guard) -> Result<Vec<Multiaddr>, NetError> {
-    let (name, in_family): (_, fn(&IpAddr) -> bool) = match &host {
-        Protocol::Dns(name) => (name, |_| true),
-        Protocol::Dns4(name) => (name, IpAddr::is_ipv4),
-        Protocol::Dns6(name) => (name, IpAddr::is_ipv6),
+    let name = match &host {
+        Protocol::Dns(name) | Protocol::Dns4(name) | Protocol::Dns6(name) => name,
         literal => return Ok(Vec::from_iter(ip(literal).map(|ip| port.at(ip)))),
     };
     match timeout(LOOKUP_TIMEOUT, guard.resolve(name)).await {
         Ok(Ok(ips)) => Ok(ips
             .into_iter()
-            .filter(in_family)
+            .filter(family(&host))
             .map(|ip| port.at(ip))
             .collect()),
         Ok(Err(ResolveError::Refused(refused))) => Err(refused.into()),

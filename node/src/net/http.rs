@@ -2,7 +2,7 @@
 
 use std::{io, time::Duration};
 
-use axum::{Router, extract::Request};
+use axum::{Router, extract::Request, http::Method};
 use hyper::{
     server::conn::http1,
     service::{Service as _, service_fn},
@@ -11,6 +11,8 @@ use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
 };
+
+use tokio::{sync::watch, time::sleep};
 
 use super::Incoming;
 
@@ -23,11 +25,19 @@ const MAX_BUFFER: usize = 64 << 10;
 /// Answers `/http/1.1` streams with `router`, in the background, until the network stops.
 /// Each request has its sender's peer ID as an extension.
 pub(crate) fn serve(incoming: Incoming, router: Router) {
-    incoming.serve(EXCHANGE_TIMEOUT, move |peer, stream| {
+    incoming.serve(Duration::MAX, move |peer, stream| {
+        let uploads = watch::Sender::new(());
+        let overdue = overdue(uploads.clone());
         let router = TowerToHyperService::new(router.clone());
         let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer);
-            router.call(request)
+            let is_upload =
+                request.method() == Method::PUT && request.uri().path().starts_with("/upload/");
+            let (upload, answer) = (is_upload.then(|| uploads.subscribe()), router.call(request));
+            async move {
+                let _until_received = upload;
+                answer.await
+            }
         });
         let exchange = http1::Builder::new()
             // go-libp2p's client closes its side as soon as the request is written.
@@ -39,6 +49,20 @@ pub(crate) fn serve(incoming: Incoming, router: Router) {
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
             .serve_connection(TokioIo::new(stream), service);
-        async { exchange.await.map_err(io::Error::other) }
+        async {
+            tokio::select! {
+                ended = exchange => ended.map_err(io::Error::other),
+                () = overdue => Err(io::ErrorKind::TimedOut.into()),
+            }
+        }
     });
+}
+
+/// An upload holds a receiver. It needs a ticket and has a pace to keep, so it may take longer.
+async fn overdue(uploads: watch::Sender<()>) {
+    sleep(EXCHANGE_TIMEOUT).await;
+    if !uploads.is_closed() {
+        uploads.closed().await;
+        sleep(HEADER_TIMEOUT).await;
+    }
 }

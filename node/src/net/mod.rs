@@ -9,6 +9,7 @@ mod driver;
 mod error;
 mod gossip;
 pub(crate) mod http;
+mod named;
 mod ports;
 mod redial;
 mod roster;
@@ -26,16 +27,17 @@ use tokio::sync::{mpsc, oneshot};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use waymark_protocol::{identity::Did, ipni::Announce};
 
+pub(crate) use self::{
+    address::pin_addresses,
+    error::{NetError, StartError, causes, printable, root_cause},
+    standing::Standing,
+    stream::{Incoming, Protocol, Stream},
+};
 use self::{
     driver::{Command, Driver},
     gossip::Topics,
     standing::ConfiguredPeers,
     stream::{Connection, Inbox},
-};
-pub(crate) use self::{
-    error::{NetError, StartError, causes, root_cause},
-    standing::Standing,
-    stream::{Incoming, Protocol, Stream},
 };
 use crate::{fetch::Guard, witness::Note};
 

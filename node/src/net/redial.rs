@@ -19,7 +19,7 @@ pub(super) async fn stay_connected(network: Network, address: Multiaddr) {
         match network.connect(peer, vec![address.clone()]).await {
             Ok(connection) => {
                 tracing::info!(%address, "connected to peer");
-                network.configured.answered(&address, connection.peer.id);
+                (network.configured).set(address.to_string(), Some(connection.peer.id));
                 reported = None;
                 let since = Instant::now();
                 connection.keep();

@@ -23,20 +23,24 @@ impl Standing {
     }
 }
 
-/// Who each configured address names, or else who last answered there.
+/// Who each configured address or name stands for, or else who last answered there.
 #[derive(Clone)]
-pub(super) struct ConfiguredPeers(Arc<RwLock<HashMap<Multiaddr, PeerId>>>);
+pub(super) struct ConfiguredPeers(Arc<RwLock<HashMap<String, PeerId>>>);
 
 impl ConfiguredPeers {
     pub(super) fn new(addresses: &[Multiaddr]) -> Self {
-        let named = |at: &Multiaddr| Some((at.clone(), address::peer_id(at)?));
+        let named = |at: &Multiaddr| Some((at.to_string(), address::peer_id(at)?));
         Self(Arc::new(RwLock::new(
             addresses.iter().filter_map(named).collect(),
         )))
     }
 
-    pub(super) fn answered(&self, address: &Multiaddr, peer: PeerId) {
-        self.0.write().insert(address.clone(), peer);
+    /// Gives who it stood for before.
+    pub(super) fn set(&self, configured: String, peer: Option<PeerId>) -> Option<PeerId> {
+        match peer {
+            Some(peer) => self.0.write().insert(configured, peer),
+            None => self.0.write().remove(&configured),
+        }
     }
 
     pub(super) fn at(&self, address: &Multiaddr) -> Option<PeerId> {

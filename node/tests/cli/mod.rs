@@ -1,6 +1,7 @@
 //! The `waymark` binary, as a user runs it.
 
 mod ads;
+mod aiip;
 mod audit;
 mod authority;
 mod bearer;

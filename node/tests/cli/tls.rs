@@ -36,9 +36,10 @@ use crate::{
 
 const TLS: &str = "--tls-cert node.pem --tls-key node.key";
 
-/// Writes a certificate for loopback to `<name>.pem`, and its key to `<name>.key`.
+/// Writes a certificate for loopback and two example hosts to `<name>.pem`, and its key to `<name>.key`.
 pub(super) fn certify(user: &User, name: &str) {
-    let made = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
+    let names = ["127.0.0.1", "node.example", "hosting.example"].map(String::from);
+    let made = rcgen::generate_simple_self_signed(names).unwrap();
     user.write(&format!("{name}.pem"), made.cert.pem());
     user.write(&format!("{name}.key"), made.key_pair.serialize_pem());
 }
@@ -173,13 +174,32 @@ impl Listener for TlsListener {
     type Addr = SocketAddr;
 
     async fn accept(&mut self) -> (Self::Io, Self::Addr) {
-        let (socket, from) = self.0.accept().await.unwrap();
-        (self.1.accept(socket).await.unwrap(), from)
+        loop {
+            let (socket, from) = self.0.accept().await.unwrap();
+            if let Ok(socket) = self.1.accept(socket).await {
+                return (socket, from);
+            }
+        }
     }
 
     fn local_addr(&self) -> io::Result<Self::Addr> {
         self.0.local_addr()
     }
+}
+
+/// Serves `routes` on loopback with `node.pem` until the test ends, and gives the port.
+pub(super) async fn serve_tls(user: &User, routes: Router) -> u16 {
+    let key = PrivateKeyDer::from_pem_slice(&user.read("node.key")).unwrap();
+    let settings = ServerConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![certificate(user)], key);
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = listener.local_addr().unwrap().port();
+    let listener = TlsListener(listener, Arc::new(settings.unwrap()).into());
+    tokio::spawn(axum::serve(listener, routes).into_future());
+    port
 }
 
 #[tokio::test]
@@ -198,17 +218,8 @@ async fn a_chain_is_ingested_from_an_https_address_with_a_path() {
         let response = http.get(format!("{behind}/{path}")).send().await.unwrap();
         (response.status(), response.bytes().await.unwrap())
     };
-    let key = PrivateKeyDer::from_pem_slice(&user.read("node.key")).unwrap();
-    let settings = ServerConfig::builder_with_provider(default_provider().into())
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(vec![certificate(&user)], key);
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let port = listener.local_addr().unwrap().port();
-    let listener = TlsListener(listener, Arc::new(settings.unwrap()).into());
     let proxy = Router::new().route("/way/mark/{*path}", get(forward));
-    tokio::spawn(axum::serve(listener, proxy).into_future());
+    let port = serve_tls(&user, proxy).await;
 
     let live = format!("{}/api/v1/mth/live", indexer.url.replacen("http", "ws", 1));
     let (mut rounds, _) = connect_async(live).await.unwrap();

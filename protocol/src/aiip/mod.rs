@@ -1,4 +1,6 @@
-//! The AIIP envelope: a 32-byte header, a payload, and a signature over both.
+//! AIIP: discovery, envelopes and receipts.
+//!
+//! An envelope is a 32-byte header, a payload, and a signature over both.
 //!
 //! | Bytes | Field, big-endian |
 //! |---|---|
@@ -11,13 +13,27 @@
 //! | 16–23 | nonce |
 //! | 24–31 | time, in milliseconds since 1970 |
 
+mod document;
+mod jws;
+mod message;
+mod name;
+mod receipt;
 mod replay;
+mod statement;
 #[cfg(test)]
 mod tests;
 
 use libp2p_identity::{Keypair, PeerId, PublicKey, SigningError};
 
-pub use self::replay::ReplayGuard;
+pub use self::{
+    document::{Document, Resource, WELL_KNOWN, txt_endpoint},
+    jws::{Jws, JwsError},
+    message::{Request, Response},
+    name::{Name, NameError, Scope},
+    receipt::{Exchange, Invoked, Outcome, Policy, Receipt, ReceiptError},
+    replay::ReplayGuard,
+    statement::{Grant, MAX_STATEMENTS, Statement, StatementError},
+};
 use crate::block::IDENTITY;
 
 /// The flag by which a request asks for a receipt.
@@ -25,6 +41,7 @@ pub const RECEIPT_REQUIRED: u16 = 0x0001;
 /// How far an envelope's time may be from the receiver's, either way.
 pub const MAX_CLOCK_SKEW_MS: u64 = 60_000;
 
+const SCHEME: &str = "aiip://";
 const MAGIC: [u8; 4] = *b"AIIP";
 const MAJOR_VERSION: u8 = 1;
 const ED25519_SIGNATURE_LEN: u16 = 64;

@@ -131,13 +131,12 @@ pub struct Auditor<'a> {
 }
 
 impl<'a> Auditor<'a> {
-    /// An audit that tells `watcher` what it finds. The client must reach the node by HTTP.
+    /// An audit that tells `watcher` what it finds.
     pub fn new(
         client: &'a Client,
         options: Options,
         watcher: impl FnMut(Update) + Send + 'a,
     ) -> Result<Self, AuditError> {
-        client.transport.web()?;
         Ok(Self {
             client,
             log: Log::new(client, options.from)?,

@@ -1,127 +1,176 @@
-//! Answering invocations.
+//! Admitting a request and signing its response, whatever carries them.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{io, sync::Arc};
 
 use bytes::Bytes;
 use libp2p::{PeerId, identity::Keypair};
 use parking_lot::Mutex;
 use serde_json::json;
-use tokio::time::timeout;
-use waymark_protocol::aiip::{self, AiipError, ReplayGuard};
-
-use super::{
-    EXCHANGE_TIMEOUT, MAX_REQUEST, MAX_RESPONSE, ReadError, Request, Response, SCHEME, nonce_text,
-    now_ms, read_envelope, write_envelope,
+use tokio::task::spawn_blocking;
+use waymark_protocol::{
+    aiip::{
+        self, AiipError, Header, Invoked, Policy, RECEIPT_REQUIRED, Receipt, ReplayGuard, Request,
+        Response,
+    },
+    identity::SigningKey,
 };
-use crate::net::{Incoming, Network, Stream};
 
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+use super::{MAX_RESPONSE, now_ms};
+
 /// A nonce is held for about a minute, and one sender may fill half: 2,000 requests a second.
 const MAX_NONCES: usize = 1 << 18;
-/// More than the header, the signature and the fields around the body take.
-const RESPONSE_OVERHEAD: u64 = 4 << 10;
-
-/// Answers `/aiip/1.0.0` streams in the background, until the network stops.
-///
-/// `handler` takes the sender and the URI's path and query, and returns a status and a JSON body. The URI's
-/// authority is not examined: the connection has already settled which node is meant.
-pub(crate) fn serve<H, F>(network: &Network, incoming: Incoming, handler: H)
-where
-    H: Fn(PeerId, String) -> F + Send + Sync + 'static,
-    F: Future<Output = Answer> + Send,
-{
-    let server = Arc::new(Server {
-        key: network.key.clone(),
-        nonces: Mutex::new(ReplayGuard::new(MAX_NONCES)),
-        handler,
-    });
-    incoming.serve(EXCHANGE_TIMEOUT, move |peer, stream| {
-        let server = server.clone();
-        async move { server.exchange(peer, stream).await }
-    });
-}
-
-struct Server<H> {
-    key: Arc<Keypair>,
-    nonces: Mutex<ReplayGuard>,
-    handler: H,
-}
+/// More than the header, the signature, a receipt and the fields around the body take.
+const RESPONSE_OVERHEAD: u64 = 128 << 10;
 
 /// A status and a JSON body.
-type Answer = (u16, Bytes);
+pub(crate) type Answer = (u16, Bytes);
 
-impl<H: Fn(PeerId, String) -> F, F: Future<Output = Answer>> Server<H> {
-    async fn exchange(&self, peer: PeerId, mut stream: Stream) -> io::Result<()> {
-        let request = timeout(REQUEST_TIMEOUT, read_envelope(&mut stream, MAX_REQUEST)).await?;
-        let (nonce, path) = match request {
-            Ok((header, envelope)) => (Some(header.nonce), self.admit(peer, &envelope)),
-            Err(ReadError::Io(error)) => return Err(error),
-            Err(ReadError::Header(error)) => (None, Err(refuse_envelope(error))),
-            Err(error @ ReadError::TooLarge { nonce, .. }) => {
-                (Some(nonce), Err(refuse(413, "body_too_large", error)))
-            }
-        };
-        let answer = match path {
-            Ok(path) => (self.handler)(peer, path).await,
-            Err(refusal) => refusal,
-        };
-        // The handler may count its body against the peer, for as long as it is held.
-        let _until_sent = answer.1.clone();
-        let key = self.key.clone();
-        let envelope = tokio::task::spawn_blocking(move || seal(&key, nonce, answer)).await??;
-        write_envelope(&mut stream, &envelope).await
+/// One for a node, so that an envelope is accepted once over all transports.
+pub(crate) struct Server {
+    key: SigningKey,
+    keypair: Keypair,
+    /// The authorities that mean this node.
+    names: Vec<String>,
+    policy: Policy,
+    nonces: Mutex<ReplayGuard>,
+}
+
+/// An authentic, new request.
+struct Admitted {
+    path: String,
+    body: Vec<u8>,
+    /// If it asks for a receipt.
+    invoked: Option<Invoked>,
+}
+
+pub(crate) struct Sealed {
+    pub(crate) status: u16,
+    pub(crate) envelope: Vec<u8>,
+    /// A handler may count its answer against the caller, for as long as that is held.
+    _answer: Bytes,
+}
+
+impl Server {
+    pub(crate) fn new(key: SigningKey, names: Vec<String>, policy: Policy) -> Arc<Self> {
+        Arc::new(Self {
+            keypair: key.libp2p_keypair(),
+            key,
+            names,
+            policy,
+            nonces: Mutex::new(ReplayGuard::new(MAX_NONCES)),
+        })
     }
 
-    /// The path and query that an authentic, new request invokes.
-    fn admit(&self, peer: PeerId, envelope: &[u8]) -> Result<String, Answer> {
-        let key = aiip::public_key(&peer).ok_or_else(|| {
-            refuse(
-                401,
-                "unsupported_key",
-                "use an Ed25519 or secp256k1 peer ID",
-            )
+    /// Answers an envelope. `peer` is its sender, if the transport proves that.
+    /// `handler` takes the URI's path and query, and the request's body.
+    pub(crate) async fn answer<F: Future<Output = Answer>>(
+        self: Arc<Self>,
+        peer: Option<PeerId>,
+        envelope: Bytes,
+        handler: impl FnOnce(String, Vec<u8>) -> F,
+    ) -> io::Result<Sealed> {
+        let header = envelope.first_chunk().ok_or(AiipError::NotAiip);
+        let nonce = match header.and_then(Header::parse) {
+            Ok(header) => Some(header.nonce),
+            Err(error) => return self.seal(None, None, refuse_envelope(error)).await,
+        };
+        let server = Arc::clone(&self);
+        let (invoked, answer) = match spawn_blocking(move || server.admit(peer, &envelope)).await? {
+            Ok(request) => (request.invoked, handler(request.path, request.body).await),
+            Err(refusal) => (None, refusal),
+        };
+        self.seal(nonce, invoked, answer).await
+    }
+
+    fn admit(&self, peer: Option<PeerId>, envelope: &[u8]) -> Result<Admitted, Answer> {
+        let sender = peer.or_else(|| claimed_sender(envelope)).ok_or_else(|| {
+            let expected =
+                "the payload must be JSON with `uri`, and the signer's peer ID as `from`";
+            refuse(400, "invalid_request", expected)
+        })?;
+        let key = aiip::public_key(&sender).ok_or_else(|| {
+            let expected = "use an Ed25519 or secp256k1 peer ID";
+            refuse(401, "unsupported_key", expected)
         })?;
         let now = now_ms();
         let (header, payload) = aiip::open(envelope, &key, now).map_err(refuse_envelope)?;
-        let admitted = self.nonces.lock().admit(peer, &header, now);
+        let admitted = self.nonces.lock().admit(sender, &header, now);
         admitted.map_err(refuse_envelope)?;
-        let request = serde_json::from_slice::<Request>(payload).ok();
-        request
-            .and_then(|request| path_and_query(&request.uri))
-            .ok_or_else(|| {
-                let expected = r#"the payload must be {"uri": "aiip://<authority>/<path>"}"#;
-                refuse(400, "invalid_request", expected)
-            })
+
+        let malformed = || {
+            let expected = r#"the payload must be {"uri": "aiip://<authority>/<path>"}, with any `body` in base64url"#;
+            refuse(400, "invalid_request", expected)
+        };
+        let request: Request = serde_json::from_slice(payload).map_err(|_| malformed())?;
+        if request.from.is_some_and(|from| from != sender) {
+            return Err(refuse_envelope(AiipError::BadSignature));
+        }
+        let (authority, path) = request.target().ok_or_else(malformed)?;
+        // Anyone can carry an envelope to a gateway, also the node that it was meant for.
+        if peer.is_none()
+            && !self
+                .names
+                .iter()
+                .any(|it| it.eq_ignore_ascii_case(authority))
+        {
+            let reason = format!("the URI is not of this node, which is {}", self.key.did());
+            return Err(refuse(421, "wrong_node", reason));
+        }
+        Ok(Admitted {
+            path: path.into(),
+            invoked: (header.flags & RECEIPT_REQUIRED != 0)
+                .then(|| Invoked::new(envelope, &header, sender, request.uri)),
+            body: request.body,
+        })
+    }
+
+    pub(super) async fn seal(
+        self: Arc<Self>,
+        nonce: Option<u64>,
+        invoked: Option<Invoked>,
+        answer: Answer,
+    ) -> io::Result<Sealed> {
+        spawn_blocking(move || self.sign(nonce, invoked, answer)).await?
+    }
+
+    fn sign(
+        &self,
+        nonce: Option<u64>,
+        invoked: Option<Invoked>,
+        (status, answer): Answer,
+    ) -> io::Result<Sealed> {
+        if answer.len() as u64 > MAX_RESPONSE - RESPONSE_OVERHEAD {
+            let reason = format!("the response is larger than {MAX_RESPONSE} bytes; ask for less");
+            return self.sign(nonce, invoked, refuse(500, "response_too_large", reason));
+        }
+        let Ok(body) = serde_json::from_slice(&answer) else {
+            let reason = format!("the response, with status {status}, is not JSON");
+            let status = if status >= 400 { status } else { 500 };
+            return self.sign(nonce, invoked, refuse(status, "response_not_json", reason));
+        };
+        let (mut response, now) = (Response::new(nonce, status, body), now_ms());
+        response.receipt = invoked.map(|invoked| {
+            let body = body.get().as_bytes();
+            Receipt::new(invoked, self.policy.clone(), status, body, now).sign(&self.key)
+        });
+        let payload = serde_json::to_vec(&response)?;
+        let envelope = aiip::seal(&self.keypair, 0, rand::random(), now, &payload);
+        Ok(Sealed {
+            status,
+            envelope: envelope.map_err(io::Error::other)?,
+            _answer: answer,
+        })
     }
 }
 
-/// Not left to a URL parser, because an authority may be a DID, whose colons are not a port.
-fn path_and_query(uri: &str) -> Option<String> {
-    let rest = uri.strip_prefix(SCHEME)?.split('#').next()?;
-    let path = &rest[rest.find(['/', '?'])?..];
-    path.starts_with('/').then(|| path.to_owned())
+/// Not yet authentic.
+fn claimed_sender(envelope: &[u8]) -> Option<PeerId> {
+    let (header, rest) = envelope.split_first_chunk()?;
+    let payload = rest.get(..Header::parse(header).ok()?.payload_len as usize)?;
+    serde_json::from_slice::<Request>(payload).ok()?.from
 }
 
-fn seal(key: &Keypair, nonce: Option<u64>, (status, body): Answer) -> io::Result<Vec<u8>> {
-    if body.len() as u64 > MAX_RESPONSE - RESPONSE_OVERHEAD {
-        let reason = format!("the response is larger than {MAX_RESPONSE} bytes; ask for less");
-        return seal(key, nonce, refuse(500, "response_too_large", reason));
-    }
-    let Ok(body) = serde_json::from_slice(&body) else {
-        let reason = format!("the response, with status {status}, is not JSON");
-        let status = if status >= 400 { status } else { 500 };
-        return seal(key, nonce, refuse(status, "response_not_json", reason));
-    };
-    let request = nonce.map(nonce_text);
-    let payload = serde_json::to_vec(&Response {
-        status,
-        body,
-        request,
-    })?;
-    aiip::seal(key, 0, rand::random(), now_ms(), &payload).map_err(io::Error::other)
-}
-
-fn refuse_envelope(error: AiipError) -> Answer {
+pub(super) fn refuse_envelope(error: AiipError) -> Answer {
     let (status, code) = match error {
         AiipError::BadSignature => (401, "bad_signature"),
         AiipError::Stale(_) | AiipError::Future(_) => (401, "bad_time"),
@@ -132,7 +181,7 @@ fn refuse_envelope(error: AiipError) -> Answer {
     refuse(status, code, error)
 }
 
-fn refuse(status: u16, code: &str, reason: impl ToString) -> Answer {
+pub(super) fn refuse(status: u16, code: &str, reason: impl ToString) -> Answer {
     let body = json!({"code": code, "message": reason.to_string()});
     (status, body.to_string().into())
 }

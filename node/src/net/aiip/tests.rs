@@ -1,6 +1,11 @@
+use axum::body::{Body, to_bytes};
+use bytes::Bytes;
 use libp2p::{PeerId, identity::Keypair};
 use serde_json::{Value, json};
-use waymark_protocol::aiip::{self, MAX_CLOCK_SKEW_MS};
+use waymark_protocol::{
+    aiip::{self, Invoked, MAX_CLOCK_SKEW_MS, Policy, Receipt, ReceiptError},
+    identity::SigningKey,
+};
 
 use super::*;
 use crate::net::{
@@ -8,19 +13,43 @@ use crate::net::{
     tests::{Node, QUIC, TCP, config, soon, without_peer_id},
 };
 
-/// A node whose answer is the path it was asked for.
-async fn echo(listen: &str) -> Node {
-    let (node, _, incoming) = Node::start(config(listen, &[])).await;
-    serve(&node.network, incoming, async |_, path: String| {
+/// Answers with the path that it was asked for.
+struct Echo;
+
+impl Routes for Echo {
+    async fn read(&self, _: PeerId, body: Body) -> Result<Bytes, Answer> {
+        Ok(to_bytes(body, usize::MAX).await.unwrap())
+    }
+
+    async fn invoke(&self, _: PeerId, path: String, body: Vec<u8>) -> Answer {
         let text_of = |length| format!("\"{}\"", "x".repeat(length)).into();
         match path.as_str() {
-            "/large" => (200, text_of(1 << 20)),
+            "/large" => (200, text_of(body.len())),
             "/huge" => (200, text_of(MAX_RESPONSE as usize)),
             "/text" => (200, "not JSON".into()),
-            _ => (404, format!("{{\"path\":  {path:?}}}").into()),
+            _ => (404, format!("{{\"path\":  {path:?}}}\n").into()),
         }
-    });
+    }
+}
+
+async fn start(listen: &str) -> (Node, SigningKey, crate::net::Incoming) {
+    let (key, mut config) = (SigningKey::from_seed(rand::random()), config(listen, &[]));
+    config.key = key.libp2p_keypair();
+    let (node, _, incoming) = Node::start(config).await;
+    (node, key, incoming)
+}
+
+async fn echo(listen: &str) -> Node {
+    let (node, key, incoming) = start(listen).await;
+    serve(incoming, Server::new(key, Vec::new(), Policy::new()), Echo);
     node
+}
+
+/// Asks for a receipt too.
+async fn invoke(client: &Client, path: &str, body: usize) -> Result<(u16, Vec<u8>), InvokeError> {
+    let call = Call::seal(client.key(), client.peer(), path, vec![0; body], true).await?;
+    let answered = client.invoke(call, TRANSFER_TIMEOUT).await?;
+    Ok((answered.status, answered.body))
 }
 
 #[tokio::test]
@@ -30,12 +59,12 @@ async fn a_client_makes_several_invocations() {
         for address in [server.address.clone(), without_peer_id(&server.address)] {
             let client = Client::connect(&address).await.unwrap();
             assert_eq!(client.peer(), server.id);
-            let answer = client.invoke("/iil/find/x?limit=1").await.unwrap();
+            let answer = invoke(&client, "/iil/find/x?limit=1", 0).await.unwrap();
             assert_eq!(answer, (404, br#"{"path":  "/iil/find/x?limit=1"}"#.into()));
-            let (status, body) = client.invoke("/large").await.unwrap();
+            let (status, body) = invoke(&client, "/large", 1 << 20).await.unwrap();
             assert_eq!((status, body.len()), (200, (1 << 20) + 2));
-            assert_eq!(client.invoke("/huge").await.unwrap().0, 500);
-            assert_eq!(client.invoke("/text").await.unwrap().0, 500);
+            assert_eq!(invoke(&client, "/huge", 0).await.unwrap().0, 500);
+            assert_eq!(invoke(&client, "/text", 0).await.unwrap().0, 500);
             let (_, protocols) = server.identified().await;
             assert!(!protocols.http && !protocols.aiip);
         }
@@ -78,12 +107,16 @@ async fn the_server_says_why_it_refuses() {
     let expected = json!({"status": 404, "body": {"path": "/a"}, "request": "00000000000000ab"});
     assert_eq!(send(&good).await, expected);
 
-    let oversized = seal(key, 1, now, &"x".repeat(MAX_REQUEST as usize));
+    let mut oversized = Header::parse(good.first_chunk().unwrap()).unwrap();
+    oversized.payload_len = MAX_REQUEST as u32;
+    let changed = |at: usize| [&good[..at], &[2], &good[at + 1..]].concat();
     for (request, status, code) in [
         (&good[..], 409, "replayed"),
         (&good[..good.len() - 1], 400, "invalid_envelope"),
         (&[0; Header::LEN], 400, "invalid_envelope"),
-        (&oversized[..Header::LEN], 413, "body_too_large"),
+        (&changed(4), 400, "invalid_envelope"),
+        (&changed(15), 400, "invalid_envelope"),
+        (&oversized.to_bytes(), 413, "body_too_large"),
         (&seal(key, 2, now - skew, uri), 401, "bad_time"),
         (&seal(key, 3, now + skew, uri), 401, "bad_time"),
         (&seal(other_key, 4, now, uri), 401, "bad_signature"),
@@ -102,43 +135,60 @@ async fn the_server_says_why_it_refuses() {
 
 #[tokio::test]
 async fn the_client_refuses_bad_responses() {
-    let (server, _, mut incoming) = Node::start(config(TCP, &[])).await;
-    let (client, ..) = Node::start(config(TCP, &[])).await;
-    let addresses = [server.address.clone()];
-    let mut answered_with = async |respond: &dyn Fn(u64) -> Vec<u8>| {
+    let (server, signer, mut incoming) = start(TCP).await;
+    let client = Client::connect(&server.address).await.unwrap();
+    let sender = client.key().public().into();
+    let mut answered_with = async |respond: &dyn Fn(u64, Invoked) -> Vec<u8>| {
         let answer = async {
             let (_, mut stream) = incoming.streams.recv().await.unwrap();
-            let (header, _) = read_envelope(&mut stream, MAX_REQUEST).await.unwrap();
-            write_envelope(&mut stream, &respond(header.nonce))
+            let (header, request) = read_envelope(&mut stream, MAX_REQUEST).await.unwrap();
+            let uri = format!("aiip://{}/", server.id);
+            let invoked = Invoked::new(&request, &header, sender, uri);
+            write_envelope(&mut stream, &respond(header.nonce, invoked))
                 .await
                 .unwrap();
         };
-        let invoked = client::invoke(&client.network, server.id, &addresses, "/");
+        let invoked = invoke(&client, "/", 0);
         soon(async { tokio::join!(invoked, answer).0 }).await
     };
     let (key, other_key) = (&*server.network.key, &Keypair::generate_ed25519());
-    let seal = |key, time, nonce| {
-        let payload = json!({"status": 200, "body": 1, "request": nonce_text(nonce)});
+    let seal = |key, time, nonce: u64, receipt: Value| {
+        let nonce = format!("{nonce:016x}");
+        let payload = json!({"status": 200, "body": 1, "request": nonce, "receipt": receipt});
         aiip::seal(key, 0, 0, time, payload.to_string().as_bytes()).unwrap()
     };
+    let vouch = |nonce, invoked, status, body: &[u8]| {
+        let receipt = Receipt::new(invoked, Policy::new(), status, body, 0).sign(&signer);
+        seal(key, now_ms(), nonce, json!(receipt))
+    };
+    let seal = |key, time, nonce| seal(key, time, nonce, Value::Null);
 
-    let good = answered_with(&|nonce| seal(key, now_ms(), nonce)).await;
+    let good = answered_with(&|nonce, invoked| vouch(nonce, invoked, 200, b"1")).await;
     assert_eq!(good.unwrap(), (200, b"1".into()));
-    let unbound = answered_with(&|nonce| seal(key, now_ms(), !nonce)).await;
+    for (status, body) in [(404, b"1"), (200, b"2")] {
+        let other = answered_with(&|nonce, invoked| vouch(nonce, invoked, status, body)).await;
+        assert!(matches!(
+            other,
+            Err(InvokeError::Receipt(ReceiptError::WrongResult))
+        ));
+    }
+    let bare = answered_with(&|nonce, _| seal(key, now_ms(), nonce)).await;
+    assert!(matches!(bare, Err(InvokeError::NoReceipt { .. })));
+    let unbound = answered_with(&|nonce, _| seal(key, now_ms(), !nonce)).await;
     assert!(matches!(unbound, Err(InvokeError::WrongRequest)));
-    let forged = answered_with(&|nonce| seal(other_key, now_ms(), nonce)).await;
+    let forged = answered_with(&|nonce, _| seal(other_key, now_ms(), nonce)).await;
     assert!(matches!(
         forged,
         Err(InvokeError::Envelope(AiipError::BadSignature))
     ));
-    let stale = answered_with(&|nonce| seal(key, 0, nonce)).await;
+    let stale = answered_with(&|nonce, _| seal(key, 0, nonce)).await;
     assert!(matches!(
         stale,
         Err(InvokeError::Envelope(AiipError::Stale(_)))
     ));
-    let malformed = answered_with(&|_| aiip::seal(key, 0, 0, now_ms(), b"{}").unwrap()).await;
+    let malformed = answered_with(&|_, _| aiip::seal(key, 0, 0, now_ms(), b"{}").unwrap()).await;
     assert!(matches!(malformed, Err(InvokeError::Payload(_))));
-    let oversized = answered_with(&|nonce| {
+    let oversized = answered_with(&|nonce, _| {
         let mut header = Header::parse(seal(key, now_ms(), nonce).first_chunk().unwrap()).unwrap();
         header.payload_len = MAX_RESPONSE as u32;
         header.to_bytes().into()

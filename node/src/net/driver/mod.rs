@@ -21,7 +21,7 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Event, NetError, Peer, Protocol, Protocols, StartError, WitnessEvent, address,
+    Event, NetError, Peer, Protocol, Protocols, Standing, StartError, WitnessEvent, address,
     error::transport_cause,
     gossip::Topics,
     ports,
@@ -46,6 +46,8 @@ pub(super) enum Command {
     Publish(Vec<u8>, Reply<()>),
     Tell(Vec<u8>, Reply<()>),
     Peers(Reply<Vec<Peer>>),
+    /// Exempts a peer from the limits on connections if it is now a configured one, and else not.
+    Review(PeerId, Reply<()>),
 }
 
 /// A dial under way. Callers share it only if they gave the same addresses, so that one
@@ -171,6 +173,14 @@ impl Driver {
             Command::Publish(data, reply) => answer(reply, self.publish(data)),
             Command::Tell(data, reply) => answer(reply, self.tell(data)),
             Command::Peers(reply) => answer(reply, Ok(self.peers())),
+            Command::Review(peer, reply) => {
+                let limits = &mut self.swarm.behaviour_mut().limits;
+                match self.configured.standing(&peer) {
+                    Standing::Configured => limits.bypass_peer_id(&peer),
+                    Standing::Stranger => limits.remove_peer_id(&peer),
+                }
+                answer(reply, Ok(()));
+            }
         }
     }
 

@@ -1,0 +1,153 @@
+//! `waymark aiip`, and the flags that say how names are resolved.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use clap::{Args, Subcommand};
+use serde_json::json;
+use waymark_protocol::{
+    aiip::{Document, MAX_STATEMENTS, Name, Scope, Statement},
+    identity::Did,
+    log::Timestamp,
+};
+
+use super::{
+    Exit, Failure, Output,
+    access::KeyFlags,
+    delegate::expiration,
+    files,
+    output::{field, note},
+    values,
+};
+use crate::{
+    client::{ClientError, Discovery},
+    discovery::{Resolved, Resolver},
+    keyfile,
+};
+
+#[derive(Args)]
+pub(super) struct DiscoveryFlags {
+    /// The DNS server for aiip:// names [default: the system's]
+    #[arg(long, env = "WAYMARK_DNS_SERVER", value_name = "IP[:PORT]", value_parser = values::dns_server)]
+    dns_server: Option<SocketAddr>,
+    /// Certificates in PEM to trust for aiip:// names, beside the system's
+    #[arg(long, env = "WAYMARK_CA_CERT", value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+    /// Contact loopback and private addresses that others supply
+    #[arg(long)]
+    pub(super) allow_private: bool,
+}
+
+impl DiscoveryFlags {
+    pub(super) fn settings(&self) -> Discovery {
+        Discovery {
+            dns_server: self.dns_server,
+            ca_cert: self.ca_cert.clone(),
+            allow_private: self.allow_private,
+        }
+    }
+
+    pub(super) async fn resolve(&self, name: &Name) -> Result<Resolved, Failure> {
+        let resolve = async { Resolver::new(&self.settings()).await?.resolve(name).await };
+        (resolve.await).map_err(|error| ClientError::unresolved(name, &error).into())
+    }
+}
+
+#[derive(Subcommand)]
+pub(super) enum Aiip {
+    /// Show the node that a name leads to, and what it may answer for
+    Resolve {
+        /// As aiip://host
+        name: Name,
+        #[command(flatten)]
+        discovery: DiscoveryFlags,
+    },
+    /// Print the document by which a host names its keys, to serve at /.well-known/aiip
+    Host {
+        /// The keys that may answer for the host, and delegate that
+        #[arg(required = true, value_name = "DID", value_parser = values::node_key)]
+        keys: Vec<Did>,
+    },
+    /// Sign a statement that lets another key answer for a host, for `run --aiip-statement`
+    Delegate(Delegate),
+}
+
+#[derive(Args)]
+pub(super) struct Delegate {
+    /// The node's key, or a key that delegates further
+    #[arg(value_parser = values::node_key)]
+    audience: Did,
+    /// aiip://host, or a part such as aiip://host/iil; repeatable
+    #[arg(long, required = true, value_name = "URI")]
+    scope: Vec<Scope>,
+    /// When it ends: a time from now, such as 12h or 30d, or a Unix time
+    #[arg(long, short, value_name = "WHEN", default_value = "90d", value_parser = expiration)]
+    expiration: u64,
+    /// Where to write it [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    key: KeyFlags,
+}
+
+impl Aiip {
+    pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
+        match self {
+            Self::Resolve { name, discovery } => {
+                show(&name, &discovery.resolve(&name).await?, output)?;
+            }
+            Self::Host { keys } => {
+                let document = json!(Document::new(keys));
+                output.result(&document, &[document.to_string()])?;
+            }
+            Self::Delegate(command) => command.execute(output)?,
+        }
+        Ok(Exit::Done)
+    }
+}
+
+impl Delegate {
+    fn execute(self, output: Output) -> Result<(), Failure> {
+        if self.scope.len() > MAX_STATEMENTS {
+            return Err(Failure::new(format!(
+                "give at most {MAX_STATEMENTS} scopes"
+            )));
+        }
+        let key = keyfile::load(&self.key.file(None)?)?;
+        let statement = Statement::new(self.audience, self.scope, self.expiration);
+        let signed = json!(statement.sign(&key));
+        let mut lines = vec![field("from", key.did()), field("to", &statement.aud)];
+        let end = Some(statement.exp);
+        lines.extend(statement.scopes.iter().map(|it| scope_line(it, end)));
+        match &self.output {
+            Some(file) => files::write(file, format!("{signed}\n").as_bytes())?,
+            None => std::mem::replace(&mut lines, vec![signed.to_string()])
+                .iter()
+                .for_each(note),
+        }
+        Ok(output.result(&signed, &lines)?)
+    }
+}
+
+fn scope_line(scope: &Scope, end: Option<u64>) -> String {
+    match end.map(|end| Timestamp::from_micros(end.saturating_mul(1_000_000))) {
+        Some(end) => field("answers for", format_args!("{scope} until {end}")),
+        None => field("answers for", scope),
+    }
+}
+
+fn show(name: &Name, found: &Resolved, output: Output) -> Result<(), Failure> {
+    let scopes = (found.grant.scopes()).map(|(scope, end)| json!({ "scope": scope, "exp": end }));
+    let mut json = json!(found.node);
+    json["name"] = name.to_string().into();
+    json["endpoint"] = found.endpoint.as_str().into();
+    json["scopes"] = scopes.collect();
+    let mut lines = vec![
+        name.to_string(),
+        field("document", &found.endpoint),
+        field("key", &found.node.key),
+    ];
+    lines.extend(found.node.addresses.iter().map(|at| field("address", at)));
+    lines.extend((found.grant.scopes()).map(|(scope, end)| scope_line(scope, end)));
+    lines.push(field("policy", &json["policy"]));
+    Ok(output.result(&json, &lines)?)
+}

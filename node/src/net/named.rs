@@ -1,0 +1,99 @@
+//! Staying connected to a peer that the operator gave as `aiip://host`.
+
+use std::time::Duration;
+
+use libp2p::PeerId;
+use tokio::time::{Instant, sleep, timeout};
+use waymark_protocol::aiip::Name;
+
+use super::{Command, NetError, Network};
+use crate::{
+    backoff, clock,
+    discovery::{DiscoveryError, Resolved, Resolver},
+};
+
+/// Longer than for an address, since each attempt costs other people's servers.
+const MAX_DELAY: Duration = Duration::from_secs(30);
+/// How often a connected peer's name is resolved again, to see that it is still the same peer's.
+const RECHECK: Duration = Duration::from_secs(600);
+
+struct Follower {
+    network: Network,
+    resolver: Resolver,
+    name: Name,
+    /// What the name last led to.
+    known: Option<Resolved>,
+}
+
+impl Network {
+    /// Resolves `name` and dials it, and does both again whenever either fails or the connection closes.
+    pub(crate) async fn stay_connected_to(self, name: Name, resolver: Resolver) {
+        let mut follower = Follower {
+            network: self,
+            resolver,
+            name: name.clone(),
+            known: None,
+        };
+        let (mut failures, mut reported) = (0, None);
+        loop {
+            let since = Instant::now();
+            match follower.connect().await {
+                Ok(()) if since.elapsed() > MAX_DELAY => (failures, reported) = (0, None),
+                // A peer that accepts and hangs up at once is backed off like one that refuses.
+                Ok(()) => reported = None,
+                Err(error) if reported.as_ref() == Some(&error) => {}
+                Err(error) => {
+                    tracing::warn!(%name, %error, "cannot reach peer; will keep trying");
+                    reported = Some(error);
+                }
+            }
+            failures += 1;
+            sleep(backoff::delay(failures).min(MAX_DELAY)).await;
+        }
+    }
+}
+
+impl Follower {
+    /// Returns once the connection has closed, or the name is due to be resolved again.
+    async fn connect(&mut self) -> Result<(), String> {
+        let resolved = self.resolve().await;
+        self.known = resolved.as_ref().ok().cloned();
+        self.appoint(self.known.as_ref().map(|it| it.peer)).await;
+        let resolved = resolved.map_err(|error| error.to_string())?;
+
+        let ends = resolved.grant.scopes().filter_map(|(_, end)| end);
+        let left = ends.map(|end| Duration::from_secs(end.saturating_sub(clock::now().as_secs())));
+        let recheck = left.fold(RECHECK, Duration::min);
+        let (peer, addresses) = (resolved.peer, resolved.node.addresses);
+        // Lets every node of a cluster be given the same list of peers.
+        if peer == self.network.key.public().into() {
+            sleep(recheck).await;
+            return Ok(());
+        }
+        let connection = self.network.connect(Some(peer), addresses).await;
+        let connection = connection.map_err(|error| error.to_string())?;
+        tracing::info!(name = %self.name, %peer, "connected to peer");
+        connection.keep();
+        let _ = timeout(recheck, connection.closed()).await;
+        Ok(())
+    }
+
+    /// While DNS or HTTPS is down, the last answer holds until its delegation ends.
+    async fn resolve(&self) -> Result<Resolved, DiscoveryError> {
+        let resolved = match (self.resolver.resolve(&self.name).await, &self.known) {
+            (Err(error), Some(known)) if !error.is_verdict() => known.clone(),
+            (resolved, _) => resolved?,
+        };
+        resolved.check_whole().map(|()| resolved)
+    }
+
+    /// Gives `peer` the standing of a configured one, and takes it from whoever had the name.
+    async fn appoint(&self, peer: Option<PeerId>) {
+        let former = self.network.configured.set(self.name.to_string(), peer);
+        for peer in former.into_iter().chain(peer) {
+            let reviewed = self.network.ask(|reply| Command::Review(peer, reply));
+            // It fails only when the network has stopped, which ends this task too.
+            let _: Result<(), NetError> = reviewed.await;
+        }
+    }
+}
