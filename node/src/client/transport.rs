@@ -8,7 +8,7 @@ use reqwest::{Method, header};
 use serde::Deserialize;
 use waymark_protocol::{
     PeerId,
-    aiip::{Exchange, Grant, Header},
+    aiip::{AiipError, Exchange, Grant, Header},
     identity::Did,
     ucan,
 };
@@ -214,9 +214,8 @@ impl Transport {
 }
 
 fn failure(node: &str, error: InvokeError) -> ClientError {
-    use waymark_protocol::aiip::AiipError::BadSignature;
     match error {
-        InvokeError::Receipt(_) | InvokeError::Envelope(BadSignature) => {
+        InvokeError::Receipt(_) | InvokeError::Envelope(AiipError::BadSignature) => {
             ClientError::wrong_proof(error, Vec::new())
         }
         InvokeError::NoReceipt { .. } => ClientError::reply(error),

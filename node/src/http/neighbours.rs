@@ -21,7 +21,7 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 }
 
 async fn peers(State(node): Node) -> Result<Response, ApiError> {
-    let roster = node.network.roster(&node.config.peers).await;
+    let roster = node.network.roster(&node.config).await;
     Ok(uncached(roster.map_err(|_| LedgerError::Stopped)?))
 }
 

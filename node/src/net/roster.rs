@@ -1,15 +1,16 @@
 //! Who the node is connected to, as anyone may know it: by peer ID, and never by address.
 
-use libp2p::{Multiaddr, PeerId};
+use libp2p::PeerId;
 use serde::{Deserialize, Serialize};
 
 use super::{NetError, Network, Standing};
+use crate::Config;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Roster {
     /// The configured ones first.
     pub(crate) peers: Vec<Neighbour>,
-    /// How many configured addresses have no connected peer.
+    /// How many configured addresses and names have no connected peer.
     pub(crate) missing: usize,
 }
 
@@ -25,7 +26,7 @@ pub(crate) struct Neighbour {
 }
 
 impl Network {
-    pub(crate) async fn roster(&self, configured: &[Multiaddr]) -> Result<Roster, NetError> {
+    pub(crate) async fn roster(&self, config: &Config) -> Result<Roster, NetError> {
         let mut peers = Vec::from_iter(self.peers().await?.into_iter().map(|peer| Neighbour {
             peer_id: peer.id,
             configured: self.standing(&peer.id) == Standing::Configured,
@@ -34,11 +35,13 @@ impl Network {
             aiip: peer.protocols.aiip,
         }));
         peers.sort_by_key(|peer| (!peer.configured, peer.peer_id));
-        let is_missing = |address: &&Multiaddr| {
-            let id = self.configured.at(address);
+        let is_missing = |configured: &String| {
+            let id = self.configured.at(configured);
             !peers.iter().any(|peer| Some(peer.peer_id) == id)
         };
-        let missing = configured.iter().filter(is_missing).count();
+        let addresses = config.peers.iter().map(ToString::to_string);
+        let names = config.named_peers.iter().map(ToString::to_string);
+        let missing = addresses.chain(names).filter(is_missing).count();
         Ok(Roster { peers, missing })
     }
 }

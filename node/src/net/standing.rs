@@ -43,8 +43,8 @@ impl ConfiguredPeers {
         }
     }
 
-    pub(super) fn at(&self, address: &Multiaddr) -> Option<PeerId> {
-        self.0.read().get(address).copied()
+    pub(super) fn at(&self, configured: &str) -> Option<PeerId> {
+        self.0.read().get(configured).copied()
     }
 
     pub(super) fn standing(&self, peer: &PeerId) -> Standing {

@@ -35,7 +35,15 @@ pub(crate) const CONTENT_TYPE: &str = "application/aiip";
 /// Where UCAN invocations go, as ucanto's CAR.
 pub(crate) const UCAN_PATH: &str = "/ucan";
 /// The routes that answer in JSON.
-const JSON_PATHS: &[&str] = &["/api/v1/", "/iil/", "/peers", "/readers", "/ready", "/stats", "/sync/status"];
+const JSON_PATHS: &[&str] = &[
+    "/api/v1/",
+    "/iil/",
+    "/peers",
+    "/readers",
+    "/ready",
+    "/stats",
+    "/sync/status",
+];
 
 /// Whether a node answers `path` in envelopes.
 pub(crate) fn is_invocable(path: &str) -> bool {

@@ -5,9 +5,12 @@ mod gateway;
 mod world;
 
 use serde_json::Value;
-use waymark_protocol::block::{Block, codec};
+use waymark_protocol::{
+    aiip::Exchange,
+    block::{Block, codec},
+};
 
-use self::world::World;
+use self::world::{World, plain_http};
 use super::user::{User, text};
 use crate::content::Content;
 
@@ -71,6 +74,10 @@ async fn receipts_are_saved_on_both_paths_and_verified_offline() {
             "last.json",
             saved.lines().find(|line| is_find(line)).unwrap(),
         );
+        // Whichever path it took, the gateway has seen it.
+        let sent: Exchange = serde_json::from_slice(&user.read("last.json")).unwrap();
+        let again = plain_http().post(format!("{}/aiip", node.url));
+        assert_eq!(again.body(sent.request).send().await.unwrap().status(), 409);
         let receipt = &user.json(&verify("last.json")).await["receipt"];
         assert_eq!(receipt["result"]["status"], 200);
         assert_eq!(receipt["policy"]["samples"], 7);
@@ -114,6 +121,6 @@ async fn receipts_are_saved_on_both_paths_and_verified_offline() {
 }
 
 fn is_find(line: &str) -> bool {
-    let exchange: waymark_protocol::aiip::Exchange = serde_json::from_str(line).unwrap();
+    let exchange: Exchange = serde_json::from_str(line).unwrap();
     String::from_utf8_lossy(&exchange.request).contains("/iil/find/")
 }

@@ -88,9 +88,13 @@ impl World {
     }
 }
 
-pub(super) async fn document_of(node: &Running) -> Value {
+pub(super) fn plain_http() -> reqwest::Client {
     let http = reqwest::Client::builder().no_proxy().tls_certs_only([]);
-    let request = http.build().unwrap().get(node.url.clone() + WELL_KNOWN);
+    http.build().unwrap()
+}
+
+pub(super) async fn document_of(node: &Running) -> Value {
+    let request = plain_http().get(node.url.clone() + WELL_KNOWN);
     serde_json::from_slice(&request.send().await.unwrap().bytes().await.unwrap()).unwrap()
 }
 
