@@ -90,3 +90,42 @@ pub(crate) fn is_same(view: &impl View, a: &Did, b: &Did) -> Result<bool, StoreE
     };
     Ok(!names(a)?.is_disjoint(&names(b)?))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use waymark_protocol::{identity::SigningKey, resolver::Change};
+    use waymark_storage::{SledBackend, Store};
+
+    use super::*;
+    use crate::clock;
+
+    #[test]
+    fn an_identity_and_its_keys_have_one_holder_and_its_guardian_is_another() {
+        let (folder, now) = (tempfile::tempdir().unwrap(), clock::now());
+        let backend = SledBackend::open(folder.path()).unwrap();
+        let (_store, writer) = Store::open(backend, now).unwrap();
+        let mut round = writer.begin(now);
+        let [old, new, guardian] = [1, 2, 3].map(|n| SigningKey::from_seed([n; 32]).did().clone());
+        for key in [&old, &new, &guardian] {
+            put(&mut round, &AgentRecord::new(key, now)).unwrap();
+        }
+        let mut agent = AgentRecord::new(&old, now);
+        let guard = Change::Guardians {
+            guardians: vec![guardian.clone()],
+            threshold: 1,
+        };
+        for change in [Change::Rotate { key: new.clone() }, guard] {
+            agent.request(change, now, Duration::ZERO).unwrap();
+        }
+        put(&mut round, &agent).unwrap();
+
+        let is_same = |a: &Did, b: &Did| is_same(&round, a, b).unwrap();
+        assert!(is_same(&old, &new));
+        for own in [&old, &new, &new.aip()] {
+            assert!(is_same(own, &agent.did) && is_same(&agent.did, own));
+            assert!(!is_same(own, &guardian) && !is_same(own, &guardian.aip()));
+        }
+    }
+}
