@@ -129,3 +129,29 @@ fn check_token(item: &Value, id: Uid) -> Result<(), VerifyError> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{iil::Record, resolver::AttestationRecord};
+
+    #[test]
+    fn an_attestations_status_follows_from_its_record() {
+        let (uid, did) = (Uid([1; 32]), "did:web:a".parse::<Did>().unwrap());
+        let time = Timestamp::from_micros(1);
+        let mut record = AttestationRecord::new(uid, did.clone(), did.clone(), uid, 0, time);
+        for revoked in [false, true] {
+            record.revoked_at = revoked.then_some(time);
+            record.revoked_by = revoked.then(|| did.clone());
+            let records = [(Topic::Attestation(uid), Record::new(&record).ok())].into();
+            let about = About { records };
+            let holds = |item| check_revocation(&item, &about).is_ok();
+            assert!(holds(
+                json!({ "uid": uid, "type": "attestation", "revoked": revoked })
+            ));
+            assert!(!holds(json!({ "uid": uid, "revoked": !revoked })));
+            assert!(!holds(json!({ "revoked": revoked })));
+            assert_eq!(holds(json!({ "uid": uid, "revoked_by": did })), revoked);
+        }
+    }
+}
