@@ -197,6 +197,10 @@ async fn forwarding_passes_on_the_named_proof_and_nothing_else() {
         let reply = add_in(&rig, &query, &forwarding(with, caveat), &proofs).await;
         assert_eq!(reply.status, status, "{with} {}", reply.body);
     }
+    let missing = add(&rig, &forwarding("prf:1", json!({})), &[])
+        .await
+        .is(510);
+    assert_eq!(missing["prf"], json!([raw(proofs[1]).to_string()]));
     let ambiguous = add(&rig, &forwarding("prf:*", json!({})), &proofs).await;
     assert!(
         ambiguous

@@ -142,7 +142,7 @@ fn bearer(headers: &str) {
     };
     let (validator, revoked) = (Validator::new(did(SERVICE)), Revoked(Vec::new()));
     let allows = |invoked| (validator.authorize_bearer(&bearer, &invoked, NOW, &revoked)).is_ok();
-    let resource = bearer.resource(Offer::CAN);
+    let resource = bearer.resource(Offer::CAN).ok();
     if allows(offer(SPACE)) {
         assert_eq!(bearer.token().fingerprint(), BEARER[0].fingerprint());
         assert_eq!(resource, Some(did(SPACE)));

@@ -1,8 +1,8 @@
 //! UCANs as HTTP bearer tokens: a JWT of version 0.10 grants, and the request says what is invoked.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
-use super::{Blocks, Capability, Delegation, Fingerprint, FormatError, Token, fields};
+use super::{AuthError, Blocks, Capability, Delegation, Fingerprint, FormatError, Token, fields};
 use crate::{
     Cid,
     block::{Block, codec, sha256},
@@ -62,10 +62,10 @@ impl Bearer {
         &self.blocks
     }
 
-    /// The resource on which the token grants the ability `can`, itself or through the proofs that
-    /// it passes on, if there is exactly one.
-    pub fn resource(&self, can: &str) -> Option<Did> {
-        let (mut named, mut seen) = (BTreeSet::new(), HashSet::new());
+    /// The one resource on which the token grants the ability `can`, itself or through the
+    /// proofs that it passes on. Whether it may is for the validator to judge.
+    pub fn resource(&self, can: &str) -> Result<Did, AuthError> {
+        let (mut named, mut seen) = (BTreeSet::new(), BTreeSet::new());
         let mut pending = vec![&self.token];
         while let Some(token) = pending.pop() {
             for grant in token.capabilities() {
@@ -82,7 +82,16 @@ impl Bearer {
                 pending.extend(unseen.filter_map(|cid| self.blocks.token(cid)?.ok()));
             }
         }
-        named.pop_first().filter(|_| named.is_empty())?.parse().ok()
+        let missing = seen.iter().filter(|cid| self.blocks.get(cid).is_none());
+        let proofs = Vec::from_iter(missing.copied().take(MAX_PROOFS));
+        if named.is_empty() && !proofs.is_empty() {
+            let message = "proofs that the token passes on are missing from the request".into();
+            return Err(AuthError::MissingProofs { message, proofs });
+        }
+        let only = named.pop_first().filter(|_| named.is_empty());
+        (only.and_then(|resource| resource.parse().ok())).ok_or_else(|| {
+            AuthError::Scope(format!("the token must grant {can} on exactly one DID"))
+        })
     }
 
     /// The invocation that the token and a request make together, as a block. It holds the token's

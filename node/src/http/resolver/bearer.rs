@@ -16,7 +16,7 @@ use waymark_protocol::{
     Cid,
     block::Block,
     identity::Did,
-    ucan::{Ability, AuthError, Bearer},
+    ucan::{Ability, Bearer},
 };
 
 use super::{ApiError, Reader, error::refusal};
@@ -84,13 +84,8 @@ fn read_bearer(headers: &HeaderMap) -> Result<Bearer, ApiError> {
 impl Writer {
     /// `named`, or else the one resource on which the token grants `A`.
     pub(super) fn resource<A: Ability>(&self, named: Option<Did>) -> Result<Did, ApiError> {
-        (named.or_else(|| self.bearer.resource(A::CAN))).ok_or_else(|| {
-            let message = format!(
-                "the token, with the proofs that it forwards, must grant {} on exactly one DID",
-                A::CAN
-            );
-            refusal(AuthError::Scope(message).into())
-        })
+        let resource = named.map_or_else(|| self.bearer.resource(A::CAN), Ok);
+        resource.map_err(|error| refusal(error.into()))
     }
 
     /// Whether [`Self::invoke`] gave the outcome of an earlier request.
