@@ -131,7 +131,7 @@ impl Payload {
             let abilities = abilities.into_iter().map(|(can, nb)| (can, list(nb)));
             (with, Ipld::Map(abilities.collect()))
         });
-        let facts = self.facts.iter().cloned().flatten();
+        let facts = self.facts.iter().flat_map(Map::clone);
         let mut fields = map([
             ("ucv", "0.10.0".into()),
             ("iss", self.issuer.as_str().into()),
