@@ -90,7 +90,7 @@ pub struct Config {
     pub drop_after: Duration,
     /// How long the guardians of an identity have to recover it before its key can dismiss them.
     pub guardian_delay: Duration,
-    /// How many entries of an offered index are checked against the CAR.
+    /// How many entries of an offered index are checked against the CAR, for a space with no reputation.
     pub samples: usize,
     /// How many entry chunks one advertisement links before the next begins.
     pub chunks_per_advertisement: usize,

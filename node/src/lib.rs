@@ -16,6 +16,7 @@
 mod abilities;
 mod agents;
 mod announcer;
+mod attestations;
 mod backoff;
 mod catalog;
 mod chain;
@@ -39,6 +40,7 @@ mod net;
 mod node;
 mod offers;
 mod readers;
+mod reputation;
 mod service;
 mod spaces;
 mod stamps;

@@ -65,6 +65,11 @@ fn update(
     ACCOUNTS.put(round, &key, &account)
 }
 
+/// Whether the operator admitted this very space. `--open` does not.
+pub(crate) fn is_admitted_by_name(view: &impl View, space: &Did) -> Result<bool, StoreError> {
+    Ok(account(view, space)?.admitted)
+}
+
 pub(crate) fn set_admitted(
     round: &mut Transaction,
     space: &Did,
@@ -74,7 +79,7 @@ pub(crate) fn set_admitted(
 }
 
 /// The operator and the node need no admission, and have no quota.
-fn is_exempt(service: &Service, space: &Did) -> bool {
+pub(crate) fn is_exempt(service: &Service, space: &Did) -> bool {
     let identity = &service.identity;
     [&identity.operator, &identity.did, identity.key.did()].contains(&space)
 }

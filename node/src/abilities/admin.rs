@@ -14,7 +14,7 @@ use super::{AbilityError, Call, fields};
 use crate::{
     folder,
     ingest::{self, Orders},
-    spaces,
+    reputation, spaces,
 };
 
 pub(super) async fn admit(call: Call) -> Result<Outcome, AbilityError> {
@@ -28,8 +28,10 @@ pub(super) async fn dismiss(call: Call) -> Result<Outcome, AbilityError> {
 }
 
 async fn set_admitted(call: &Call, space: Did, admitted: bool) -> Result<Outcome, AbilityError> {
-    call.commit(move |_, round| {
+    call.commit(move |call, round| {
+        let weight = reputation::weight(round, &call.service, &space)?;
         spaces::set_admitted(round, &space, admitted)?;
+        reputation::reweigh(round, &call.service, &space, weight)?;
         Ok(fields([("space", space.as_str().into())]))
     })
     .await

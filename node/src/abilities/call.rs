@@ -7,7 +7,9 @@ use waymark_protocol::{
     Cid, Ipld,
     block::{Block, codec},
     identity::Did,
-    ucan::{Ability, Authorization, Bearer, Blocks, Capability, Fingerprint, Outcome, Token},
+    ucan::{
+        Ability, Authorization, Bearer, Blocks, Capability, Failure, Fingerprint, Outcome, Token,
+    },
 };
 use waymark_storage::{StoreError, Transaction, View};
 
@@ -121,6 +123,29 @@ impl Call {
         };
         let needed = super::room_needed(self.authorization.ability());
         self.service.ledger.write_with(needed, change).await
+    }
+
+    /// Refuses the call, but runs `effect` in the next round, which logs the refusal's receipt if
+    /// `effect` says that it changed something. The outcome is not stored, so a repeat runs again.
+    pub(super) async fn refuse_on_record(
+        &self,
+        failure: Failure,
+        effect: impl FnOnce(&Self, &mut Transaction) -> Result<bool, StoreError> + Send + 'static,
+    ) -> Result<Outcome, AbilityError> {
+        let call = self.clone();
+        let change = move |round: &mut Transaction| {
+            call.authorization.recheck(&OnRecord(round))?;
+            if !effect(&call, round)? {
+                return Err(failure.into());
+            }
+            let outcome = Outcome {
+                result: Err(failure),
+                ..call.answer(Ipld::Null)
+            };
+            stamps::log_receipt(round, encode(&outcome)?.cid())?;
+            Ok(outcome)
+        };
+        self.service.ledger.write(change).await
     }
 
     /// `outcome`, as the answer to this encoding of the invocation. A repeat under

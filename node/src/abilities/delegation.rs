@@ -11,6 +11,7 @@ use super::{AbilityError, Call, fields};
 use crate::{
     clock,
     delegations::{self, LARGEST_ARCHIVE, Stored},
+    reputation,
     spaces::{self, Usage},
 };
 
@@ -30,9 +31,13 @@ pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
                 "it was revoked by {revoker}"
             )));
         }
-        let id = record.id.to_string();
-        delegations::store(round, record, &archive)?;
-        Ok(fields([("id", id.into()), ("round", round.round().into())]))
+        let id = record.id;
+        delegations::store(round, &call.service, record, &archive)?;
+        reputation::note_delegation(round, &call.service, id)?;
+        Ok(fields([
+            ("id", id.to_string().into()),
+            ("round", round.round().into()),
+        ]))
     })
     .await
 }

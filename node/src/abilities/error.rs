@@ -5,7 +5,7 @@ use std::{fmt::Display, io, time::Duration};
 use waymark_protocol::{
     PeerId,
     identity::Did,
-    iil::Handle,
+    iil::{Handle, Uid},
     resolver::ChangeError,
     ucan::{AuthError, Capability, Failure},
 };
@@ -44,6 +44,9 @@ pub(crate) enum AbilityError {
     IndexNotFound(String),
     #[error("{0}")]
     InvalidIndex(String),
+    /// Named `InvalidIndex` too. Bytes that hash to the CAR's CID disproved the index.
+    #[error("{0}")]
+    FalseIndex(String),
     #[error("{0}")]
     CarNotFound(String),
     #[error("{0}")]
@@ -71,6 +74,20 @@ pub(crate) enum AbilityError {
     /// Named by its cause.
     #[error(transparent)]
     Identity(#[from] ChangeError),
+    #[error("{0}")]
+    InvalidSchema(String),
+    #[error("this node has no schema {0}")]
+    SchemaNotFound(Uid),
+    #[error("schema {0} is deprecated")]
+    SchemaDeprecated(Uid),
+    #[error("{0}")]
+    InvalidAttestation(String),
+    #[error("this node has no attestation {0}")]
+    AttestationNotFound(Uid),
+    #[error("attestation {0} is revoked already")]
+    AttestationRevoked(Uid),
+    #[error("{0}")]
+    Forbidden(String),
     #[error("that is this node's own ID; to withdraw its content, retract the offers")]
     InvalidPublisher,
     #[error("this node has read nothing from {0}; `waymark status` lists its publishers")]
@@ -110,7 +127,7 @@ impl AbilityError {
             Self::ClaimNotFound(_) => "ClaimNotFound",
             Self::InvalidClaim(_) => "InvalidClaim",
             Self::IndexNotFound(_) => "IndexNotFound",
-            Self::InvalidIndex(_) => "InvalidIndex",
+            Self::InvalidIndex(_) | Self::FalseIndex(_) => "InvalidIndex",
             Self::CarNotFound(_) => "CarNotFound",
             Self::InvalidCar(_) => "InvalidCar",
             Self::TooManyOffers(_) => "TooManyOffers",
@@ -126,6 +143,13 @@ impl AbilityError {
             Self::Identity(ChangeError::Epoch { .. }) => "WrongEpoch",
             Self::Identity(ChangeError::Votes { .. }) => "TooFewVotes",
             Self::Identity(_) => "IdentityLocked",
+            Self::InvalidSchema(_) => "InvalidSchema",
+            Self::SchemaNotFound(_) => "SchemaNotFound",
+            Self::SchemaDeprecated(_) => "SchemaDeprecated",
+            Self::InvalidAttestation(_) => "InvalidAttestation",
+            Self::AttestationNotFound(_) => "AttestationNotFound",
+            Self::AttestationRevoked(_) => "AttestationRevoked",
+            Self::Forbidden(_) => "Forbidden",
             Self::InvalidPublisher => "InvalidPublisher",
             Self::PublisherNotFound(_) => "PublisherNotFound",
             Self::BackupFailed(_) => "BackupFailed",

@@ -113,7 +113,7 @@ fn take_handle(
     Ok(handles::put(round, identity)?)
 }
 
-fn plain_json(value: Ipld) -> Option<Value> {
+pub(super) fn plain_json(value: Ipld) -> Option<Value> {
     Some(match value {
         Ipld::Null => Value::Null,
         Ipld::Bool(value) => value.into(),

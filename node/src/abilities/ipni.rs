@@ -7,15 +7,16 @@ use waymark_protocol::{
     claim::{ClaimError, Inclusion},
     ipni::MAX_CONTEXT_ID_LEN,
     ucan::{
-        Ability, AuthError, Outcome,
+        Ability, AuthError, Failure, Outcome,
         ability::{Offer, Retract},
     },
 };
+use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
 use crate::{
     offers::{self, Change, Evidence, Finder},
-    spaces, uploads,
+    reputation, spaces, uploads,
 };
 
 pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {
@@ -27,8 +28,29 @@ pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {
     let finder = Finder::new(&service, call.resource(), &call.blocks);
     let claim = finder.claim(inclusion).await?;
     let inclusion = read_claim(&call, claim.clone()).await?;
-    let evidence = Evidence::gather(&finder, claim, inclusion).await?;
+    let samples = reputation::samples(&service, call.resource()).await?;
+    let outcome = async {
+        let evidence = Evidence::gather(&finder, claim, inclusion, samples).await?;
+        publish(call.clone(), inclusion, evidence).await
+    };
+    match outcome.await {
+        Err(AbilityError::FalseIndex(reason)) => {
+            let failure = Failure::new("InvalidIndex", reason);
+            let note = move |call: &Call, round: &mut Transaction| {
+                reputation::note_catch(round, &call.service, call.resource(), inclusion)
+            };
+            call.refuse_on_record(failure, note).await
+        }
+        outcome => outcome,
+    }
+}
 
+async fn publish(
+    call: Call,
+    inclusion: Inclusion,
+    evidence: Evidence,
+) -> Result<Outcome, AbilityError> {
+    let service = Arc::clone(&call.service);
     let Inclusion { content, includes } = inclusion;
     let sampled = evidence.sampled();
     let publish = async move {

@@ -12,7 +12,7 @@ use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
 use crate::{
-    agents,
+    agents, reputation,
     spaces::{self, Usage},
 };
 
@@ -63,7 +63,8 @@ pub(super) async fn recover(call: Call) -> Result<Outcome, AbilityError> {
     let Recover { identity } = call.arguments()?;
     update(&call, &identity, |call, round, agent| {
         check_unused(round, call.resource(), agent)?;
-        Ok(agent.recover(call.resource().clone(), round.timestamp())?)
+        agent.recover(call.resource().clone(), round.timestamp())?;
+        Ok(reputation::note_recovery(round, &agent.did)?)
     })
     .await
 }

@@ -1,6 +1,7 @@
 //! The dispatcher: an invocation goes in, by whatever transport, and a signed receipt comes out.
 
 mod admin;
+mod attestation;
 mod authority;
 mod call;
 mod delegation;
@@ -19,8 +20,9 @@ use waymark_protocol::{
     ucan::{
         Ability, Bearer, Blocks, Capability, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
-            Admit, Allow, Approve, Backup, Block, Deactivate, Dismiss, Offer, Recover, Register,
-            Resync, Retract, Revoke, Rotate, SetGuardians, StoreAdd, StoreDelegation, StoreRemove,
+            Admit, Allow, Approve, Attest, Backup, Block, Deactivate, DeprecateSchema, Dismiss,
+            Offer, Recover, Register, RegisterSchema, Resync, Retract, Revoke, RevokeAttestation,
+            Rotate, SetGuardians, StoreAdd, StoreDelegation, StoreRemove,
         },
     },
 };
@@ -49,6 +51,10 @@ fn handler(ability: &str) -> Option<Handler> {
         Deactivate::CAN => |call| keys::deactivate(call).boxed(),
         Approve::CAN => |call| keys::approve(call).boxed(),
         Recover::CAN => |call| keys::recover(call).boxed(),
+        RegisterSchema::CAN => |call| attestation::register_schema(call).boxed(),
+        DeprecateSchema::CAN => |call| attestation::deprecate_schema(call).boxed(),
+        Attest::CAN => |call| attestation::issue(call).boxed(),
+        RevokeAttestation::CAN => |call| attestation::revoke(call).boxed(),
         Admit::CAN => |call| admin::admit(call).boxed(),
         Dismiss::CAN => |call| admin::dismiss(call).boxed(),
         Allow::CAN => |call| admin::allow(call).boxed(),
@@ -65,6 +71,7 @@ fn room_needed(ability: &str) -> Room {
         Backup::CAN => Room::Exhausted,
         StoreRemove::CAN | Retract::CAN | Revoke::CAN | Dismiss::CAN | Block::CAN => Room::Reserve,
         Rotate::CAN | Approve::CAN | Recover::CAN | Deactivate::CAN => Room::Reserve,
+        RevokeAttestation::CAN | DeprecateSchema::CAN => Room::Reserve,
         _ => Room::Ample,
     }
 }

@@ -3,7 +3,7 @@
 use waymark_protocol::ucan::{Failure, Outcome, ability::RevokeWithReason};
 
 use super::{AbilityError, Call, fields};
-use crate::{delegations, spaces};
+use crate::{delegations, reputation, spaces};
 
 /// In bytes.
 const LONGEST_REASON: usize = 256;
@@ -21,6 +21,7 @@ pub(super) async fn revoke(call: Call) -> Result<Outcome, AbilityError> {
     }
     call.commit(move |call, round| {
         delegations::revoke(round, token, call.resource(), reason)?;
+        reputation::note_delegation(round, &call.service, token.into())?;
         let milliseconds = round.timestamp().as_micros() / 1000;
         Ok(fields([
             ("time", milliseconds.into()),

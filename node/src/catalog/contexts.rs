@@ -82,6 +82,9 @@ impl Published {
     ) -> Result<Applied, StoreError> {
         self.apply_to_provider(round)?;
         let advertisement = &self.advertisement;
+        if !self.relayed {
+            crate::reputation::note_advertising(round, advertisement.provider())?;
+        }
         let extends =
             advertisement.extended_providers().is_some() && !advertisement.context_id().is_empty();
         if !advertisement.is_removal() && advertisement.metadata().is_empty() && !extends {

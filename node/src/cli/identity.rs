@@ -11,6 +11,7 @@ use super::{
     keys::{self, Keys, Signer},
     output::field,
     report::Report,
+    reputation::ShowReputation,
     trust::LookupFlags,
     values,
 };
@@ -22,6 +23,8 @@ pub(super) enum Identity {
     Register(Register),
     /// Ask a node who holds a handle, and verify its answer
     Resolve(Resolve),
+    /// Show a score, computed here from the facts that a node proves
+    Reputation(ShowReputation),
     #[command(flatten)]
     Keys(Keys),
 }
@@ -63,6 +66,7 @@ impl Identity {
         match self {
             Self::Register(command) => command.execute(output).await,
             Self::Keys(command) => command.execute(output).await,
+            Self::Reputation(command) => command.execute(output).await,
             Self::Resolve(command) => command.execute(output).await,
         }
     }

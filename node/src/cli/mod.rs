@@ -23,6 +23,7 @@ mod providers;
 mod receipts;
 mod remote;
 mod report;
+mod reputation;
 mod retract;
 mod revoke;
 mod run;

@@ -4,11 +4,11 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
 use waymark_protocol::{
     identity::Did,
-    iil::{About, ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Verified},
+    iil::{About, ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Topic, Verified},
     log::Round,
 };
 
-use super::output::field;
+use super::{output::field, reputation};
 use crate::client::Page;
 
 pub(super) struct Report {
@@ -61,14 +61,21 @@ impl Report {
         .signed(verified)
     }
 
-    pub(super) fn about<T>(about: &About, verified: &Verified<T>) -> Self {
-        let mut lines = Vec::new();
+    pub(super) fn about<T: Clone>(about: &About, verified: &Verified<T>) -> Self {
+        let (mut lines, mut scores) = (Vec::new(), serde_json::Map::new());
+        let facts = verified.clone().map(|_| about.clone());
         for (topic, record) in &about.records {
             let verdict = record.as_ref().map_or("proved absent", |_| "found");
             lines.push(format!("{topic}: {verdict}"));
             lines.extend(record.iter().flat_map(record_lines));
+            if let Topic::Reputation(subject) = topic
+                && let Ok(score) = facts.reputation(subject)
+            {
+                lines.extend(reputation::lines(&score));
+                scores.insert(subject.to_string(), json!(score));
+            }
         }
-        let json = json!({ "status": "valid", "about": about.records });
+        let json = json!({ "status": "valid", "about": about.records, "reputations": scores });
         Self { json, lines }.signed(verified)
     }
 

@@ -125,7 +125,7 @@ pub(super) struct Settings {
     /// How long an identity's guardians have to recover it before its key can dismiss them [default: 3d]
     #[arg(long, env = "WAYMARK_GUARDIAN_DELAY", value_name = "DURATION", value_parser = values::interval)]
     guardian_delay: Option<Duration>,
-    /// How many entries of an offered index to check against the CAR [default: 32]
+    /// How many entries of an offered index to check against the CAR for a newcomer; more for a space once caught, fewer for a trusted one [default: 32]
     #[arg(long, env = "WAYMARK_SAMPLES", value_name = "N", value_parser = values::count::<usize>)]
     samples: Option<usize>,
     /// How many entry chunks one advertisement links [default: 8]

@@ -33,6 +33,7 @@ mod memory;
 mod offer;
 mod progress;
 mod records;
+mod reputation;
 mod stamp;
 mod status;
 mod transport;

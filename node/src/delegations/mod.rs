@@ -16,6 +16,8 @@ use crate::{
     abilities::AbilityError,
     catalog::records,
     ledger::{Table, TableId},
+    reputation,
+    service::Service,
 };
 
 const MOST_PER_DELEGATOR: usize = 256;
@@ -76,6 +78,7 @@ pub(crate) fn load(view: &impl View, record: &DelegationRecord) -> Result<Delega
 /// as when a new key has signed the same text.
 pub(crate) fn store(
     round: &mut Transaction,
+    service: &Service,
     mut record: DelegationRecord,
     archive: &[u8],
 ) -> Result<(), AbilityError> {
@@ -88,7 +91,7 @@ pub(crate) fn store(
         }
         None => {
             record.created_at = round.timestamp();
-            make_room(round, &record.delegator)?;
+            make_room(round, service, &record.delegator)?;
             let row = [record.delegator.as_str().as_bytes(), &id.0];
             ISSUED.put(round, &row, &id.0)?;
         }
@@ -100,13 +103,18 @@ pub(crate) fn store(
 }
 
 /// In a full list, forgets the oldest delegation that can never be valid again.
-fn make_room(round: &mut Transaction, delegator: &Did) -> Result<(), AbilityError> {
+fn make_room(
+    round: &mut Transaction,
+    service: &Service,
+    delegator: &Did,
+) -> Result<(), AbilityError> {
     let name = delegator.as_str().as_bytes();
     if ISSUED.list(round, &[name], MOST_PER_DELEGATOR)?.len() < MOST_PER_DELEGATOR {
         return Ok(());
     }
     for record in issued_by(round, delegator)?.into_iter().rev() {
         if record.has_expired(round.timestamp()) || record.revocation(&Stored(round))?.is_some() {
+            reputation::withdraw(round, service, delegator, record.id)?;
             ISSUED.delete(round, &[name, &record.id.0]);
             ARCHIVES.delete_some(round, &[&record.id.0], u8::MAX.into())?;
             records::delete(round, Topic::Delegation(record.id).key())?;

@@ -1,18 +1,18 @@
 //! Lookups with proofs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, btree_map::Entry};
 
 use waymark_protocol::{
     iil::{
-        AboutAnswer, FileRecord, FindAnswer, GetAnswer, Handle, HashId, Lookup, Matches,
-        ProvedRecord, Query, QueryAnswer, ResolveAnswer, Topic, key,
+        AboutAnswer, FileRecord, FindAnswer, GetAnswer, Handle, HashId, IdentityRecord, Lookup,
+        Matches, ProvedRecord, Query, QueryAnswer, ResolveAnswer, ServiceRecord, Topic, key,
     },
     state::postings::Key,
 };
 use waymark_storage::{Snapshot, StoreError};
 
 use super::no_service;
-use crate::{catalog::records, ledger::Sealed};
+use crate::{catalog::records, ledger::Sealed, reputation};
 
 /// A query's answer accounts for every record that it names, on each of its pages.
 pub(crate) const MOST_MATCHES: usize = 2000;
@@ -50,7 +50,37 @@ pub(crate) fn find(
     lookup.providers = providers(snapshot, &lookup.results)?
         .into_values()
         .collect();
+    score(
+        snapshot,
+        lookup.results.iter_mut().chain(&mut lookup.providers),
+    )?;
     Ok(FindAnswer::new(round.anchor(), lookup))
+}
+
+/// Gives each record the score of whoever is behind it: its provider, or a handle's owner.
+fn score<'a>(
+    snapshot: &Snapshot,
+    records: impl Iterator<Item = &'a mut ProvedRecord>,
+) -> Result<(), StoreError> {
+    let mut by_provider = BTreeMap::new();
+    for proved in records {
+        let record = proved.record();
+        let provider = (record.payload().map(|file: FileRecord| file.provider))
+            .or_else(|| record.payload().map(|it: ServiceRecord| it.provider));
+        let score = match provider.map(|provider| by_provider.entry(provider)) {
+            Some(Entry::Occupied(known)) => *known.get(),
+            Some(Entry::Vacant(new)) => {
+                let score = reputation::provider_score(snapshot, new.key())?;
+                *new.insert(score)
+            }
+            None => match record.payload::<IdentityRecord>() {
+                Some(handle) => reputation::score(snapshot, &handle.owner)?,
+                None => 0,
+            },
+        };
+        proved.set_score(score);
+    }
+    Ok(())
 }
 
 /// The `service` record of the provider of each `file` among `results`.
@@ -135,6 +165,8 @@ pub(crate) fn query(
         matches.records.insert(key, found);
     }
     matches.providers = providers(snapshot, matches.records.values().flatten())?;
+    let found = matches.records.values_mut().flatten();
+    score(snapshot, found.chain(matches.providers.values_mut()))?;
     Ok(Some(QueryAnswer::new(
         round.anchor(),
         query,

@@ -3,9 +3,12 @@
 //! A change is prepared off the sequencer from the offers that stand. So it must be both
 //! prepared and applied within one [`uploads::exclusively`].
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
-use waymark_protocol::{Cid, identity::Did};
+use waymark_protocol::{Cid, claim::Inclusion, identity::Did};
 use waymark_storage::Transaction;
 
 use super::{
@@ -18,7 +21,8 @@ use super::{
 };
 use crate::{
     abilities::AbilityError,
-    chain,
+    attestations::{self, OfferFacts},
+    chain, reputation,
     service::Service,
     spaces::{self, Usage},
     uploads::{self, Incoming},
@@ -34,6 +38,10 @@ pub(crate) struct Change {
     after: Vec<Offer>,
     /// The space that is offering, and the size of the verified bytes that it is to hold.
     offerer: Option<(Did, Option<u64>)>,
+    /// How many entries of the offered index were checked.
+    sampled: u64,
+    /// The other indexes that the upload showed to be false.
+    disproved: BTreeSet<Cid>,
     plan: Plan,
 }
 
@@ -48,6 +56,8 @@ impl Change {
             after: before.clone(),
             before,
             offerer: None,
+            sampled: 0,
+            disproved: BTreeSet::new(),
             plan: Plan::default(),
         })
     }
@@ -80,6 +90,7 @@ impl Change {
             change.drop_disproved(service, index).await?;
         }
         change.offerer = Some((space.clone(), size));
+        change.sampled = evidence.sampled();
 
         let (offers, entries) = (&mut change.after, evidence.survey.entries);
         let locations = if verified {
@@ -147,8 +158,11 @@ impl Change {
                 .blocking(move || index::survey(stored, samples));
             match first_match(service, &self.car, &upload, &survey.await?.sample).await {
                 Ok(_) => {}
-                Err(AbilityError::InvalidIndex(reason)) => {
-                    tracing::warn!("ending the offers of index {other}: {reason}");
+                Err(error @ (AbilityError::InvalidIndex(_) | AbilityError::FalseIndex(_))) => {
+                    tracing::warn!("ending the offers of index {other}: {error}");
+                    if matches!(error, AbilityError::FalseIndex(_)) {
+                        self.disproved.insert(other);
+                    }
                     self.after.retain(|offer| offer.index != other);
                 }
                 Err(error) => return Err(error),
@@ -165,6 +179,7 @@ impl Change {
     ) -> Result<Option<Cid>, AbilityError> {
         self.record_offers(round, service)?;
         self.record_publishing(round, service)?;
+        self.record_standing(round, service)?;
         let Some(Offer { claim, index, .. }) = self.after.first() else {
             return self.plan.apply(round, service, &self.car, &[]);
         };
@@ -180,6 +195,49 @@ impl Change {
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;
         }
         Ok(None)
+    }
+
+    /// Brings the node's attestations, and the offerers' reputations, in line with the offers.
+    fn record_standing(
+        &self,
+        round: &mut Transaction,
+        service: &Service,
+    ) -> Result<(), AbilityError> {
+        let [before, after] = [&self.before, &self.after].map(|offers| {
+            BTreeMap::from_iter(offers.iter().map(|it| ((&it.space, it.index), it.verified)))
+        });
+        for offer in &self.before {
+            let reason = match after.get(&(&offer.space, offer.index)).copied() {
+                Some(verified) if verified == offer.verified => continue,
+                Some(_) => "the offer was checked again",
+                None if self.offerer.is_some() => "the index failed against the CAR's bytes",
+                None => "the offer was retracted",
+            };
+            let Offer { space, index, .. } = offer;
+            attestations::end_offer(round, service, (&self.car, space, index), reason)?;
+            if self.disproved.contains(index) {
+                let (content, includes) = (self.car, *index);
+                reputation::note_catch(round, service, space, Inclusion { content, includes })?;
+            }
+        }
+        let offerer = self.offerer.as_ref().map(|(space, _)| space);
+        for offer in self.after.iter().filter(|it| Some(&it.space) == offerer) {
+            match before.get(&(&offer.space, offer.index)).copied() {
+                Some(verified) if verified == offer.verified => continue,
+                Some(_) => {}
+                None => reputation::note_activity(round, &offer.space)?,
+            }
+            let facts = OfferFacts {
+                space: &offer.space,
+                car: self.car,
+                index: offer.index,
+                entries: offer.entries,
+                sampled: self.sampled,
+                car_verified: offer.verified,
+            };
+            attestations::attest_offer(round, service, &facts)?;
+        }
+        Ok(())
     }
 
     fn record_publishing(

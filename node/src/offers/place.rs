@@ -10,7 +10,10 @@ use std::{
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use url::Url;
-use waymark_protocol::car::{CarError, IndexEntry, Layout, Section, SectionHead};
+use waymark_protocol::{
+    block::HashError,
+    car::{CarError, IndexEntry, Layout, Section, SectionHead},
+};
 
 use super::index::IndexFile;
 use crate::{
@@ -39,6 +42,20 @@ pub(super) enum Miss {
         offset: u64,
         cause: CarError,
     },
+}
+
+impl Miss {
+    /// Whether an entry was shown to be wrong, and not just beyond what this node can check.
+    pub(super) fn contradicts_index(&self) -> bool {
+        match self {
+            Self::Mismatch { cause, .. } => match cause {
+                CarError::BadBlock { cause, .. } => *cause == HashError::Mismatch,
+                CarError::SectionTooLarge { .. } => false,
+                _ => true,
+            },
+            _ => false,
+        }
+    }
 }
 
 impl From<io::Error> for Miss {

@@ -50,3 +50,30 @@ async fn a_space_is_rotated_lost_and_recovered() {
         .exits(2)
         .says("did:aip");
 }
+
+#[tokio::test]
+async fn a_score_is_shown_and_computed_again_from_a_saved_response() {
+    let (user, rig) = (User::new(), Rig::open().await);
+    let at = |line: &str| format!("{line} --node {}", rig.url(""));
+    let space = user.new_key("space").await;
+    let show = at(&format!("identity reputation {space} --save answer"));
+    assert_eq!(user.json(&show).await["score"], 0);
+    user.write_car("a.car", 2);
+    user.json(&at("offer a.car --key space")).await;
+    user.types(&show).await.exits(0).prints("2 of 100");
+    let verify = |file: &str| format!("verify {file} --node-id {}", rig.did());
+    user.types(&verify("answer"))
+        .await
+        .exits(0)
+        .prints("2 of 100");
+
+    let mut response = rig.api_get(&format!("reputation/{space}")).await.is(200);
+    std::fs::write(user.path("response"), response.to_string()).unwrap();
+    assert_eq!(
+        user.json(&verify("response")).await["reputations"][&space]["score"],
+        2
+    );
+    response["score"] = 99.into();
+    std::fs::write(user.path("response"), response.to_string()).unwrap();
+    user.types(&verify("response")).await.exits(3).says("score");
+}

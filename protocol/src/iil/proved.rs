@@ -116,6 +116,11 @@ impl ProvedRecord {
         }
     }
 
+    /// Sets the node's advice on how far to believe the record.
+    pub fn set_score(&mut self, score: u32) {
+        self.score = score;
+    }
+
     /// The record, unchecked.
     pub fn record(&self) -> &Record {
         &self.record

@@ -1,12 +1,17 @@
 //! What one principal says of another, and the schemas that such statements follow.
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
+use super::{
+    fields::{agree, equal, has_any, items, read},
+    schema::{check_outline, proved_schema},
+};
 use crate::{
-    canonical_json,
+    block::sha256,
+    canonical_json::{self, JsonError},
     identity::Did,
-    iil::{Payload, Uid},
+    iil::{About, Payload, Topic, Uid, Verified, VerifyError},
     log::Timestamp,
 };
 
@@ -75,4 +80,85 @@ impl AttestationRecord {
     pub fn has_expired(&self, now: Timestamp) -> bool {
         self.expiry_time.is_some_and(|expiry| expiry <= now)
     }
+
+    /// `0x` and the SHA-256 of the data's canonical JSON.
+    pub fn data_hash(&self) -> Result<String, JsonError> {
+        let text = canonical_json::to_string(&self.data.clone().into())?;
+        Ok(format!("0x{}", hex::encode(sha256(text.as_bytes()))))
+    }
+}
+
+/// Checks a response that gives an attestation, or a list of them.
+pub(super) fn check(response: &Value, proved: &Verified<About>) -> Result<(), VerifyError> {
+    let record = |claim| {
+        let topic = Topic::Attestation(read(claim, "uid")?);
+        let record: Option<AttestationRecord> = proved.content.payload(&topic)?;
+        record.ok_or(VerifyError::Mismatch("attestation"))
+    };
+    let now = proved.head.round.timestamp;
+    for claim in items(response, "attestations") {
+        let record = record(claim)?;
+        equal(claim, "issuer", &record.issuer)?;
+        equal(claim, "subject", &record.subject)?;
+        equal(claim, "schema_uid", record.schema_uid)?;
+        equal(
+            claim,
+            "schema_name",
+            proved_schema(proved, record.schema_uid)?.name,
+        )?;
+        equal(claim, "issued_at", record.issued_at)?;
+        equal(claim, "expiry_time", record.expiry_time)?;
+        equal(claim, "revoked", record.revoked_at.is_some())?;
+        equal(claim, "expired", record.has_expired(now))?;
+        equal(claim, "data", &record.data)?;
+        equal(
+            claim,
+            "issuer_reputation",
+            proved.reputation(&record.issuer)?.score,
+        )?;
+    }
+
+    let has_group = |field: &&str| response[*field].is_object();
+    let groups = [
+        "issuer",
+        "subject",
+        "schema",
+        "timestamps",
+        "status",
+        "data",
+    ];
+    if !(groups.iter().any(has_group) || has_any(response, &["data_hash"])) {
+        return Ok(());
+    }
+    let record = record(response)?;
+    let (revoked, expired) = (record.revoked_at.is_some(), record.has_expired(now));
+    let reputation = proved.reputation(&record.issuer)?.score;
+    let issuer =
+        json!({ "did": record.issuer, "address": record.issuer, "reputation": reputation });
+    agree(response, "issuer", issuer)?;
+    agree(
+        response,
+        "subject",
+        json!({ "did": record.subject, "address": record.subject }),
+    )?;
+    check_outline(
+        &response["schema"],
+        &proved_schema(proved, record.schema_uid)?,
+    )?;
+    let times = json!({
+        "issued_at": record.issued_at,
+        "expiry_time": record.expiry_time,
+        "block_number": record.round,
+        "revoked_at": record.revoked_at,
+    });
+    agree(response, "timestamps", times)?;
+    let status = json!({
+        "revoked": revoked,
+        "expired": expired,
+        "valid": !(revoked || expired),
+        "revocable": record.revocable,
+    });
+    agree(response, "status", status)?;
+    equal(response, "data", &record.data)?;
+    equal(response, "data_hash", record.data_hash()?)
 }

@@ -4,12 +4,19 @@
 mod agent;
 mod attestation;
 mod delegation;
+mod fields;
+mod reputation;
 mod response;
+mod schema;
 mod standing;
 mod standing_check;
 
 pub use agent::{AgentRecord, Change, ChangeError, PendingChange, Rotation, Vote};
 pub use attestation::AttestationRecord;
 pub use delegation::{DelegationRecord, Grant, ProofLink, ProofPath, Records, RevocationRecord};
+pub use reputation::{
+    Breakdown, Catch, Components, Endorsement, Reputation, ReputationRecord, Tier,
+};
 pub use response::verify;
+pub use schema::SchemaRecord;
 pub use standing::{DelegationStatus, RevocationStatus};

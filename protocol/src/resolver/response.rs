@@ -12,7 +12,13 @@ use crate::{
 /// Compares the fields of one sort of response with the proved records, and passes any other sort.
 type Check = fn(&Value, &Verified<About>) -> Result<(), VerifyError>;
 
-const CHECKS: &[Check] = &[super::standing_check::check, super::agent::check];
+const CHECKS: &[Check] = &[
+    super::attestation::check,
+    super::reputation::check,
+    super::schema::check,
+    super::standing_check::check,
+    super::agent::check,
+];
 
 /// Checks a response from under `/api/v1/` against the key of `node`: its proofs, and that
 /// what it says of scores, keys and revocations follows from them. `None` if it has no `iil`.

@@ -1,5 +1,6 @@
 //! The resolver's routes under `/api/v1/`: who is behind a record.
 
+mod attestations;
 mod bearer;
 mod delegations;
 mod error;
@@ -9,7 +10,9 @@ mod input;
 mod offers;
 mod page;
 mod prover;
+mod reputation;
 mod revocations;
+mod schemas;
 
 use std::sync::Arc;
 
@@ -34,6 +37,9 @@ pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
     let rate = service.config.api_rate;
     Router::new()
         .merge(delegations::routes())
+        .merge(attestations::routes())
+        .merge(reputation::routes())
+        .merge(schemas::routes())
         .merge(health::routes())
         .merge(revocations::routes())
         .merge(identities::routes())

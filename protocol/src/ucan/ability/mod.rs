@@ -1,10 +1,12 @@
 //! The abilities that a Waymark node offers, with their arguments.
 
 mod admin;
+mod attestation;
 mod delegation;
 mod identity;
 
 pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Resync};
+pub use self::attestation::{Attest, DeprecateSchema, RegisterSchema, RevokeAttestation};
 pub use self::delegation::{RevokeWithReason, StoreDelegation};
 pub use self::identity::{Approve, Deactivate, Recover, Rotate, SetGuardians};
 use super::{

@@ -1,0 +1,293 @@
+//! `/api/v1/reputation` and `/api/v1/merkle-proof`
+
+mod history;
+
+use std::{collections::BTreeSet, sync::Arc, time::Instant};
+
+use axum::{
+    Json, Router,
+    extract::{
+        Path, Query,
+        rejection::{PathRejection, QueryRejection},
+    },
+    response::Response,
+    routing::{get, post},
+};
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{
+    identity::Did,
+    iil::{AboutAnswer, HashId, Topic},
+    ipni::parse_peer_id,
+    log::Timestamp,
+    resolver::{Breakdown, Components, ReputationRecord, Tier},
+    state::records::value_hash,
+};
+
+use super::{
+    ApiError, Reader,
+    input::{self, JsonBody},
+};
+use crate::{clock, ledger::Sealed, lookup, reputation, service::Service};
+
+const LARGEST_BATCH: usize = 1000;
+const STALE_SECONDS: u64 = 600;
+
+pub(super) fn routes() -> Router<Arc<Service>> {
+    Router::new()
+        .route("/api/v1/reputation/batch", post(batch))
+        .route("/api/v1/reputation/{did}", get(one))
+        .route("/api/v1/reputation/{did}/history", get(history::answer))
+        .route("/api/v1/merkle-proof", post(merkle_proof))
+}
+
+/// A DID, or a peer ID of any key type.
+pub(super) fn subject(text: &str) -> Result<Did, ApiError> {
+    let provider = || ReputationRecord::subject_of(&parse_peer_id(text)?);
+    input::principal(text).or_else(|error| provider().ok_or(error))
+}
+
+/// A principal's score in the answer's round.
+#[derive(Serialize)]
+struct Score {
+    did: Did,
+    /// From 0 to 100.
+    score: u32,
+    tier: Tier,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    breakdown: Option<WeightedBreakdown>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    components: Option<Components>,
+}
+
+/// The points of a score.
+#[derive(Serialize)]
+struct WeightedBreakdown {
+    #[serde(flatten)]
+    points: Breakdown,
+    weights: Weights,
+}
+
+/// Each source's share of a full score.
+#[derive(Serialize)]
+struct Weights {
+    attestations: f64,
+    delegations: f64,
+    activity: f64,
+}
+
+impl Score {
+    fn read(round: &Sealed, did: Did, in_detail: bool) -> Result<Self, ApiError> {
+        let now = reputation::time_of(&round.snapshot);
+        let reputation = reputation::facts(&round.snapshot, &did)?.at(now);
+        let share = |points| f64::from(points) / 100.0;
+        let breakdown = WeightedBreakdown {
+            points: reputation.breakdown,
+            weights: Weights {
+                attestations: share(Breakdown::MOST_FROM_ATTESTATIONS),
+                delegations: share(Breakdown::MOST_FROM_DELEGATIONS),
+                activity: share(Breakdown::MOST_FROM_ACTIVITY),
+            },
+        };
+        Ok(Self {
+            did,
+            score: reputation.score,
+            tier: reputation.tier,
+            breakdown: in_detail.then_some(breakdown),
+            components: in_detail.then_some(reputation.components),
+        })
+    }
+}
+
+fn prove(round: &Sealed, did: &Did) -> Result<AboutAnswer, ApiError> {
+    Ok(lookup::about(round, [Topic::Reputation(did.clone())])?)
+}
+
+/// The path from a reputation record to the root of the record map, as `iil` has it too.
+#[derive(Serialize)]
+struct MerklePath {
+    /// The record's hashid, or null if the path proves that there is none.
+    leaf: Option<String>,
+    /// One item: the whole path.
+    proof: [String; 1],
+    root: String,
+    /// The round.
+    index: u64,
+}
+
+impl MerklePath {
+    /// The path, and its size in bytes.
+    fn read(round: &Sealed, did: &Did) -> Result<(Self, usize), ApiError> {
+        let snapshot = &round.snapshot;
+        let proved = snapshot.prove_record(&Topic::Reputation(did.clone()).key())?;
+        let path = Self {
+            leaf: (proved.value).map(|value| format!("0x{}", HashId(value_hash(&value)))),
+            proof: [format!("0x{}", hex::encode(&proved.proof))],
+            root: format!(
+                "0x{}",
+                hex::encode(snapshot.tree_head().round.state.records)
+            ),
+            index: round.index(),
+        };
+        Ok((path, proved.proof.len()))
+    }
+}
+
+/// What to give beside a score.
+#[derive(Deserialize)]
+struct ScoreOptions {
+    /// By default true.
+    include_breakdown: Option<bool>,
+    /// Whether to give `merkle_proof`. `iil` is always given.
+    #[serde(default)]
+    include_proof: bool,
+}
+
+/// A score, with the proof of its facts.
+#[derive(Serialize)]
+struct ProvedScore {
+    #[serde(flatten)]
+    score: Score,
+    freshness: Freshness,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    merkle_proof: Option<MerklePath>,
+    iil: AboutAnswer,
+}
+
+/// How old the round is that a score was computed for.
+#[derive(Serialize)]
+struct Freshness {
+    last_update: Timestamp,
+    age_seconds: u64,
+    is_stale: bool,
+    staleness_threshold_seconds: u64,
+}
+
+async fn one(
+    reader: Reader,
+    did: Result<Path<String>, PathRejection>,
+    options: Result<Query<ScoreOptions>, QueryRejection>,
+) -> Result<Response, ApiError> {
+    let (did, Query(options)) = (subject(&did?.0)?, options?);
+    let answer = reader.answer(move |_, round| {
+        let last_update = reputation::time_of(&round.snapshot);
+        let age_seconds = clock::now().since(last_update).as_secs();
+        let path = (options.include_proof).then(|| MerklePath::read(round, &did));
+        Ok(Json(ProvedScore {
+            freshness: Freshness {
+                last_update,
+                age_seconds,
+                is_stale: age_seconds > STALE_SECONDS,
+                staleness_threshold_seconds: STALE_SECONDS,
+            },
+            merkle_proof: path.transpose()?.map(|(path, _)| path),
+            iil: prove(round, &did)?,
+            score: Score::read(round, did, options.include_breakdown.unwrap_or(true))?,
+        }))
+    });
+    answer.await
+}
+
+/// Whose scores to give.
+#[derive(Deserialize)]
+struct ScoreBatch {
+    /// Up to 1,000 DIDs or peer IDs.
+    dids: Vec<String>,
+    #[serde(default)]
+    include_breakdown: bool,
+}
+
+/// Scores from one round, in the order asked.
+#[derive(Serialize)]
+struct Scores {
+    results: Vec<Score>,
+    /// The round's time.
+    timestamp: Timestamp,
+    computation_time_ms: u128,
+    iil: AboutAnswer,
+}
+
+async fn batch(
+    reader: Reader,
+    JsonBody(asked): JsonBody<ScoreBatch>,
+) -> Result<Response, ApiError> {
+    if asked.dids.len() > LARGEST_BATCH {
+        let rule = format!("a batch has at most {LARGEST_BATCH} DIDs");
+        return Err(ApiError::bad_request("invalid_request", rule));
+    }
+    let answer = reader.answer(move |_, round| {
+        let start = Instant::now();
+        let score = |did: &String| Score::read(round, subject(did)?, asked.include_breakdown);
+        let results = asked
+            .dids
+            .iter()
+            .map(score)
+            .collect::<Result<Vec<_>, _>>()?;
+        let topics = results.iter().map(|it| Topic::Reputation(it.did.clone()));
+        Ok(Json(Scores {
+            iil: lookup::about(round, BTreeSet::from_iter(topics))?,
+            results,
+            timestamp: reputation::time_of(&round.snapshot),
+            computation_time_ms: start.elapsed().as_millis(),
+        }))
+    });
+    answer.await
+}
+
+/// Whose score to prove.
+#[derive(Deserialize)]
+struct ThresholdQuestion {
+    /// A DID or a peer ID.
+    did: String,
+    /// What to compare the score with.
+    #[serde(default)]
+    min_score: u32,
+}
+
+/// Whether a score is at least some other, with the proof.
+#[derive(Serialize)]
+struct ThresholdAnswer {
+    #[serde(flatten)]
+    score: Score,
+    min_score: u32,
+    meets_minimum: bool,
+    proof: MerklePath,
+    verification_data: VerificationData,
+    iil: AboutAnswer,
+}
+
+/// Figures on a proof.
+#[derive(Serialize)]
+struct VerificationData {
+    proof_size_bytes: usize,
+    computation_time_ms: u128,
+    root_timestamp: Timestamp,
+}
+
+async fn merkle_proof(
+    reader: Reader,
+    JsonBody(ThresholdQuestion { did, min_score }): JsonBody<ThresholdQuestion>,
+) -> Result<Response, ApiError> {
+    let did = subject(&did)?;
+    if min_score > 100 {
+        let rule = "min_score is a score, from 0 to 100";
+        return Err(ApiError::bad_request("invalid_request", rule));
+    }
+    let answer = reader.answer(move |_, round| {
+        let start = Instant::now();
+        let (proof, proof_size_bytes) = MerklePath::read(round, &did)?;
+        let (iil, score) = (prove(round, &did)?, Score::read(round, did, false)?);
+        Ok(Json(ThresholdAnswer {
+            meets_minimum: score.score >= min_score,
+            score,
+            min_score,
+            proof,
+            verification_data: VerificationData {
+                proof_size_bytes,
+                computation_time_ms: start.elapsed().as_millis(),
+                root_timestamp: reputation::time_of(&round.snapshot),
+            },
+            iil,
+        }))
+    });
+    answer.await
+}
