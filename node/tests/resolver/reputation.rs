@@ -341,6 +341,11 @@ async fn an_identity_keeps_its_score_through_a_recovery_which_is_counted() {
     rig.invoke(&old, Register::default()).await.unwrap();
     let schema = rig.any_schema(&operator).await;
     rig.attest(&operator, &identity, schema).await;
+    let listed = rig
+        .checked_get(&format!("identities?controller={}", old.did()))
+        .await;
+    assert_eq!(listed["identities"][0]["reputation_score"], 40);
+    rig.assert_is_checked(&listed, "/identities/0/reputation_score", json!(41));
     // Its own key's word is nobody else's.
     rig.as_operator(Admit {
         space: old.did().clone(),

@@ -81,6 +81,14 @@ struct Summary {
     updated_at: Timestamp,
 }
 
+/// An identity in a list.
+#[derive(Serialize)]
+struct Scored {
+    #[serde(flatten)]
+    summary: Summary,
+    reputation_score: u32,
+}
+
 /// Whether any key signs for an identity.
 #[derive(Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -138,7 +146,7 @@ enum SortOrder {
 /// A page of one key's identities.
 #[derive(Serialize)]
 struct Identities {
-    identities: Vec<Summary>,
+    identities: Vec<Scored>,
     #[serde(flatten)]
     page: Page,
     iil: AboutAnswer,
@@ -237,10 +245,18 @@ async fn identities(
             all.reverse();
         }
         let (shown, page) = window.cut(all);
-        let topics = shown.iter().map(|agent| Topic::Agent(agent.did.clone()));
+        let dids = shown.iter().map(|agent| &agent.did);
+        let topics =
+            dids.flat_map(|did| [Topic::Agent(did.clone()), Topic::Reputation(did.clone())]);
+        let scored = shown.iter().map(|agent| {
+            Ok(Scored {
+                summary: agent.into(),
+                reputation_score: crate::reputation::score(&round.snapshot, &agent.did)?,
+            })
+        });
         Ok(Json(Identities {
             iil: lookup::about(round, topics)?,
-            identities: shown.iter().map(Summary::from).collect(),
+            identities: scored.collect::<Result<_, ApiError>>()?,
             page,
         }))
     });

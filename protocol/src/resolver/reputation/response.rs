@@ -22,6 +22,10 @@ pub(in crate::resolver) fn check(
     response: &Value,
     proved: &Verified<About>,
 ) -> Result<(), VerifyError> {
+    for identity in items(response, "identities").filter(|it| has_any(it, &["reputation_score"])) {
+        let score = proved.reputation(&read(identity, "did")?)?.score;
+        agree(identity, "reputation_score", score)?;
+    }
     let claims = [response].into_iter().chain(items(response, "results"));
     (claims.filter(|claim| has_any(claim, &CLAIMS))).try_for_each(|claim| check_one(claim, proved))
 }
