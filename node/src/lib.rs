@@ -27,6 +27,7 @@ mod clock;
 mod config;
 mod delegations;
 mod discovery;
+mod explain;
 mod fetch;
 mod folder;
 mod handles;

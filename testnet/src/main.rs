@@ -98,6 +98,11 @@ async fn demonstrate(net: &Testnet, options: &Options) -> Result<String, Testnet
 Offered a CAR of {SAMPLE_BLOCKS} blocks to node 0.
 Found its root on node {last_number}, and verified the proof against round {round}.
 
+Check it in a browser, on node {last_number} or on node 0, which also knows who offered it:
+
+  {last_url}/#/find/{cid}
+  {first_url}/#/find/{cid}
+
 Try these in another terminal. Ctrl-C stops the nodes.
 
   # Find the root, save the answer, and check it again offline

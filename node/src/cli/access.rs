@@ -36,7 +36,7 @@ pub(super) struct NodeFlags {
         value_name = "ADDRESS",
         default_value = DEFAULT_NODE
     )]
-    node: NodeAddress,
+    pub(super) node: NodeAddress,
     /// The node's key, as a did:key or a peer ID
     #[arg(long, env = "WAYMARK_NODE_ID", value_name = "DID", value_parser = values::node_key)]
     node_id: Option<Did>,

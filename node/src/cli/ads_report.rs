@@ -5,11 +5,12 @@ use std::{fmt::Display, io};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use serde_json::{Value, json};
 use waymark_protocol::{
-    Cid, PeerId, claim,
-    ipni::{self, Advertisement, NO_ENTRIES, Transport},
+    Cid, PeerId,
+    ipni::{self, Advertisement, NO_ENTRIES},
 };
 
 use super::{Exit, Failure, Output, output::field};
+use crate::explain;
 
 /// What is known of one block, for programs and for people.
 pub(super) struct Inspected {
@@ -39,18 +40,12 @@ impl Inspected {
 
     pub(super) fn describe(&mut self, advertisement: &Advertisement) {
         let has_entries = advertisement.entries != NO_ENTRIES;
-        let action = match (advertisement.metadata.is_empty(), has_entries) {
-            _ if advertisement.is_removal => "remove",
-            (_, true) => "add",
-            (false, false) => "update-metadata",
-            (true, false) => "update-provider",
-        };
-        self.show("action", action);
+        self.show("action", explain::action(advertisement));
         self.show("provider", &advertisement.provider);
         self.json["previous"] = json!(advertisement.previous.map(|cid| cid.to_string()));
         self.json["context_id"] = BASE64_STANDARD.encode(&advertisement.context_id).into();
         if !advertisement.context_id.is_empty() {
-            self.line("context", context(&advertisement.context_id));
+            self.line("context", explain::context(&advertisement.context_id));
         }
         let mut json = self.json.take();
         self.retrieval(
@@ -84,7 +79,7 @@ impl Inspected {
     }
 
     fn retrieval(&mut self, json: &mut Value, indent: &str, addresses: &[String], metadata: &[u8]) {
-        let decoded = decode(metadata);
+        let decoded = explain::metadata(metadata);
         for meaning in &decoded {
             self.line(&format!("{indent}metadata"), meaning);
         }
@@ -126,36 +121,4 @@ impl Inspected {
         let exits = self.faults.iter().map(|fault| fault.exit);
         Ok(exits.max().unwrap_or(Exit::Done))
     }
-}
-
-/// A ContextID as the CID or the text that it is, or else in base64.
-fn context(id: &[u8]) -> String {
-    match (Cid::try_from(id), str::from_utf8(id)) {
-        (Ok(cid), _) if cid.to_bytes() == id => cid.to_string(),
-        (_, Ok(text)) => format!("{text:?}"),
-        _ => BASE64_STANDARD.encode(id),
-    }
-}
-
-/// One phrase for each part of `metadata`.
-fn decode(metadata: &[u8]) -> Vec<String> {
-    if let Some(claim::Inclusion { content, includes }) = claim::peek(metadata) {
-        return vec![format!("inclusion claim: CAR {content}, index {includes}")];
-    }
-    let (mut phrases, mut read) = (Vec::new(), 0);
-    for segment in ipni::segments(metadata) {
-        let name = segment.transport.name().unwrap_or_default();
-        phrases.push(match segment.transport {
-            Transport::Graphsync { piece, verified_deal, fast_retrieval } => format!(
-                "{name}: piece {piece}, verified deal {verified_deal}, fast retrieval {fast_retrieval}"
-            ),
-            Transport::Other(code) => format!("code {code:#x}: {}", hex::encode(segment.bytes)),
-            _ => name.into(),
-        });
-        read += segment.bytes.len();
-    }
-    if read < metadata.len() {
-        phrases.push(format!("unknown: {}", hex::encode(&metadata[read..])));
-    }
-    phrases
 }

@@ -52,6 +52,7 @@ impl Offer {
         drop(bar);
 
         let space = agent.space()?;
+        let page = (offer.roots().first()).and_then(|root| self.node.node.page_for(root));
         let json = json!({
             "car": offered.car.to_string(),
             "index": offered.index.to_string(),
@@ -63,6 +64,7 @@ impl Offer {
             "receipt": offered.receipt.to_string(),
             "roots": offer.roots().iter().map(ToString::to_string).collect::<Vec<_>>(),
             "space": space,
+            "page": page,
         });
         let mut lines = vec![format!("Offered {}", self.car.display())];
         lines.extend(offer.roots().iter().map(|root| field("root", root)));
@@ -81,6 +83,7 @@ impl Offer {
             field("receipt", offered.receipt),
             field("space", space),
         ]);
+        lines.extend(page.map(|url| field("page", url)));
         output.result(&json, &lines)?;
         Ok(Exit::Done)
     }

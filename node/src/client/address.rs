@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr};
 
 use libp2p::multiaddr::Protocol;
 use url::Url;
-use waymark_protocol::{Multiaddr, aiip::Name, identity::Did, ipni};
+use waymark_protocol::{Cid, Multiaddr, aiip::Name, identity::Did, ipni};
 
 use super::{ClientError, Discovery};
 
@@ -36,6 +36,12 @@ impl NodeAddress {
             *settings = discovery;
         }
         self
+    }
+
+    /// Where the node's web page looks `cid` up.
+    pub(crate) fn page_for(&self, cid: &Cid) -> Option<String> {
+        let base = matches!(self.0, Place::Http(..)).then(|| self.to_string())?;
+        Some(format!("{base}/#/find/{cid}"))
     }
 }
 

@@ -15,6 +15,7 @@ use waymark_protocol::{
     block::{codec, sha256},
     ipni::{self, Announce, SignedHead},
 };
+use waymark_storage::Snapshot;
 
 use super::{ApiError, Caller, Node, accept};
 use crate::{
@@ -125,6 +126,14 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
     Ok(Json(own.into_iter().chain(others).collect()))
 }
 
+pub(super) fn held_block(snapshot: &Snapshot, cid: &Cid) -> Result<Vec<u8>, ApiError> {
+    let block = snapshot
+        .block(cid)?
+        .filter(|block| block.size() <= ipni::MAX_BLOCK_LEN as u64)
+        .ok_or_else(|| ApiError::not_found("this node does not hold that block"))?;
+    Ok(block.to_vec()?)
+}
+
 async fn block(
     State(node): Node,
     visitor: Visitor,
@@ -142,16 +151,10 @@ async fn block(
     };
     let readers = Arc::clone(&node.readers);
     let bytes = node.ledger.read(move |round| {
-        let block = round
-            .snapshot
-            .block(&cid)?
-            .filter(|block| block.size() <= ipni::MAX_BLOCK_LEN as u64);
         let sent = |bytes: &Vec<u8>| readers.sent_block(round, visitor, cid, bytes.len());
-        block.map(|block| block.to_vec().inspect(sent)).transpose()
+        held_block(&round.snapshot, &cid).inspect(sent)
     });
-    let bytes = bytes
-        .await?
-        .ok_or_else(|| ApiError::not_found("this node does not hold that block"))?;
+    let bytes = bytes.await?;
     let headers = [
         (header::CONTENT_TYPE, content_type),
         (header::CACHE_CONTROL, "public, max-age=29030400, immutable"),

@@ -1,6 +1,7 @@
 //! The node's HTTP routes: thin translations over the service, the same on TCP and on libp2p.
 
 mod accept;
+mod advertisement;
 mod aiip;
 mod chain;
 mod discovery;
@@ -13,6 +14,7 @@ mod live;
 mod log;
 mod negotiate;
 mod neighbours;
+mod page;
 mod providers;
 mod query;
 mod resolver;
@@ -23,7 +25,6 @@ mod timestamps;
 mod tls;
 mod ucan;
 mod upload;
-mod verifier;
 mod witness;
 
 use std::sync::Arc;
@@ -31,7 +32,7 @@ use std::sync::Arc;
 use axum::{
     Extension, Router,
     extract::{Request, State},
-    http::{HeaderValue, Method, StatusCode, header},
+    http::{HeaderValue, Method, StatusCode, Uri, header},
     middleware::{self, Next, from_fn_with_state},
     response::{IntoResponse, Response},
 };
@@ -51,6 +52,7 @@ type Node = State<Arc<Service>>;
 
 pub(crate) fn router(service: &Arc<Service>) -> Router {
     let costly = Router::new()
+        .merge(advertisement::routes())
         .merge(chain::routes())
         .merge(iil::routes())
         .merge(neighbours::routes())
@@ -66,16 +68,23 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(gateway::routes().route_layer(fetching))
         .merge(iil::query_routes())
         .merge(log::routes(service))
+        .merge(page::routes())
         .merge(resolver::routes(service))
         .merge(routing::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
-        .merge(verifier::routes())
-        .fallback(unknown_route)
+        .fallback(page_or_unknown_route)
         .layer(middleware::from_fn(for_browsers))
         // After the layer, which would cost the busiest routes several allocations each time.
         .merge(find::routes())
         .with_state(Arc::clone(service))
+}
+
+async fn page_or_unknown_route(method: Method, uri: Uri) -> Result<Response, ApiError> {
+    match page::for_round(&method, uri.path()) {
+        Some(page) => Ok(page),
+        None => Err(unknown_route().await),
+    }
 }
 
 async fn unknown_route() -> ApiError {

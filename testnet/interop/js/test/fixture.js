@@ -20,19 +20,28 @@ const waymark = join(binaries, 'waymark')
 
 /** Starts an open node in a new folder, with any further flags. */
 export async function start(...further) {
+  const { ready, ...running } = await launch(waymark, ['run', '--open', '--http', '127.0.0.1:0', ...further])
+  return { ...connect(ready.http, ready.did), ...running }
+}
+
+/** Starts `waymark-testnet` in a new folder. */
+export async function startTestnet() {
+  const { ready, ...running } = await launch(join(binaries, 'waymark-testnet'), [])
+  return { nodes: ready.nodes.map(({ http, did, peer_id }) => ({ ...connect(http, did), did, peerId: peer_id })), ...running }
+}
+
+async function launch(program, words) {
   const folder = await mkdtemp(join(tmpdir(), 'waymark-'))
   // The user's own settings and keys are out of reach.
   const env = { HOME: folder, XDG_DATA_HOME: join(folder, 'share'), WAYMARK_DATA: join(folder, 'data') }
-  const flags = ['--json', '--open', '--data', env.WAYMARK_DATA, '--http', '127.0.0.1:0']
-  const child = spawn(waymark, ['run', ...flags, ...further], { env, stdio: ['ignore', 'pipe', 'pipe'] })
+  const child = spawn(program, [...words, '--json', '--data', env.WAYMARK_DATA], { env, stdio: ['ignore', 'pipe', 'pipe'] })
   let log = ''
   child.stderr.on('data', (text) => (log += text))
   const closed = once(child, 'close')
   const [line] = await Promise.race([once(createInterface(child.stdout), 'line'), closed])
-  if (typeof line !== 'string') throw new Error(`the node did not start: ${log}`)
-  const { http, did } = JSON.parse(line)
+  if (typeof line !== 'string') throw new Error(`${program} did not start: ${log}`)
   return {
-    ...connect(http, did),
+    ready: JSON.parse(line),
     path: (name) => join(folder, name),
     command: async (...args) => (await promisify(execFile)(waymark, args, { env })).stdout,
     async stop() {
