@@ -44,10 +44,17 @@ export async function polled(signal, load, draw) {
 export function more(label, load) {
   const trigger = button(label, async () => {
     trigger.disabled = true
-    const loaded = await load().catch((error) => [failure(error), more(label, load)])
-    trigger.replaceWith(...loaded)
-    loaded[0]?.setAttribute('tabindex', '-1')
-    loaded[0]?.focus({ preventScroll: true })
+    try {
+      const loaded = await load()
+      holder.replaceWith(...loaded)
+      loaded[0]?.setAttribute('tabindex', '-1')
+      loaded[0]?.focus({ preventScroll: true })
+    } catch (error) {
+      trigger.disabled = false
+      fill(holder, failure(error), trigger)
+      trigger.focus()
+    }
   })
-  return trigger
+  const holder = el('div', '', trigger)
+  return holder
 }

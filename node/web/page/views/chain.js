@@ -16,7 +16,7 @@ const PAGE_SIZE = 10
 
 /** @type {View} */
 export async function chain(_signal, cid = '') {
-  const heading = title('Advertisement chain', id(cid), note('Newest first. Each names the one before it. ', unproved()))
+  const heading = title('', 'Advertisement chain', note('Newest first. Each names the one before it. ', unproved()))
   return [heading, el('div', 'chain', await walk(cid))]
 }
 

@@ -41,7 +41,7 @@ async function identity() {
       ['Key', [el('div', '', id(trust.key)), el('p', 'actions', trustBadge(trust), link(trust.source === 'pinned' ? 'Change' : 'Pin a key', 'key'))]],
       ['Name', did !== trust.key && id(did)],
       ['Peer ID', idLink(peer_id, 'peer')],
-      ['From a terminal', command(`find CID --node-id ${trust.key}`)],
+      ['From a terminal', command('find CID')],
     ]),
   )
 }
@@ -50,6 +50,6 @@ async function identity() {
 export async function home(signal) {
   return [
     section(['At a glance', unproved()], await polled(signal, loadCounts, drawCounts)),
-    el('div', 'split even', section('Latest rounds', latestRounds(signal, ROUNDS_SHOWN).list), section('This node', eventually(identity()))),
+    el('div', 'split reversed', section('Latest rounds', latestRounds(signal, ROUNDS_SHOWN).list), section('This node', eventually(identity()))),
   ]
 }

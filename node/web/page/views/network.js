@@ -14,13 +14,13 @@ import { status } from '../proofs.js'
 function drawPeers({ peers, missing }) {
   const rows = peers.map(({ peer_id, configured, gossip }) => [
     idLink(peer_id, 'peer'),
-    configured ? 'By the operator' : 'No',
+    configured ? 'Yes' : 'No',
     gossip ? badge('on the topic', 'good') : badge('not on the topic'),
   ])
   return [
     missing > 0 && banner('warn', `${count(missing, 'configured peer is', 'configured peers are')} not connected`),
     rows.length > 0
-      ? table(['Peer', 'Named', 'Gossip'], rows)
+      ? table(['Peer', 'Configured', 'Gossip'], rows)
       : empty('No peer is connected', note('Name one with ', id('waymark run --peer MULTIADDR'), '.')),
   ]
 }
@@ -42,10 +42,10 @@ async function evidence(node) {
 function drawWitnessed(witnessed) {
   const rows = witnessed.map(({ node, round, time: sealed, state }) => [
     id(node),
-    [`${round}, `, time(sealed)],
+    [`Round ${round} at `, time(sealed)],
     state === 'consistent' ? badge(state, 'good') : state === 'forked' ? badge(state, 'bad') : badge('owes a proof', 'warn'),
   ])
-  return rows.length > 0 ? table(['Node', 'Last round', 'Its log'], rows) : empty('This node has seen no other’s log')
+  return rows.length > 0 ? table(['Node', 'Last seen', 'Its log'], rows) : empty('This node has seen no other’s log')
 }
 
 /** @param {{ node: string }[]} forks */
@@ -56,11 +56,10 @@ const drawForks = (forks) =>
 function drawReaders({ readers }) {
   const rows = readers.map(({ number, peer_id, agent, behind, blocks, last_seen }) => [
     peer_id ? idLink(peer_id, 'peer') : [`Reader ${number} over HTTP `, agent && id(agent)],
+    [`${count(blocks, 'block')}, last seen `, time(last_seen)],
     behind === 0 ? badge('up to date', 'good') : behind ? badge(`${figure(behind)} behind`, 'warn') : badge('head only'),
-    figure(blocks),
-    time(last_seen),
   ])
-  return rows.length > 0 ? table(['Reader', 'Progress', 'Blocks', 'Last seen'], rows) : empty('Nobody has fetched this node’s chain since it started')
+  return rows.length > 0 ? table(['Reader', 'Fetched', 'Progress'], rows) : empty('Nobody has fetched this node’s chain since it started')
 }
 
 async function cosigners() {
@@ -82,7 +81,7 @@ export async function network(signal) {
     forks,
     section(['Peers', unproved()], peers),
     section('Witnesses of this node', witnesses),
-    section(['Witnessed by this node', unproved()], witnessed),
+    section(['Nodes it witnesses', unproved()], witnessed),
     section(['Readers of its chain', unproved()], readers),
   ]
 }

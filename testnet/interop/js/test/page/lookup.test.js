@@ -102,7 +102,7 @@ test('markup in a provider’s address stays text, and many holders are paged', 
   assert.equal(await page.locator('main h3').count(), 1)
   for (const [name, heading] of [[publisher.id, 'Peer'], [/^bafy/, 'Advertisement chain']]) {
     await page.getByRole('link', { name }).first().click()
-    await shows(page, '.eyebrow', heading)
+    await shows(page, '.title', heading)
     await shows(page, 'main', address)
     assert.equal(await page.locator('main img').count(), 0)
   }
