@@ -30,6 +30,6 @@ function refusal(alarm, cause) {
   } else if (cause.startsWith('the round is')) {
     advice = el('p', '', 'Either an old answer is being replayed, or this device’s clock or the node’s is wrong.')
   }
-  const reason = el('p', '', 'What it sent is not shown, because ', el('b', '', cause), '.')
+  const reason = el('p', '', 'Nothing of it is shown, because ', el('b', '', cause), '.')
   return banner('bad', alarm, reason, advice)
 }
