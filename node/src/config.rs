@@ -23,6 +23,8 @@ pub struct Config {
     pub data: PathBuf,
     /// Where HTTP is served. Port 0 picks a free one.
     pub http: SocketAddr,
+    /// Where Prometheus metrics and the probes are served, if anywhere.
+    pub metrics: Option<SocketAddr>,
     /// Where others reach that HTTP, if not at the address that it listens on.
     pub public_url: Option<Url>,
     /// A PEM file with a certificate and its chain. With it the HTTP port speaks only TLS, and offers HTTP/2.
@@ -104,6 +106,7 @@ impl Config {
         Self {
             data: data.into(),
             http: (Ipv4Addr::LOCALHOST, 3000).into(),
+            metrics: None,
             public_url: None,
             tls_cert: None,
             tls_key: None,

@@ -1,10 +1,9 @@
 //! Starting and stopping a node.
 
-use std::{collections::BTreeMap, fs, io, net::Ipv4Addr, sync::Arc};
+use std::{collections::BTreeMap, fs, io, net::Ipv4Addr, sync::Arc, time::Duration};
 
 use libp2p::multiaddr::Protocol;
 use serde::Serialize;
-use tokio::net::TcpListener;
 use tokio_util::sync::DropGuard;
 use waymark_protocol::{
     Multiaddr, PeerId,
@@ -92,6 +91,9 @@ pub struct NodeInfo {
     pub http: String,
     /// Its libp2p addresses, each ending in `/p2p/<id>`.
     pub listen: Vec<Multiaddr>,
+    /// The URL of its metrics, if it serves them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub metrics: Option<String>,
 }
 
 /// A running node. Dropping it stops the node; [`Node::shutdown`] also waits for that.
@@ -138,7 +140,13 @@ impl Node {
         self.tasks.stop.cancelled().await;
     }
 
-    /// Stops the node. Afterwards its ports and its data folder are free.
+    /// Takes no more requests, and waits up to `patience` for those under way to be answered.
+    /// Gives how many connections are still busy, which [`Node::shutdown`] will cut off.
+    pub async fn drain(&self, patience: Duration) -> usize {
+        self.tasks.drain(patience).await
+    }
+
+    /// Stops the node at once. Afterwards its ports and its data folder are free.
     pub async fn shutdown(self) -> Result<(), NodeError> {
         self.tasks
             .shutdown()
@@ -273,16 +281,11 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     let resolver = resolver.map_err(|error| NodeError::Config(error.to_string()))?;
     let settings = Arc::clone(&config);
     let stored = tasks.blocking(move || open_folder(&settings)).await?;
-    let cannot_listen = |error| {
-        NodeError::Listen(format!(
-            "cannot listen for HTTP on {}: {error}",
-            config.http
-        ))
+    let (listener, bound) = http::bind(config.http, "HTTP").await?;
+    let monitor = match config.metrics {
+        Some(address) => Some(http::bind(address, "metrics").await?),
+        None => None,
     };
-    let listener = TcpListener::bind(config.http)
-        .await
-        .map_err(cannot_listen)?;
-    let bound = listener.local_addr().map_err(cannot_listen)?;
     let swarm = start_network(&config, &stored, tasks).await?;
 
     let Stored {
@@ -358,6 +361,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         fetcher,
         ingest,
         limits: http::Limits::default(),
+        meters: Default::default(),
         tasks: tasks.clone(),
     });
 
@@ -374,6 +378,10 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
     service.ingest.listen(network.clone(), swarm.events);
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);
     announcer::start(&service, network);
+    let metrics = monitor.map(|(listener, bound)| {
+        tasks.spawn(http::serve_monitor(listener, Arc::clone(&service)));
+        format!("http://{bound}/metrics")
+    });
 
     let identity = &service.identity;
     let info = NodeInfo {
@@ -381,6 +389,7 @@ async fn launch(config: Arc<Config>, tasks: &Tasks) -> Result<(NodeInfo, Ledger)
         peer_id: identity.key.peer_id(),
         http: identity.url.as_str().trim_end_matches('/').into(),
         listen: identity.listen.clone(),
+        metrics,
     };
     Ok((info, service.ledger.clone()))
 }

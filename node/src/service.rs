@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::{
     Config, abilities::Authority, fetch::Fetcher, http::Limits, identity::Identity, ingest::Ingest,
-    ledger::Ledger, net::Network, offers::Offers, readers::Readers, tasks::Tasks, uploads::Uploads,
-    witness::Witness,
+    ledger::Ledger, metrics::RequestMeters, net::Network, offers::Offers, readers::Readers,
+    tasks::Tasks, uploads::Uploads, witness::Witness,
 };
 
 pub(crate) struct Service {
@@ -21,5 +21,6 @@ pub(crate) struct Service {
     pub(crate) offers: Offers,
     pub(crate) witness: Arc<Witness>,
     pub(crate) limits: Limits,
+    pub(crate) meters: RequestMeters,
     pub(crate) tasks: Tasks,
 }

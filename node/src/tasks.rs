@@ -1,6 +1,6 @@
 //! The owner of a node's tasks.
 
-use std::{panic::AssertUnwindSafe, sync::Arc};
+use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures::FutureExt;
 use parking_lot::Mutex;
@@ -14,6 +14,10 @@ use tokio_util::{
 pub(crate) struct Tasks {
     pub(crate) stop: CancellationToken,
     pub(crate) tracker: TaskTracker,
+    /// Cancelled before a graceful stop: no new requests are taken.
+    pub(crate) closing: CancellationToken,
+    /// The connections, and peers' requests, that a graceful stop waits for.
+    pub(crate) requests: TaskTracker,
     failure: Arc<Mutex<Option<String>>>,
 }
 
@@ -54,6 +58,14 @@ impl Tasks {
         tracing::error!("stopping: {reason}");
         self.failure.lock().get_or_insert(reason);
         self.stop.cancel();
+    }
+
+    /// Takes no more requests, and waits for those under way. Gives how many were left after `patience`.
+    pub(crate) async fn drain(&self, patience: Duration) -> usize {
+        self.closing.cancel();
+        self.requests.close();
+        let _ = tokio::time::timeout(patience, self.requests.wait()).await;
+        self.requests.len()
     }
 
     /// Cancels every task and waits for them all. Gives the reason if the node had failed.

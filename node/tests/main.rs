@@ -12,6 +12,7 @@ mod gateway;
 mod host;
 mod limits;
 mod log;
+mod metrics;
 mod neighbours;
 mod offers;
 mod places;

@@ -9,6 +9,14 @@ use crate::{
 };
 
 #[tokio::test]
+async fn a_node_in_its_own_list_of_peers_is_not_missing() {
+    let rig = Rig::open().await;
+    let own = rig.node().info().listen[0].clone();
+    let rig = rig.restart_with(|config| config.peers = vec![own]).await;
+    assert_eq!(rig.json("/peers").await["missing"], 0);
+}
+
+#[tokio::test]
 async fn a_peer_is_listed_by_its_id_while_it_is_there_and_as_a_reader() {
     let publisher = Rig::open().await;
     let address = publisher.node().info().listen[0].clone();

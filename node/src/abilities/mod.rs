@@ -12,7 +12,7 @@ mod keys;
 mod revoke;
 mod store;
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use futures::{FutureExt, future::BoxFuture};
 use waymark_protocol::{
@@ -135,8 +135,12 @@ async fn dispatch(
     ran: Cid,
     blocks: &Arc<Blocks>,
 ) -> Result<(Outcome, bool), Failure> {
-    let handler =
-        handler(capability.can()).ok_or_else(|| Failure::handler_not_found(capability))?;
+    let start = Instant::now();
+    let Some(handler) = handler(capability.can()) else {
+        let failure = Failure::handler_not_found(capability);
+        service.meters.invoked("unknown", &failure.name, start);
+        return Err(failure);
+    };
     let run = async {
         // First, because a forgery can share the fingerprint that repeats are known by.
         let call = Call::authorize(service, invocation, ran, blocks).await?;
@@ -154,8 +158,14 @@ async fn dispatch(
         };
         Ok((call.as_sent(outcome).await?, false))
     };
-    run.await
-        .map_err(|error: AbilityError| error.into_failure(capability))
+    let outcome: Result<(Outcome, _), _> =
+        (run.await).map_err(|error: AbilityError| error.into_failure(capability));
+    let result = outcome
+        .as_ref()
+        .and_then(|(outcome, _)| outcome.result.as_ref());
+    let result = result.map_or_else(|failure| failure.name.as_str(), |_| "ok");
+    service.meters.invoked(capability.can(), result, start);
+    outcome
 }
 
 /// An `ok` value.

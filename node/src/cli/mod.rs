@@ -14,6 +14,7 @@ mod files;
 mod find;
 mod home;
 mod identity;
+mod json_log;
 mod key;
 mod keys;
 mod offer;
@@ -33,7 +34,9 @@ mod settings_file;
 mod spelling;
 mod stamp;
 mod status;
+mod status_report;
 mod subject;
+mod supervisor;
 mod trust;
 mod values;
 mod verify;
@@ -82,7 +85,7 @@ enum Command {
     Ads(ads::Ads),
     /// Have a file timestamped, or check it against its stamp
     Stamp(stamp::Stamp),
-    /// Show a node's latest round, its witnesses, and the forks that it has seen
+    /// Show a node's health, publishers, peers, readers and witnesses
     Status(status::Status),
     /// Make a key, or show its DID and peer ID
     Key(key::Key),

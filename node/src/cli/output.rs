@@ -44,7 +44,7 @@ pub(super) fn field(name: &str, value: impl Display) -> String {
 }
 
 /// Spells out what would steer a terminal or reorder a line. JSON keeps its meaning.
-fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
         if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {

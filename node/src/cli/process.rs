@@ -3,6 +3,8 @@
 use std::{
     env,
     io::{self, IsTerminal},
+    panic,
+    str::FromStr,
 };
 
 #[cfg(unix)]
@@ -10,9 +12,35 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
+use super::json_log::JsonLines;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum LogFormat {
+    #[default]
+    Text,
+    /// One object a line.
+    Json,
+}
+
+impl FromStr for LogFormat {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "text" => Ok(Self::Text),
+            "json" => Ok(Self::Json),
+            _ => Err("expected text or json"),
+        }
+    }
+}
+
 /// Logs to standard error. `WAYMARK_LOG` is a level for Waymark's own crates,
 /// or a list such as `waymark=debug,libp2p=info`.
 pub fn start_logging(default: &str) -> io::Result<()> {
+    start_logging_as(LogFormat::Text, default)
+}
+
+pub(super) fn start_logging_as(format: LogFormat, default: &str) -> io::Result<()> {
     let setting = env::var("WAYMARK_LOG").ok().filter(|text| !text.is_empty());
     let setting = setting.as_deref().unwrap_or(default);
     let filter = match setting.parse::<LevelFilter>() {
@@ -26,13 +54,21 @@ pub fn start_logging(default: &str) -> io::Result<()> {
              or a list such as waymark=debug,libp2p=info"
         ))
     })?;
-    tracing_subscriber::fmt()
+    let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none())
-        .log_internal_errors(false)
-        .try_init()
-        .map_err(io::Error::other)
+        .log_internal_errors(false);
+    let started = match format {
+        LogFormat::Text => {
+            let coloured = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
+            logs.with_ansi(coloured).try_init()
+        }
+        LogFormat::Json => {
+            panic::set_hook(Box::new(|panic| tracing::error!("{panic}")));
+            logs.event_format(JsonLines).try_init()
+        }
+    };
+    started.map_err(io::Error::other)
 }
 
 /// SIGINT and SIGTERM, caught from the moment this is made.

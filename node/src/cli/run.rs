@@ -7,10 +7,14 @@ use std::{
 };
 
 use clap::{ArgMatches, Args};
+use tracing::Level;
 
 use super::{
-    Exit, Failure, Interrupts, Output, home, output::field, settings::Settings, settings_file,
-    start_logging,
+    Exit, Failure, Interrupts, Output, home,
+    output::field,
+    process::{LogFormat, start_logging_as},
+    settings::Settings,
+    settings_file, supervisor,
 };
 use crate::{Node, NodeError, NodeInfo};
 
@@ -37,24 +41,55 @@ impl Run {
             settings_file::apply(file, given, &mut self.settings)
                 .map_err(|problem| Failure::new(format!("{}: {problem}", file.display())))?;
         }
-        let config = self.settings.into_config()?;
-        let data = config.data.clone();
-        start_logging("info")?;
-        let mut interrupts = Interrupts::catch()?;
-
-        let node = Node::start(config).await.map_err(not_started)?;
-        home::remember_local_node(node.info(), &data);
-        output.result(node.info(), &summary(node.info(), &data))?;
-
-        tokio::select! {
-            () = interrupts.next() => tracing::info!("stopping"),
-            () = node.failed() => {}
-        }
-        tokio::select! {
-            stopped = node.shutdown() => stopped.map(|()| Exit::Done).map_err(Failure::new),
-            Ok(()) = later_interrupt() => Err(Failure::new("interrupted again while stopping")),
+        let format = self.settings.log_format();
+        start_logging_as(format, "info")?;
+        match serve(self.settings, output).await {
+            // A collector of JSON would drop the one line that says why.
+            Err(failure) if format == LogFormat::Json && tracing::enabled!(Level::ERROR) => {
+                tracing::error!("{}", failure.message);
+                Ok(failure.exit)
+            }
+            ended => ended.map(|()| Exit::Done),
         }
     }
+}
+
+async fn serve(settings: Settings, output: Output) -> Result<(), Failure> {
+    let patience = settings.stop_timeout();
+    let config = settings.into_config()?;
+    let data = config.data.clone();
+    let mut interrupts = Interrupts::catch()?;
+
+    let node = Node::start(config).await.map_err(not_started)?;
+    let info = node.info();
+    home::remember_local_node(info, &data);
+    let version = env!("CARGO_PKG_VERSION");
+    tracing::info!(version, peer_id = %info.peer_id, http = info.http, "started");
+    output.result(info, &summary(info, &data))?;
+    supervisor::notify("READY=1");
+
+    tokio::select! {
+        () = interrupts.next() => tracing::info!("stopping"),
+        () = node.failed() => {}
+    }
+    supervisor::notify("STOPPING=1");
+    tokio::select! {
+        stopped = stop(node, patience) => stopped.map_err(Failure::new),
+        Ok(()) = later_interrupt() => Err(Failure::new("interrupted again while stopping")),
+    }
+}
+
+async fn stop(node: Node, patience: Duration) -> Result<(), NodeError> {
+    let connections = node.drain(patience).await;
+    if connections > 0 {
+        tracing::warn!(
+            connections,
+            "cutting off requests that outlasted --stop-timeout"
+        );
+    }
+    node.shutdown().await?;
+    tracing::info!("stopped");
+    Ok(())
 }
 
 /// Not one that comes at once: `timeout` and some supervisors signal both the process and its group.
@@ -67,7 +102,7 @@ async fn later_interrupt() -> io::Result<()> {
 fn not_started(error: NodeError) -> Failure {
     match error {
         NodeError::Listen(_) => Failure::new(format!(
-            "{error}; choose another address with --http or --listen (port 0 picks a free one)"
+            "{error}; choose another address with --http, --listen or --metrics (port 0 picks a free one)"
         )),
         _ => Failure::new(error),
     }
@@ -81,6 +116,7 @@ fn summary(node: &NodeInfo, data: &Path) -> Vec<String> {
         field("peer ID", node.peer_id),
     ];
     lines.extend(node.listen.iter().map(|address| field("listen", address)));
+    lines.extend(node.metrics.iter().map(|url| field("metrics", url)));
     lines.extend([
         field("data", data.display()),
         String::new(),

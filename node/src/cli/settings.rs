@@ -17,7 +17,7 @@ use ipnet::IpNet;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
-use super::{home, values};
+use super::{home, process::LogFormat, values};
 use crate::Config;
 
 /// Every field is optional, so that a file can fill in what flags and variables leave out.
@@ -29,7 +29,16 @@ pub(super) struct Settings {
     /// Where to serve HTTP; port 0 picks a free one [default: 127.0.0.1:3000]
     #[arg(long, env = "WAYMARK_HTTP", value_name = "ADDR", value_parser = socket_address)]
     http: Option<SocketAddr>,
-    /// Where others reach that HTTP, if not where it listens
+    /// Where to serve Prometheus metrics, and the probes too [default: nowhere]
+    #[arg(long, env = "WAYMARK_METRICS", value_name = "ADDR", value_parser = socket_address)]
+    metrics: Option<SocketAddr>,
+    /// How logs are written: text, or json for one object a line [default: text]
+    #[arg(long, env = "WAYMARK_LOG_FORMAT", value_name = "FORMAT")]
+    log_format: Option<LogFormat>,
+    /// How long requests in flight may take after SIGTERM or Ctrl-C [default: 8]
+    #[arg(long, env = "WAYMARK_STOP_TIMEOUT", value_name = "DURATION", value_parser = values::duration)]
+    stop_timeout: Option<Duration>,
+    /// Where others reach the node's HTTP, if not where it listens
     #[arg(long, env = "WAYMARK_PUBLIC_URL", value_name = "URL", value_parser = values::http_url)]
     public_url: Option<Url>,
     /// A certificate and its chain, in PEM; the HTTP port then speaks TLS and HTTP/2
@@ -137,6 +146,15 @@ pub(super) struct Settings {
 }
 
 impl Settings {
+    pub(super) fn log_format(&self) -> LogFormat {
+        self.log_format.unwrap_or_default()
+    }
+
+    /// The default is short of the ten seconds that Docker allows.
+    pub(super) fn stop_timeout(&self) -> Duration {
+        self.stop_timeout.unwrap_or(Duration::from_secs(8))
+    }
+
     pub(super) fn into_config(self) -> io::Result<Config> {
         let default = Config::new(self.data.map_or_else(home::folder, Ok)?);
         let (mut peers, mut named_peers) = (Vec::new(), Vec::new());
@@ -149,6 +167,7 @@ impl Settings {
         Ok(Config {
             data: default.data,
             http: self.http.unwrap_or(default.http),
+            metrics: self.metrics,
             public_url: self.public_url,
             tls_cert: self.tls_cert,
             tls_key: self.tls_key,

@@ -115,3 +115,56 @@ fn resolve(path: &str, folder: &Path) -> String {
     let path = in_home.unwrap_or_else(|| folder.join(path));
     path.to_string_lossy().into_owned()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Ends a line of the example whose value is not the default.
+    const MARK: &str = "# for example";
+
+    /// The example's settings, uncommented.
+    fn example() -> Vec<String> {
+        let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/waymark.toml");
+        let text = fs::read_to_string(file).unwrap();
+        let lines = text
+            .lines()
+            .filter(|line| !line.starts_with("# ") && line.contains(" = "));
+        Vec::from_iter(lines.map(|line| line.trim_start_matches('#').into()))
+    }
+
+    fn flags() -> Command {
+        Settings::augment_args(Command::new("run")).mut_args(|flag| flag.env(None))
+    }
+
+    fn load(lines: &[String]) -> String {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, lines.join("\n")).unwrap();
+        let given = flags().get_matches_from(["run", "--data=data"]);
+        let mut settings = Settings::from_arg_matches(&given).unwrap();
+        apply(file.path(), &given, &mut settings).unwrap();
+        let process = (settings.log_format(), settings.stop_timeout());
+        format!("{process:?} {:?}", settings.into_config().unwrap())
+    }
+
+    #[test]
+    fn the_example_has_every_setting() {
+        let (example, flags) = (example(), flags());
+        let names = flags.get_arguments().filter_map(Arg::get_long);
+        let is_missing = |name: &&str| {
+            !example
+                .iter()
+                .any(|line| line.starts_with(&format!("{name} = ")))
+        };
+        let missing = Vec::from_iter(names.filter(is_missing));
+        assert!(missing.is_empty(), "add {missing:?} to deploy/waymark.toml");
+    }
+
+    #[test]
+    fn the_example_loads_and_its_defaults_are_the_real_ones() {
+        let mut lines = example();
+        assert_ne!(load(&lines), load(&[]));
+        lines.retain(|line| !line.ends_with(MARK));
+        assert_eq!(load(&lines), load(&[]));
+    }
+}

@@ -7,16 +7,11 @@ use std::{
 
 use clap::Args;
 use serde_json::json;
-use waymark_protocol::log::Timestamp;
 
-use super::{Exit, Failure, Output, access::NodeFlags, files, output::field, report::Report};
-use crate::{
-    Client,
-    client::{self, Accusation, Conduct, Witnessed},
-    clock,
-    ingest::SyncStatus,
-    witness::file_name,
+use super::{
+    Exit, Failure, Output, access::NodeFlags, files, output::field, report::Report, status_report,
 };
+use crate::{Client, client::Accusation, witness::file_name};
 
 #[derive(Args)]
 #[command(
@@ -24,6 +19,9 @@ use crate::{
     saved is wrong; 2 if a request failed; else 0, even if the node reports forks."
 )]
 pub(super) struct Status {
+    /// List every publisher, peer, reader and witness, with heads and gaps
+    #[arg(long)]
+    all: bool,
     /// Check the evidence of each fork, and write it to this folder for `waymark verify`
     #[arg(long, value_name = "DIR")]
     save: Option<PathBuf>,
@@ -35,9 +33,7 @@ impl Status {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let client = self.node.connect_known().await?;
         let status = client.status().await?;
-        let mut report = own_log(&status);
-        add_publishers(&mut report, &client.sync_status().await?);
-        add_witnessed(&mut report, &status.witnessed);
+        let mut report = status_report::report(&status, &client.overview().await?, self.all);
         let exit = self.add_forks(&mut report, &client, &status.forks).await;
         output.result(&report.json, &report.lines)?;
         Ok(exit)
@@ -76,87 +72,4 @@ async fn save(client: &Client, fork: &Accusation, folder: &Path) -> Result<Strin
     let file = folder.join(file_name(&fork.node));
     files::write(&file, json!(evidence).to_string().as_bytes())?;
     Ok(file.display().to_string())
-}
-
-fn own_log(status: &client::Status) -> Report {
-    let (round, peer_id) = (&status.head.round, status.key.peer_id());
-    let json = json!({
-        "did": status.did,
-        "node": status.key,
-        "peer_id": peer_id,
-        "round": round.index,
-        "time": round.timestamp,
-        "age_seconds": age(round.timestamp),
-        "witnesses": status.cosigners,
-    });
-    let mut lines = vec![format!("Node {}", status.did)];
-    if status.did != status.key {
-        lines.push(field("key", &status.key));
-    }
-    lines.extend(peer_id.map(|id| field("peer ID", id)));
-    lines.push(field("verified", dated(round.index, round.timestamp)));
-    lines.extend(status.cosigners.iter().map(|by| field("cosigned by", by)));
-    if status.cosigners.is_empty() {
-        lines.push(field("cosigned by", "no witness yet"));
-    }
-    Report { json, lines }
-}
-
-fn add_publishers(report: &mut Report, publishers: &[SyncStatus]) {
-    report.json["publishers"] = json!(publishers);
-    report
-        .lines
-        .push(format!("Publishers: {}", publishers.len()));
-    for line in publishers {
-        let SyncStatus {
-            publisher,
-            lag,
-            gap_count,
-            skipped,
-            ..
-        } = line;
-        report.lines.push(field(
-            &line.state,
-            format_args!("{publisher}: lag {lag}, gaps {gap_count}, skipped {skipped}"),
-        ));
-        let ahead = line
-            .known_head
-            .as_ref()
-            .filter(|_| line.known_head != line.applied_head);
-        let details = [
-            ("  applied", line.applied_head.as_ref()),
-            ("  known", ahead),
-            ("  last error", line.last_error.as_ref()),
-        ];
-        report.lines.extend(
-            details
-                .into_iter()
-                .filter_map(|(name, value)| Some(field(name, value?))),
-        );
-    }
-}
-
-fn add_witnessed(report: &mut Report, witnessed: &[Witnessed]) {
-    report.json["witnessed"] = json!(witnessed);
-    report
-        .lines
-        .push(format!("Witnessed nodes: {}", witnessed.len()));
-    for seen in witnessed {
-        let state = match seen.state {
-            Conduct::Consistent => "consistent",
-            Conduct::Unproved => "owes a proof",
-            Conduct::Forked => "forked",
-        };
-        let line = format!("{}, {}", seen.node, dated(seen.round, seen.time));
-        report.lines.push(field(state, line));
-    }
-}
-
-fn dated(round: u64, sealed: Timestamp) -> String {
-    format!("round {round}, sealed {} s ago", age(sealed))
-}
-
-/// In whole seconds.
-fn age(sealed: Timestamp) -> u64 {
-    clock::now().since(sealed).as_secs()
 }

@@ -31,6 +31,7 @@ mod identities;
 mod invoke;
 mod memory;
 mod offer;
+mod overview;
 mod progress;
 mod records;
 mod reputation;
@@ -46,6 +47,7 @@ use std::{fmt, io};
 use waymark_protocol::{aiip::Exchange, identity::Did};
 
 pub(crate) use self::answer::Demands;
+pub(crate) use self::overview::Overview;
 pub use self::{
     address::NodeAddress,
     agent::Agent,

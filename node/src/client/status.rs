@@ -1,6 +1,6 @@
 //! Who a node is, how far its log has come, and what it has seen of others.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
@@ -10,7 +10,6 @@ use waymark_protocol::{
 };
 
 use super::{Client, ClientError, Page, transport::Transport};
-use crate::ingest::SyncStatus;
 
 const ROUTE: &str = "iil/status";
 
@@ -101,14 +100,6 @@ impl Client {
             witnessed: claims.witnessed,
             forks: claims.forks,
         })
-    }
-
-    /// How far the node has come with each publisher. This is not proved.
-    pub(crate) async fn sync_status(&self) -> Result<Vec<SyncStatus>, ClientError> {
-        let body = self.transport.get("sync/status").await?.success()?;
-        let lines: BTreeMap<String, SyncStatus> =
-            serde_json::from_slice(&body).map_err(ClientError::reply)?;
-        Ok(lines.into_values().collect())
     }
 
     /// Fetches the node's evidence that `accused` has forked, and checks it.

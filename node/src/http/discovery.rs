@@ -2,34 +2,16 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Json, Router,
-    extract::State,
-    http::{StatusCode, header},
-    response::IntoResponse,
-    routing::get,
-};
+use axum::{Json, Router, extract::State, routing::get};
 use serde_json::{Value, json};
 
 use super::Node;
-use crate::{ledger::Room, service::Service};
+use crate::service::Service;
 
 pub(super) fn routes() -> Router<Arc<Service>> {
     Router::new()
-        .route("/health", get(health))
         .route("/.well-known/did.json", get(did_document))
         .route("/.well-known/libp2p/protocols", get(libp2p_protocols))
-}
-
-/// A node with a nearly full disk answers lookups and will recover, so it is still healthy.
-async fn health(State(node): Node) -> impl IntoResponse {
-    let (status, state) = match node.ledger.disk().require(Room::Ample) {
-        Err(_) => (StatusCode::OK, "disk-full"),
-        Ok(()) if node.ledger.is_failing() => (StatusCode::SERVICE_UNAVAILABLE, "failing"),
-        Ok(()) => (StatusCode::OK, "ready"),
-    };
-    let body = format!("{state} {}", env!("CARGO_PKG_VERSION"));
-    (status, [(header::CACHE_CONTROL, "no-cache")], body)
 }
 
 async fn did_document(State(node): Node) -> Json<Value> {

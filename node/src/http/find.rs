@@ -1,6 +1,6 @@
 //! IPNI's plain lookups.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
 
 use axum::{
     Router,
@@ -108,10 +108,12 @@ async fn answer(
             format!("lookups are answered as application/json or {NDJSON}"),
         ));
     }
+    let start = Instant::now();
     let (routes, multihash) = (node.ledger)
         .look_up(move |round| (lookup::routes(round, &multihash), multihash))
         .await;
     let routes = routes?;
+    node.meters.plain.record(start, routes.is_empty());
     if routes.is_empty() {
         let headers = headers("text/plain; charset=utf-8", MISS_CACHING);
         let text = Body::from("no provider holds this multihash\n");

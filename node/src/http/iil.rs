@@ -1,6 +1,6 @@
 //! Lookups with proofs.
 
-use std::{num::NonZeroUsize, sync::Arc};
+use std::{num::NonZeroUsize, sync::Arc, time::Instant};
 
 use axum::{
     Extension, Json, Router,
@@ -153,9 +153,11 @@ async fn find(
             "this is not a cursor that a node gave out",
         ));
     }
+    let start = Instant::now();
     let answer = rounds
         .read(move |round| lookup::find(round, multihash, page.cursor, limit(page.limit)))
         .await?;
+    rounds.node.meters.proved.record(start, answer.is_absent());
     Ok(respond(answer.is_absent(), answer))
 }
 

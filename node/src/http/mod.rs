@@ -8,10 +8,12 @@ mod discovery;
 mod error;
 mod find;
 mod gateway;
+mod health;
 mod iil;
 mod limits;
 mod live;
 mod log;
+mod monitor;
 mod negotiate;
 mod neighbours;
 mod page;
@@ -42,10 +44,11 @@ use self::error::ApiError;
 pub(crate) use self::{
     aiip::Invoker,
     limits::{Caller, Limits},
-    server::serve,
+    monitor::serve_monitor,
+    server::{bind, serve},
     tls::tls_acceptor,
 };
-use crate::service::Service;
+use crate::{ledger::LedgerError, service::Service};
 
 /// What a handler takes to reach the node.
 type Node = State<Arc<Service>>;
@@ -66,6 +69,7 @@ pub(crate) fn router(service: &Arc<Service>) -> Router {
         .merge(chain::announce_routes())
         .merge(discovery::routes())
         .merge(gateway::routes().route_layer(fetching))
+        .merge(health::routes())
         .merge(iil::query_routes())
         .merge(log::routes(service))
         .merge(page::routes())
@@ -102,11 +106,17 @@ async fn from_peer(
     Extension(peer): Extension<PeerId>,
     mut request: Request,
     next: Next,
-) -> Result<Response, ApiError> {
+) -> Response {
+    let _under_way = node.tasks.requests.token();
+    if node.tasks.closing.is_cancelled() {
+        return ApiError::from(LedgerError::Stopped).into_response();
+    }
     let caller = Caller::Peer(peer);
     request.extensions_mut().insert(caller);
     let answer = next.run(request).await;
-    node.limits.send(answer, caller, None).await
+    let answer = node.limits.send(answer, caller, None).await.into_response();
+    node.meters.answered(answer.status().as_u16());
+    answer
 }
 
 async fn for_browsers(request: Request, next: Next) -> Response {

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
     sync::Arc,
+    time::Instant,
 };
 
 use axum::{
@@ -60,6 +61,7 @@ async fn providers(
     let query = query.unwrap_or_default();
     let by_protocol = Filter::new(&query, "filter-protocols");
     let by_address = Filter::new(&query, "filter-addrs");
+    let start = Instant::now();
     let lookup = node.ledger.look_up(move |round| {
         lookup::routes(round, &multihash).map(|routes| {
             let mut peers = merge(routes.iter());
@@ -68,6 +70,7 @@ async fn providers(
         })
     });
     let mut peers = lookup.await?;
+    node.meters.routing.record(start, peers.is_empty());
 
     let caching = if peers.is_empty() {
         MISS_CACHING

@@ -1,6 +1,13 @@
 //! Accepting HTTP connections on TCP: HTTP/1.1, and with TLS also HTTP/2.
 
-use std::{convert::Infallible, error::Error, net::IpAddr, pin::pin, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    error::Error,
+    net::{IpAddr, SocketAddr},
+    pin::pin,
+    sync::Arc,
+    time::Duration,
+};
 
 use axum::{
     Router,
@@ -33,7 +40,7 @@ use super::{
     limits::{Full, Impatient, Shares},
     tls::HTTP2,
 };
-use crate::{service::Service, tasks::Tasks};
+use crate::{NodeError, service::Service, tasks::Tasks};
 
 /// One client may hold this fraction of the connections.
 const FRACTION: usize = 4;
@@ -41,7 +48,7 @@ const FRACTION: usize = 4;
 const MOST_REFUSED: usize = 256;
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
 /// Also the most that a request's headers may take.
-const MAX_BUFFER: usize = 64 << 10;
+pub(super) const MAX_BUFFER: usize = 64 << 10;
 /// Requests at once on one HTTP/2 connection.
 const MOST_STREAMS: u32 = 100;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -67,6 +74,12 @@ type Routes = Arc<Dispatch>;
 
 impl Dispatch {
     async fn answer(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
+        let answer = self.route(request).await?;
+        self.node.meters.answered(answer.status().as_u16());
+        Ok(answer)
+    }
+
+    async fn route(&self, request: Request<Incoming>) -> Result<Response, Infallible> {
         if let Some(full) = self.refusal {
             let last = [(header::CONNECTION, "close")];
             return Ok(for_any_page((last, ApiError::from(full))));
@@ -96,6 +109,28 @@ impl Dispatch {
     }
 }
 
+/// Listens for `what`, and gives the real address too.
+pub(crate) async fn bind(
+    address: SocketAddr,
+    what: &str,
+) -> Result<(TcpListener, SocketAddr), NodeError> {
+    let failed =
+        |error| NodeError::Listen(format!("cannot listen for {what} on {address}: {error}"));
+    let listener = TcpListener::bind(address).await.map_err(failed)?;
+    let bound = listener.local_addr().map_err(failed)?;
+    Ok((listener, bound))
+}
+
+pub(super) async fn accept(listener: &TcpListener) -> (TcpStream, IpAddr) {
+    loop {
+        match listener.accept().await {
+            Ok((socket, from)) => return (socket, from.ip()),
+            Err(error) => tracing::warn!("cannot accept an HTTP connection: {error}"),
+        }
+        sleep(ACCEPT_PAUSE).await;
+    }
+}
+
 pub(crate) async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
@@ -105,13 +140,13 @@ pub(crate) async fn serve(
     let shares = |most: usize| Shares::new("connections", most, most.div_ceil(FRACTION));
     let (served, refused) = (shares(node.config.max_connections), shares(MOST_REFUSED));
     loop {
-        let (socket, address) = match listener.accept().await {
-            Ok((socket, from)) => (socket, from.ip()),
-            Err(error) => {
-                tracing::warn!("cannot accept an HTTP connection: {error}");
-                sleep(ACCEPT_PAUSE).await;
-                continue;
-            }
+        let Some((socket, address)) = node
+            .tasks
+            .closing
+            .run_until_cancelled(accept(&listener))
+            .await
+        else {
+            return;
         };
         // A proxy's connections are those of many clients.
         let is_proxy = Caller::is_proxy(address, &node.config.trusted_proxies);
@@ -132,18 +167,19 @@ pub(crate) async fn serve(
             hang_up: hang_up.clone(),
         });
         let connection = converse(socket, tls.clone(), routes, node.tasks.clone());
+        let under_way = node.tasks.requests.token();
         let allowed = refusal.map_or(Duration::MAX, |_| REFUSAL_TIMEOUT);
         (node.tasks.tracker).spawn(hang_up.run_until_cancelled_owned(async move {
             if let Ok(Err(error)) = timeout(allowed, connection).await {
                 tracing::debug!("an HTTP connection ended: {error}");
             }
-            drop(slot);
+            drop((slot, under_way));
         }));
     }
 }
 
 /// Not through `Tasks::spawn`: a panic in one request ends that request, not the node.
-fn spawn(tasks: &Tasks, task: impl Future<Output = ()> + Send + 'static) {
+pub(super) fn spawn(tasks: &Tasks, task: impl Future<Output = ()> + Send + 'static) {
     (tasks.tracker).spawn(tasks.stop.clone().run_until_cancelled_owned(task));
 }
 
@@ -153,21 +189,24 @@ async fn converse(
     routes: Routes,
     tasks: Tasks,
 ) -> Ending {
+    // One of its own, since a token is locked each time that its connection wakes.
+    let closing = tasks.closing.child_token();
     let socket = Impatient::new(socket);
     let Some(tls) = tls else {
-        return speak_http1(socket, routes).await;
+        return speak_http1(socket, routes, closing).await;
     };
     let socket = timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??;
     if socket.get_ref().1.alpn_protocol() == Some(HTTP2) {
-        speak_http2(socket, routes, tasks).await
+        speak_http2(socket, routes, closing, tasks).await
     } else {
-        speak_http1(socket, routes).await
+        speak_http1(socket, routes, closing).await
     }
 }
 
 async fn speak_http1(
     socket: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
     routes: Routes,
+    closing: CancellationToken,
 ) -> Ending {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
@@ -179,12 +218,19 @@ async fn speak_http1(
             TokioIo::new(socket),
             service_fn(|request| routes.clone().answer(request)),
         );
-    Ok(connection.with_upgrades().await?)
+    let mut connection = pin!(connection.with_upgrades());
+    tokio::select! {
+        biased;
+        ending = &mut connection => return Ok(ending?),
+        () = closing.cancelled() => connection.as_mut().graceful_shutdown(),
+    }
+    Ok(connection.await?)
 }
 
 async fn speak_http2(
     socket: TlsStream<Impatient<TcpStream>>,
     routes: Routes,
+    closing: CancellationToken,
     tasks: Tasks,
 ) -> Ending {
     let open = watch::Sender::new(());
@@ -204,6 +250,7 @@ async fn speak_http2(
     tokio::select! {
         ending = &mut connection => return Ok(ending?),
         () = idle(&open) => connection.as_mut().graceful_shutdown(),
+        () = closing.cancelled() => connection.as_mut().graceful_shutdown(),
     }
     // A request may have crossed the goodbye.
     tokio::select! {

@@ -92,12 +92,13 @@ impl Batcher {
     async fn send(&mut self) -> Result<(), SyncError> {
         self.committed().await?;
         let (sources, steps) = (Arc::clone(&self.sources), std::mem::take(&mut self.steps));
+        let keys = self.keys as u64;
         (self.keys, self.due) = (0, None);
         let (id, config) = (sources.publisher, Arc::clone(&sources.context.config));
-        let settled = steps
-            .iter()
-            .filter(|step| matches!(step, Step::Last { .. }))
-            .count() as u64;
+        let settled = Vec::from_iter(steps.iter().filter_map(|step| match step {
+            Step::Last { cid, .. } => Some(*cid),
+            _ => None,
+        }));
         let apply = move |round: &mut Transaction| {
             // The last batch of a sync that an operator's order has ended can arrive late.
             let Some(publisher) = state::publisher(round, &id)?.filter(Publisher::is_shown) else {
@@ -117,7 +118,13 @@ impl Batcher {
             sources.context.ledger.room_for_postings().await?;
             let changed_gaps = sources.context.ledger.write(apply).await?;
             let mut activity = sources.activity.lock();
-            activity.lag = activity.lag.saturating_sub(settled);
+            activity.lag = activity.lag.saturating_sub(settled.len() as u64);
+            let meters = &sources.context.meters;
+            meters.advertisements.inc_by(settled.len() as u64);
+            meters.entries.inc_by(keys);
+            for heard in activity.announced.settle(&settled) {
+                meters.announce_to_found.observe(heard.elapsed());
+            }
             Ok(changed_gaps)
         };
         self.committing = Some(Box::pin(self.sources.context.tasks.ahead(commit)));

@@ -102,8 +102,10 @@ pub(super) fn deliver(context: &Arc<Context>, publisher: PeerId, lead: Lead) -> 
         return false;
     }
     let mailbox = mailboxes.open.entry(publisher).or_default();
-    if lead.head.is_some() {
-        mailbox.activity.lock().known_head = lead.head;
+    if let Some(head) = lead.head {
+        let mut activity = mailbox.activity.lock();
+        activity.known_head = Some(head);
+        activity.announced.hear(head);
         mailbox.bell.notify_one();
     }
     mailbox.unread.get_or_insert_default().absorb(lead);
@@ -251,6 +253,9 @@ impl Follower {
                     .contains(&self.publisher);
                 self.gaps_due = self.gaps_due.filter(|_| known);
                 self.report(&error, known);
+                if known || self.lead.head.is_some() {
+                    self.context.meters.failures.inc();
+                }
                 lead_is_worth_a_retry || known
             }
         };

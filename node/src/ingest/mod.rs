@@ -8,6 +8,7 @@
 //! Each publisher has a task of its own, so a slow or failing one delays no
 //! other. What cannot be fetched becomes a gap, and the rest goes on.
 
+mod announced;
 mod batch;
 mod entries;
 mod error;
@@ -46,6 +47,7 @@ use crate::{
     Config,
     fetch::Fetcher,
     ledger::Ledger,
+    metrics::IngestMeters,
     net::{Event, Network},
     tasks::Tasks,
 };
@@ -62,6 +64,7 @@ struct Context {
     tasks: Tasks,
     mailboxes: Mutex<Mailboxes>,
     turns: Turns,
+    meters: IngestMeters,
 }
 
 impl Ingest {
@@ -80,7 +83,12 @@ impl Ingest {
             tasks: tasks.clone(),
             mailboxes: Mutex::default(),
             turns: Turns::default(),
+            meters: IngestMeters::default(),
         }))
+    }
+
+    pub(crate) fn meters(&self) -> &IngestMeters {
+        &self.0.meters
     }
 
     /// Starts taking leads from gossip, from peers and from polls.

@@ -8,6 +8,7 @@ use waymark_storage::{Snapshot, StoreError};
 
 use super::{
     Ingest, Orders,
+    announced::Announced,
     gaps::{GAPS, Gap, Missing},
     state::{self, Presence, Publisher},
 };
@@ -23,6 +24,7 @@ pub(super) struct Activity {
     pub(super) known_head: Option<Cid>,
     /// How many advertisements have been found and are not yet applied.
     pub(super) lag: u64,
+    pub(super) announced: Announced,
     pub(super) syncing: bool,
     /// How often it has had to give up its turn since it last caught up.
     pub(super) yields: u32,
@@ -34,7 +36,7 @@ pub(super) struct Activity {
 #[serde(rename_all = "PascalCase")]
 pub(crate) struct SyncStatus {
     pub(crate) publisher: PeerId,
-    /// `synced`, `syncing`, `retrying`, `unreachable`, `hidden`, `dropping`, `blocked` or `resyncing`.
+    /// One of [`Self::STATES`].
     pub(crate) state: String,
     pub(crate) known_head: Option<String>,
     pub(crate) applied_head: Option<String>,
@@ -45,6 +47,19 @@ pub(crate) struct SyncStatus {
     pub(crate) last_error: Option<String>,
     pub(crate) last_error_time: Option<Timestamp>,
     pub(crate) unreachable_since: Option<Timestamp>,
+}
+
+impl SyncStatus {
+    pub(crate) const STATES: [&str; 8] = [
+        "synced",
+        "syncing",
+        "retrying",
+        "unreachable",
+        "hidden",
+        "dropping",
+        "blocked",
+        "resyncing",
+    ];
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -145,6 +160,7 @@ fn line(
         Presence::Shown if unsettled.is_some() || activity.last_error.is_some() => "retrying",
         Presence::Shown => "synced",
     };
+    debug_assert!(SyncStatus::STATES.contains(&state));
     let of_gap = gaps
         .iter()
         .max_by_key(|gap| gap.since)

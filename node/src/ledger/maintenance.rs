@@ -1,6 +1,6 @@
 //! Background work on the store: merging runs, and collecting garbage.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::time::{sleep, timeout};
 use waymark_storage::{Merge, Store, StoreError};
@@ -43,10 +43,15 @@ impl Ledger {
             } else {
                 Store::plan_merge
             };
+            let start = Instant::now();
             let outcome = self.merge_once(plan).await;
             let was_idle = std::mem::take(&mut idle);
             match outcome {
-                Ok(true) | Err(LedgerError::DiskFull) => failures = 0,
+                Ok(true) => {
+                    self.meters.merges.observe(start.elapsed());
+                    failures = 0;
+                }
+                Err(LedgerError::DiskFull) => failures = 0,
                 Ok(false) => match timeout(
                     if was_idle { Duration::MAX } else { IDLE },
                     rounds.changed(),
@@ -59,6 +64,7 @@ impl Ledger {
                 },
                 Err(error) => {
                     tracing::error!("a merge failed: {error}");
+                    self.meters.failed_merges.inc();
                     failures += 1;
                     sleep(backoff::delay(failures)).await;
                 }

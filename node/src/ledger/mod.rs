@@ -31,7 +31,8 @@ use self::{
     sequencer::{Job, Sequencer},
 };
 use crate::{
-    folder::LastRound, identity::Identity, lookup::RouteCache, tasks::Tasks, witness::MOST_NAMED,
+    folder::LastRound, identity::Identity, lookup::RouteCache, metrics::LedgerMeters, tasks::Tasks,
+    witness::MOST_NAMED,
 };
 
 /// When it is full, writers wait.
@@ -103,6 +104,7 @@ pub(crate) struct Ledger {
     pace: Arc<Pace>,
     disk: Disk,
     failing: Arc<AtomicBool>,
+    meters: Arc<LedgerMeters>,
     tasks: Tasks,
 }
 
@@ -127,6 +129,7 @@ impl Ledger {
             last_round,
         );
         let failing = Arc::clone(&sequencer.failing);
+        let meters = Arc::clone(&sequencer.meters);
         tasks.spawn(sequencer.run(queue, tasks.clone()));
         let ledger = Self {
             store,
@@ -135,6 +138,7 @@ impl Ledger {
             pace: Arc::default(),
             disk,
             failing,
+            meters,
             tasks: tasks.clone(),
         };
         maintenance::start(&ledger);
@@ -148,6 +152,10 @@ impl Ledger {
 
     pub(crate) fn disk(&self) -> &Disk {
         &self.disk
+    }
+
+    pub(crate) fn meters(&self) -> &LedgerMeters {
+        &self.meters
     }
 
     /// Whether the last round that was tried could not be committed.

@@ -16,7 +16,7 @@ use tokio::{
 use waymark_storage::{Snapshot, StoreError, Transaction, Writer};
 
 use super::{Disk, JOB_QUEUE, LedgerError, Room, Sealed, Upkeep};
-use crate::{clock, folder::LastRound, identity::Identity, tasks::Tasks};
+use crate::{clock, folder::LastRound, identity::Identity, metrics::LedgerMeters, tasks::Tasks};
 
 /// An idle node seals an empty round this often, so that clients can judge freshness.
 const HEARTBEAT: Duration = Duration::from_secs(30);
@@ -34,6 +34,7 @@ pub(super) struct Sequencer {
     disk: Disk,
     last_round: LastRound,
     pub(super) failing: Arc<AtomicBool>,
+    pub(super) meters: Arc<LedgerMeters>,
 }
 
 fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
@@ -65,6 +66,7 @@ impl Sequencer {
                 disk,
                 last_round,
                 failing: Arc::default(),
+                meters: Arc::default(),
                 heartbeat_due: Instant::now() + HEARTBEAT,
             },
             receiver,
@@ -91,6 +93,7 @@ impl Sequencer {
     }
 
     fn seal(&mut self, jobs: Vec<Job>) -> Result<(), LedgerError> {
+        let start = Instant::now();
         self.disk.measure();
         let mut round = self.writer.begin(clock::now());
         let upkeep = (self.upkeep)(&mut round);
@@ -104,6 +107,11 @@ impl Sequencer {
                 .and_then(|()| Ok(upkeep.and_then(|()| self.commit(round))?));
             let failed = matches!(outcome, Err(LedgerError::Store(_)));
             self.failing.store(failed, Ordering::Relaxed);
+            if outcome.is_ok() {
+                self.meters.rounds.observe(start.elapsed());
+            } else {
+                self.meters.failed_rounds.inc();
+            }
         }
         replies.into_iter().for_each(|reply| reply(outcome.clone()));
         outcome

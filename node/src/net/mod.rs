@@ -30,6 +30,7 @@ use waymark_protocol::{identity::Did, ipni::Announce};
 pub(crate) use self::{
     address::pin_addresses,
     error::{NetError, StartError, causes, printable, root_cause},
+    roster::{Neighbour, Roster},
     standing::Standing,
     stream::{Incoming, Protocol, Stream},
 };

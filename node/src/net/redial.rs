@@ -30,7 +30,12 @@ pub(super) async fn stay_connected(network: Network, address: Multiaddr) {
                 }
             }
             // Lets every node of a cluster be given the same list of peers.
-            Err(NetError::OwnAddress | NetError::Stopped) => return,
+            Err(NetError::OwnAddress) => {
+                let own = network.key.public().to_peer_id();
+                network.configured.set(address.to_string(), Some(own));
+                return;
+            }
+            Err(NetError::Stopped) => return,
             Err(error) => {
                 let error = error.to_string();
                 if reported.as_ref() != Some(&error) {

@@ -35,9 +35,10 @@ impl Network {
             aiip: peer.protocols.aiip,
         }));
         peers.sort_by_key(|peer| (!peer.configured, peer.peer_id));
+        let own = self.key.public().to_peer_id();
         let is_missing = |configured: &String| {
             let id = self.configured.at(configured);
-            !peers.iter().any(|peer| Some(peer.peer_id) == id)
+            id != Some(own) && !peers.iter().any(|peer| Some(peer.peer_id) == id)
         };
         let addresses = config.peers.iter().map(ToString::to_string);
         let names = config.named_peers.iter().map(ToString::to_string);

@@ -13,6 +13,7 @@ mod identity;
 mod kept_store;
 mod kills;
 mod offer;
+mod operating;
 mod run;
 mod secrets;
 mod stamp;

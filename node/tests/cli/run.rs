@@ -1,6 +1,6 @@
 //! `run`: its settings, its ready line and its end.
 
-use super::user::{Ran, Running, User, text, utf16};
+use super::user::{Running, User, text, utf16};
 
 #[cfg(unix)]
 #[tokio::test]
@@ -13,11 +13,8 @@ async fn a_node_sets_itself_up_stops_on_either_signal_and_keeps_its_key() {
         assert_eq!(listen.len(), 2);
         assert!(listen.iter().all(|at| text(at).ends_with(&suffix)));
 
-        let kill = format!("kill -{signal} {}", node.process.id().unwrap());
-        let mut shell = tokio::process::Command::new("sh");
-        Ran::of(shell.args(["-c", &kill])).await.exits(0);
-        let ended = tokio::time::timeout(super::user::DEADLINE, node.process.wait());
-        assert!(ended.await.unwrap().unwrap().success());
+        node.signal(signal).await;
+        assert_eq!(node.ended().await, Some(0));
         dids.push(node.did);
     }
     let key = user.json("key show share/waymark/node.key").await;

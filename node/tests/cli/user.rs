@@ -145,8 +145,25 @@ impl Ran {
 }
 
 impl Running {
+    #[cfg(unix)]
+    pub(super) async fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.process.id().unwrap());
+        Ran::of(Command::new("sh").args(["-c", &kill]))
+            .await
+            .exits(0);
+    }
+
+    /// Waits for the exit code.
+    pub(super) async fn ended(&mut self) -> Option<i32> {
+        let ended = timeout(DEADLINE, self.process.wait()).await;
+        ended.unwrap().unwrap().code()
+    }
+
     pub(super) async fn start(command: &mut Command) -> Self {
-        let command = command.env("WAYMARK_LOG", "error").stdout(Stdio::piped());
+        if !(command.as_std().get_envs()).any(|(name, _)| name == "WAYMARK_LOG") {
+            command.env("WAYMARK_LOG", "error");
+        }
+        let command = command.stdout(Stdio::piped());
         let mut process = command.spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
         let line = timeout(DEADLINE, lines.next_line()).await.unwrap().unwrap();

@@ -14,6 +14,7 @@ use waymark_protocol::log::Timestamp;
 use super::{ApiError, Reader};
 use crate::{
     catalog, clock,
+    health::Condition,
     ledger::{Room, Sealed},
     service::Service,
 };
@@ -104,11 +105,10 @@ fn read(
     );
     let (cache, events_behind, now) = (ledger.store().cache_use(), node.ingest.lag(), clock::now());
     let reads = cache.hits + cache.misses;
-    // As at `/health`: a node with a nearly full disk answers lookups and will recover.
-    let (code, status) = match (is_full, is_failing) {
-        (true, _) => (StatusCode::OK, "degraded"),
-        (false, true) => (StatusCode::SERVICE_UNAVAILABLE, "unhealthy"),
-        (false, false) => (StatusCode::OK, "healthy"),
+    let (code, status) = match Condition::of_store(node) {
+        Condition::Ready => (StatusCode::OK, "healthy"),
+        condition if condition.is_fit() => (StatusCode::OK, "degraded"),
+        _ => (StatusCode::SERVICE_UNAVAILABLE, "unhealthy"),
     };
     let ok_unless = |is_so, otherwise| if is_so { otherwise } else { "ok" };
     let services = Services {

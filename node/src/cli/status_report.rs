@@ -1,0 +1,217 @@
+//! How `status` shows a node.
+
+use std::cmp::Reverse;
+
+use indicatif::HumanCount;
+use serde_json::json;
+use waymark_protocol::log::Timestamp;
+
+use super::{output::field, report::Report};
+use crate::{
+    client::{Conduct, Overview, Status, Witnessed},
+    clock,
+    ingest::SyncStatus,
+    net::Neighbour,
+    readers::Reader,
+};
+
+/// Of each list, unless all are asked for.
+const MOST_ROWS: usize = 5;
+
+/// The JSON is always whole. In the lines, what needs attention comes first.
+pub(super) fn report(status: &Status, overview: &Overview, all: bool) -> Report {
+    let Overview {
+        readiness,
+        entries,
+        publishers,
+        roster,
+        readers,
+    } = overview;
+    let round = &status.head.round;
+    let json = json!({
+        "did": status.did,
+        "node": status.key,
+        "peer_id": status.key.peer_id(),
+        "ready": readiness.ready,
+        "state": readiness.state,
+        "version": readiness.version,
+        "round": round.index,
+        "time": round.timestamp,
+        "age_seconds": age(round.timestamp),
+        "entries": entries,
+        "witnesses": status.cosigners,
+        "publishers": publishers,
+        "peers": roster.peers,
+        "missing_peers": roster.missing,
+        "readers": readers,
+        "witnessed": status.witnessed,
+    });
+
+    let mut lines = summary(status, overview);
+    let mut list = |heading: String, rows: Vec<Vec<String>>| {
+        lines.push(heading);
+        let shown = if all {
+            rows.len()
+        } else {
+            rows.len().min(MOST_ROWS)
+        };
+        let hidden = rows.len() - shown;
+        lines.extend(rows.into_iter().take(shown).flatten());
+        lines.extend((hidden > 0).then(|| format!("  and {hidden} more; --all lists them")));
+    };
+
+    let mut publishers = Vec::from_iter(publishers);
+    publishers.sort_by_key(|line| {
+        Reverse((
+            line.state != "synced",
+            line.lag,
+            line.gap_count,
+            line.skipped,
+        ))
+    });
+    let (lag, gaps) = publishers.iter().fold((0u64, 0usize), |(lag, gaps), line| {
+        (
+            lag.saturating_add(line.lag),
+            gaps.saturating_add(line.gap_count),
+        )
+    });
+    list(
+        format!("Publishers: {} (lag {lag}, gaps {gaps})", publishers.len()),
+        publishers.iter().map(|line| publisher(line, all)).collect(),
+    );
+    let missing = match roster.missing {
+        0 => String::new(),
+        missing => format!(" ({missing} configured and not connected)"),
+    };
+    list(
+        format!("Peers: {}{missing}", roster.peers.len()),
+        roster.peers.iter().map(peer).collect(),
+    );
+    list(
+        format!("Readers of its chain: {}", readers.len()),
+        readers.iter().map(reader).collect(),
+    );
+    list(
+        format!("Witnesses of this round: {}", status.cosigners.len()),
+        status
+            .cosigners
+            .iter()
+            .map(|by| vec![field("cosigned by", by)])
+            .collect(),
+    );
+    let mut seen = Vec::from_iter(&status.witnessed);
+    seen.sort_by_key(|seen| seen.state == Conduct::Consistent);
+    list(
+        format!("Witnessed nodes: {}", seen.len()),
+        seen.into_iter().map(witnessed).collect(),
+    );
+    Report { json, lines }
+}
+
+fn summary(
+    status: &Status,
+    Overview {
+        readiness, entries, ..
+    }: &Overview,
+) -> Vec<String> {
+    let meaning = match readiness.state.as_str() {
+        "disk-full" => ": it answers lookups, and takes writes again once there is room",
+        "failing" => ": its last round was not committed, and its log says why",
+        "stale" => ": it has sealed no round for minutes; look at its disk",
+        _ => "",
+    };
+    let round = &status.head.round;
+    let mut lines = vec![format!("Node {}", status.did)];
+    lines.extend((status.did != status.key).then(|| field("key", &status.key)));
+    lines.extend(status.key.peer_id().map(|id| field("peer ID", id)));
+    lines.extend([
+        field("version", &readiness.version),
+        field("health", format_args!("{}{meaning}", readiness.state)),
+        field("verified", dated(round.index, round.timestamp)),
+        field("entries", HumanCount(*entries)),
+    ]);
+    lines
+}
+
+fn publisher(line: &SyncStatus, all: bool) -> Vec<String> {
+    let SyncStatus {
+        publisher,
+        lag,
+        gap_count,
+        skipped,
+        ..
+    } = line;
+    let counts = format!("{publisher}: lag {lag}, gaps {gap_count}, skipped {skipped}");
+    let ahead = (line.known_head.as_ref()).filter(|_| line.known_head != line.applied_head);
+    let details = [
+        ("  applied", line.applied_head.as_ref().filter(|_| all)),
+        ("  known", ahead.filter(|_| all)),
+        ("  last error", line.last_error.as_ref()),
+    ];
+    let mut lines = vec![field(&line.state, counts)];
+    lines.extend(
+        details
+            .into_iter()
+            .filter_map(|(name, value)| Some(field(name, value?))),
+    );
+    lines.extend(line.gaps.iter().filter(|_| all).map(|gap| {
+        field(
+            "  gap",
+            format_args!("at {}: {}", gap.advertisement, gap.reason),
+        )
+    }));
+    lines
+}
+
+fn peer(peer: &Neighbour) -> Vec<String> {
+    let kind = if peer.configured {
+        "configured"
+    } else {
+        "connected"
+    };
+    let deaf = if peer.gossip {
+        ""
+    } else {
+        ", not on the topic"
+    };
+    vec![field(kind, format_args!("{}{deaf}", peer.peer_id))]
+}
+
+fn reader(reader: &Reader) -> Vec<String> {
+    let progress = match reader.behind {
+        None => "head only".into(),
+        Some(0) => "up to date".into(),
+        Some(behind) => format!("{behind} behind"),
+    };
+    let name = match (reader.peer_id, &reader.agent) {
+        (Some(id), _) => id.to_string(),
+        (None, Some(agent)) => format!("HTTP client {} ({agent})", reader.number),
+        (None, None) => format!("HTTP client {}", reader.number),
+    };
+    let (blocks, ago) = (reader.blocks, age(reader.last_seen));
+    vec![field(
+        &progress,
+        format_args!("{name}: blocks {blocks}, seen {ago} s ago"),
+    )]
+}
+
+fn witnessed(seen: &Witnessed) -> Vec<String> {
+    let state = match seen.state {
+        Conduct::Consistent => "consistent",
+        Conduct::Unproved => "owes a proof",
+        Conduct::Forked => "forked",
+    };
+    vec![field(
+        state,
+        format_args!("{}, {}", seen.node, dated(seen.round, seen.time)),
+    )]
+}
+
+fn dated(round: u64, sealed: Timestamp) -> String {
+    format!("round {round}, sealed {} s ago", age(sealed))
+}
+
+/// In whole seconds.
+fn age(time: Timestamp) -> u64 {
+    clock::now().since(time).as_secs()
+}

@@ -1,0 +1,42 @@
+//! The operator's own port: metrics and probes. It shares no limit with the public one,
+//! and answers until the node has stopped.
+
+use std::{sync::Arc, time::Duration};
+
+use axum::{extract::State, http::header, response::IntoResponse, routing::get};
+use hyper::server::conn::http1;
+use hyper_util::{rt::TokioIo, service::TowerToHyperService};
+use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
+
+use super::{ApiError, Node, health, server, unknown_route};
+use crate::{metrics, service::Service};
+
+const MOST_CONNECTIONS: usize = 16;
+const EXCHANGE_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub(crate) async fn serve_monitor(listener: TcpListener, node: Arc<Service>) {
+    let router = health::routes()
+        .route("/metrics", get(scrape))
+        .fallback(unknown_route)
+        .with_state(Arc::clone(&node));
+    let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
+        let (socket, _) = server::accept(&listener).await;
+        let exchange = http1::Builder::new()
+            .keep_alive(false)
+            .max_buf_size(server::MAX_BUFFER)
+            .serve_connection(
+                TokioIo::new(socket),
+                TowerToHyperService::new(router.clone()),
+            );
+        server::spawn(&node.tasks, async move {
+            let _ = timeout(EXCHANGE_TIMEOUT, exchange).await;
+            drop(slot);
+        });
+    }
+}
+
+async fn scrape(State(node): Node) -> Result<impl IntoResponse, ApiError> {
+    let page = metrics::scrape(&node).await.map_err(ApiError::internal)?;
+    Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], page))
+}
