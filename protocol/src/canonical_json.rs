@@ -25,9 +25,14 @@ pub fn parse(json: &[u8]) -> Result<Value, JsonError> {
     Ok(serde_json::from_slice::<Strict>(json)?.0)
 }
 
+/// The same for JSON that is never hashed, and so may hold any number.
+pub(crate) fn parse_with_any_numbers(json: &[u8]) -> Result<Value, JsonError> {
+    Ok(serde_json::from_slice::<Strict<true>>(json)?.0)
+}
+
 /// The canonical text of `value`.
 pub fn to_string(value: &Value) -> Result<String, JsonError> {
-    let Strict(mut value) = Strict::deserialize(value)?;
+    let Strict(mut value) = <Strict>::deserialize(value)?;
     // Another crate in the build may have made serde_json keep insertion order.
     value.sort_all_objects();
     Ok(value.to_string())
@@ -37,22 +42,24 @@ pub fn to_string(value: &Value) -> Result<String, JsonError> {
 pub(crate) fn object<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Map<String, Value>, D::Error> {
-    match Strict::deserialize(deserializer)?.0 {
+    match <Strict>::deserialize(deserializer)?.0 {
         Value::Object(fields) => Ok(fields),
         _ => Err(de::Error::custom("expected an object")),
     }
 }
 
 /// A value that has a canonical form. Unlike `Value`, it gives no key a special meaning.
-struct Strict(Value);
+struct Strict<const ANY_NUMBER: bool = false>(Value);
 
-impl<'de> Deserialize<'de> for Strict {
+impl<'de, const ANY_NUMBER: bool> Deserialize<'de> for Strict<ANY_NUMBER> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(StrictVisitor).map(Strict)
+        deserializer
+            .deserialize_any(StrictVisitor::<ANY_NUMBER>)
+            .map(Self)
     }
 }
 
-struct StrictVisitor;
+struct StrictVisitor<const ANY_NUMBER: bool>;
 
 fn safe_integer<E: de::Error>(magnitude: u64, value: Value) -> Result<Value, E> {
     if magnitude > LARGEST_SAFE_INTEGER {
@@ -63,7 +70,7 @@ fn safe_integer<E: de::Error>(magnitude: u64, value: Value) -> Result<Value, E> 
     Ok(value)
 }
 
-impl<'de> Visitor<'de> for StrictVisitor {
+impl<'de, const ANY_NUMBER: bool> Visitor<'de> for StrictVisitor<ANY_NUMBER> {
     type Value = Value;
 
     fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
@@ -79,11 +86,24 @@ impl<'de> Visitor<'de> for StrictVisitor {
     }
 
     fn visit_u64<E: de::Error>(self, value: u64) -> Result<Value, E> {
+        if ANY_NUMBER {
+            return Ok(value.into());
+        }
         safe_integer(value, value.into())
     }
 
     fn visit_i64<E: de::Error>(self, value: i64) -> Result<Value, E> {
+        if ANY_NUMBER {
+            return Ok(value.into());
+        }
         safe_integer(value.unsigned_abs(), value.into())
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Value, E> {
+        if ANY_NUMBER {
+            return Ok(value.into());
+        }
+        Err(E::invalid_type(de::Unexpected::Float(value), &self))
     }
 
     fn visit_str<E>(self, value: &str) -> Result<Value, E> {
@@ -92,7 +112,7 @@ impl<'de> Visitor<'de> for StrictVisitor {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
         let mut array = Vec::new();
-        while let Some(Strict(item)) = items.next_element()? {
+        while let Some(Strict::<ANY_NUMBER>(item)) = items.next_element()? {
             array.push(item);
         }
         Ok(array.into())
@@ -100,7 +120,7 @@ impl<'de> Visitor<'de> for StrictVisitor {
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         let mut object = Map::new();
-        while let Some((key, Strict(value))) = entries.next_entry::<String, _>()? {
+        while let Some((key, Strict::<ANY_NUMBER>(value))) = entries.next_entry::<String, _>()? {
             if object.contains_key(&key) {
                 return Err(de::Error::custom(format_args!(
                     "the key {key:?} is repeated"

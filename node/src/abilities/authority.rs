@@ -9,8 +9,8 @@ use waymark_protocol::{
     identity::Did,
     iil::key,
     ucan::{
-        AuthError, Authorization, Blocks, Capability, Fingerprint, LookupError, Registry, Token,
-        Validator,
+        AuthError, Authorization, Bearer, Blocks, Capability, Fingerprint, LookupError, Registry,
+        Token, Validator,
     },
 };
 use waymark_storage::{Map, View};
@@ -89,6 +89,16 @@ impl Authority {
                 validator.authorize_bearer(bearer, invoked, now, &registry)
             }
         }
+    }
+
+    /// Fails if `bearer` would be refused the ability of `invoked` whatever the arguments.
+    pub(crate) fn screen_bearer(
+        &self,
+        bearer: &Bearer,
+        invoked: &Capability,
+        view: &impl View,
+    ) -> Result<(), AuthError> {
+        (self.validator).screen_bearer(bearer, invoked, clock::now().as_secs(), &OnRecord(view))
     }
 
     /// Whether the delegation `token` lets its audience invoke `invoked`.

@@ -1,7 +1,8 @@
 //! Finding every path by which a delegation reaches an owner.
 //!
 //! The validator stops at the first. But a delegation is revoked only once all are cut,
-//! so it is asked again without each token of a path that it has found.
+//! so it is asked again without each token of a path that it has found, and for each part
+//! of a capability that a narrower proof gives.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +14,10 @@ use waymark_protocol::{
 };
 use waymark_storage::View;
 
-use crate::abilities::{AbilityError, Authority};
+use crate::{
+    abilities::{AbilityError, Authority},
+    clock,
+};
 
 const MOST_CAPABILITIES: usize = 16;
 /// Runs of the validator, for one delegation.
@@ -31,6 +35,15 @@ pub(crate) fn find_paths(
             "a stored delegation has 1 to {MOST_CAPABILITIES} capabilities"
         )));
     }
+    let now = clock::now().as_secs();
+    let is_early = |token: &&Token| token.not_before().is_some_and(|time| now <= time);
+    if let Some(early) = delegation.tokens().find(is_early) {
+        // Its paths cannot be found yet, and the status would ignore them.
+        return Err(AbilityError::invalid_delegation(format_args!(
+            "token {} is not valid yet; store the delegation once it is",
+            early.cid()
+        )));
+    }
     let mut survey = Survey {
         authority,
         delegation,
@@ -46,6 +59,7 @@ pub(crate) fn find_paths(
             for owner in owners {
                 let granted = Capability::new(owner, capability.can()).with_nb(caveats.clone());
                 survey.explore(owner, &granted)?;
+                survey.explore_parts(owner, &granted)?;
             }
             continue;
         }
@@ -55,6 +69,7 @@ pub(crate) fn find_paths(
         if let Some(refusal) = survey.explore(&owner, capability)? {
             return Err(AbilityError::invalid_delegation(refusal));
         }
+        survey.explore_parts(&owner, capability)?;
     }
     if survey.paths.is_empty() {
         // The issuer owns itself, so the fault is in the token, and this names it.
@@ -82,6 +97,24 @@ struct Survey<'a, V> {
 }
 
 impl<V: View> Survey<'_, V> {
+    /// Adds the paths by which less than all of `granted` comes.
+    fn explore_parts(&mut self, owner: &Did, granted: &Capability) -> Result<(), AbilityError> {
+        let delegation = self.delegation;
+        let proofs = (delegation.tokens()).filter(|token| token.cid() != delegation.cid());
+        let caveats = granted.nb().map_err(AbilityError::invalid_delegation)?;
+        // In the form that parts have, so that it is not taken for one.
+        let mut parts = vec![Capability::new(owner, granted.can()).with_nb(caveats.clone())];
+        for limit in proofs.flat_map(Token::capabilities) {
+            for part in Vec::from_iter(parts.iter().filter_map(|part| part.narrowed_by(limit))) {
+                if !parts.contains(&part) {
+                    self.explore(owner, &part)?;
+                    parts.push(part);
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Adds each path for `granted`. If there is none, gives the validator's reason.
     fn explore(
         &mut self,
@@ -133,8 +166,13 @@ impl<V: View> Survey<'_, V> {
             |token: &&Token| path.iter().any(|it| it.fingerprint == token.fingerprint());
         let tokens = self.delegation.tokens().filter(is_on_path);
         let end = tokens.filter_map(Token::expiration).min();
+        let named = self.delegation.token().capabilities();
+        let is_part = !named.iter().any(|it| it.can() == grant.can);
+        let includes = |known: &Grant| {
+            *known == grant || is_part && known.with == grant.with && known.covers(&grant.can)
+        };
         match self.paths.iter_mut().find(|known| known.links == links) {
-            Some(known) if known.grants.contains(&grant) => {}
+            Some(known) if known.grants.iter().any(includes) => {}
             Some(known) => known.grants.push(grant),
             None => self.paths.push(ProofPath {
                 grants: vec![grant],

@@ -9,6 +9,7 @@ use waymark_protocol::{
     identity::SigningKey,
     iil::Uid,
     log::Timestamp,
+    resolver,
     ucan::{
         Capability, Delegation, Draft,
         ability::{Register, Rotate, StoreDelegation},
@@ -111,6 +112,10 @@ async fn an_archive_is_stored_once_and_fetched_back_whole() {
         ("/delegator", json!(space.did())),
         ("/delegate", json!(space.did())),
         ("/scope/capabilities", json!(["*"])),
+        ("/scope/bits", json!("0x0000007f")),
+        ("/scope/total_capabilities", json!(7)),
+        ("/days_until_expiry", json!(100)),
+        ("/proofs", json!([onward.token().to_jwt()])),
         ("/resources", json!([alice.did()])),
         ("/expiry_time", Value::Null),
         ("/status", json!("revoked")),
@@ -373,4 +378,79 @@ async fn a_rotated_out_key_takes_its_delegations_with_it() {
 
     assert_eq!(store(&new).await, id);
     assert_eq!(rig.verdict_on(question).await["valid"], true);
+}
+
+#[tokio::test]
+async fn a_narrower_proof_is_a_path_too() {
+    let (rig, [space, alice, bob]) = (Rig::resolver().await, [1, 2, 3].map(key));
+    let root = |can| draft(&alice, &space, can, &[]);
+    let mut small = root("store/*");
+    let size = [("size".into(), 10.into())].into();
+    small.capabilities = vec![Capability::new(space.did(), "store/*").with_nb(size)];
+    let question = json!({
+        "delegator": alice.did(), "delegate": bob.did(), "resource": space.did(),
+        "action": "store/add", "arguments": { "size": 10 },
+    });
+    for narrow in [root("store/add"), small] {
+        let [wide, narrow] = [root("*"), narrow].map(|it| it.sign(&space).unwrap());
+        let onward = draft(&bob, &space, "store/*", &[&wide, &narrow]);
+        let onward = id(&rig.keep(&alice, onward).await);
+        for (proof, status) in [(wide, "active"), (narrow, "revoked")] {
+            revoke(&rig, &space, &proof).await.unwrap();
+            assert_eq!(rig.stored_delegation(onward).await["status"], status);
+            let verdict = rig.verdict_on(question.clone()).await;
+            assert_eq!(verdict["valid"], status == "active");
+        }
+    }
+
+    let narrow = root("store/add").sign(&space).unwrap();
+    let mut everything = draft(&bob, &space, "*", &[&narrow]);
+    everything.capabilities = vec![Capability::new("ucan:*", "*")];
+    rig.keep(&alice, everything).await;
+    assert_eq!(rig.verdict_on(question).await["valid"], true);
+
+    let mut early = root("*");
+    early.not_before = Some(now() + 3600);
+    let proofs = [&narrow, &early.sign(&space).unwrap()];
+    let onward = draft(&bob, &space, "store/add", &proofs)
+        .sign(&alice)
+        .unwrap();
+    let reply = rig.try_to_keep(&alice, &onward).await;
+    assert!(
+        reply
+            .fails(400, "INVALID_REQUEST")
+            .contains("not valid yet")
+    );
+}
+
+#[tokio::test]
+async fn a_true_proof_carries_no_false_response() {
+    let (rig, [space, alice]) = (Rig::resolver().await, [1, 2].map(key));
+    let revoked = rig.keep(&space, draft(&alice, &space, "*", &[])).await;
+    revoke(&rig, &space, &revoked).await.unwrap();
+    let (id, verifies) = (id(&revoked), |json: String| {
+        resolver::verify(json.as_bytes(), rig.did()).is_ok()
+    });
+    let stored = rig.stored_delegation(id).await;
+    for mut forged in [
+        json!({ "id": id, "status": "active" }),
+        json!({ "delegations": [{ "id": id, "status": "active" }] }),
+        json!({ "error": "not_found", "uid": id }),
+        json!({ "error": "delegation_not_found" }),
+        json!({ "code": "DELEGATION_NOT_FOUND", "delegation_id": id }),
+    ] {
+        let said = forged.to_string();
+        forged["iil"] = stored["iil"].clone();
+        assert!(!verifies(forged.to_string()), "{said}");
+    }
+
+    // Parsers differ on which of two values counts.
+    let after = |text: &str, more: &str| {
+        stored
+            .to_string()
+            .replacen(text, &format!("{text}{more}"), 1)
+    };
+    assert!(verifies(after("{", r#""share":0.5,"#)));
+    assert!(!verifies(after("{", r#""revoked":false,"#)));
+    assert!(!verifies(after(r#""scope":{"#, r#""bits":"0x0","#)));
 }

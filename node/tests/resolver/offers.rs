@@ -162,6 +162,16 @@ async fn a_mistake_is_named() {
     );
     let closed = post_car(&rig, &bearer, content.car.bytes()).await;
     assert!(closed.fails(403, "FORBIDDEN").contains("admin admit"));
+    // Nothing is indexed for a stranger, so these are not found to be no CAR.
+    post_car(&rig, &bearer, b"text")
+        .await
+        .fails(403, "FORBIDDEN");
+    let rig = rig.restart_with(|config| config.open = true).await;
+    let stranger = rig.bearer(&key(2), space.did(), "*");
+    post_car(&rig, &stranger, b"text")
+        .await
+        .fails(401, "UNAUTHORIZED");
+
     let damaged = content.with_car(|car| *car.last_mut().unwrap() ^= 1);
     for (car, cause) in [(damaged.car.bytes(), "offset"), (b"text", "CAR")] {
         let message = post_car(&rig, &bearer, car)

@@ -11,6 +11,17 @@ use crate::{
     ucan::{Capability, Fingerprint, Token},
 };
 
+/// The ability of each of `scope.bits`, from the lowest.
+const BITS: [&str; 7] = [
+    "store/add",
+    "store/remove",
+    "ipni/offer",
+    "ipni/retract",
+    "ucan/revoke",
+    "identity/register",
+    "delegation/store",
+];
+
 /// Where records are read: a node's store, or an answer that proves them.
 pub trait Records {
     /// Why a record could not be read.
@@ -173,6 +184,18 @@ impl DelegationRecord {
     pub fn scope(&self) -> Vec<String> {
         let scope: BTreeSet<_> = self.grants().map(|grant| grant.can.clone()).collect();
         scope.into_iter().collect()
+    }
+
+    /// In hex, a bit for each of a node's main abilities that it covers.
+    pub fn scope_bits(&self) -> String {
+        let is_covered = |can| self.grants().any(|grant| grant.covers(can));
+        let bits = (BITS.iter().rev()).fold(0, |bits, can| bits << 1 | u32::from(is_covered(can)));
+        format!("{bits:#010x}")
+    }
+
+    /// The whole days from `now` until it expires, if it ever does.
+    pub fn days_until_expiry(&self, now: Timestamp) -> Option<u64> {
+        (self.expires_at).map(|end| end.since(now).as_secs() / 86_400)
     }
 
     /// What it grants abilities on, in order and each once.

@@ -9,6 +9,12 @@ pub(super) fn has_any(object: &Value, fields: &[&str]) -> bool {
     fields.iter().any(|field| object.get(field).is_some())
 }
 
+/// Whether `object` is the error `name`, by either of the fields that name one.
+pub(super) fn denies(object: &Value, name: &str) -> bool {
+    let names = ["error", "code"].map(|field| object[field].as_str());
+    (names.iter().flatten()).any(|said| said.eq_ignore_ascii_case(name))
+}
+
 /// The items of `field`, if it is a list.
 pub(super) fn items<'a>(object: &'a Value, field: &str) -> impl Iterator<Item = &'a Value> {
     object[field].as_array().into_iter().flatten()

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::{Value, value::RawValue};
 
 use crate::{
-    canonical_json::JsonError,
+    canonical_json::{self, JsonError},
     identity::Did,
     iil::{About, Verified, VerifyError, verify_about},
 };
@@ -30,7 +30,7 @@ pub fn verify(json: &[u8], node: &Did) -> Result<Option<Verified<About>>, Verify
     }
 
     // Not as canonical JSON: the fields around the answer may hold fractions.
-    let response: Value = serde_json::from_slice(json).map_err(JsonError::from)?;
+    let response = canonical_json::parse_with_any_numbers(json)?;
     if response.get("iil").is_none() {
         return Ok(None);
     }

@@ -5,12 +5,15 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{DelegationRecord, RevocationStatus};
+use super::{
+    DelegationRecord, RevocationStatus,
+    fields::{denies, has_any},
+};
 use crate::{
     identity::Did,
     iil::{About, Topic, Uid, Verified, VerifyError},
     log::Timestamp,
-    ucan::Delegation,
+    ucan::{Delegation, Token},
 };
 
 const OF_REVOCATION: [&str; 5] = [
@@ -21,7 +24,14 @@ const OF_REVOCATION: [&str; 5] = [
     "revoked_token",
 ];
 
+/// Only the description of one stored delegation has these.
+const OF_DELEGATION: [&str; 5] = ["id", "resources", "archive", "jwt", "proofs"];
+
 pub(super) fn check(response: &Value, verified: &Verified<About>) -> Result<(), VerifyError> {
+    // A list comes without proofs, and must not pass for proved because some were added.
+    if response["delegations"].is_array() {
+        return Err(VerifyError::Mismatch("delegations"));
+    }
     // The node's clock may be past its last round. A later time can only take validity away.
     let stated = Timestamp::deserialize(&response["timestamp"]).unwrap_or_default();
     let now = stated.max(verified.head.round.timestamp);
@@ -46,6 +56,12 @@ fn agree(item: &Value, path: &'static str, proved: &Value) -> Result<(), VerifyE
 }
 
 fn check_revocation(item: &Value, about: &About) -> Result<(), VerifyError> {
+    if denies(item, "not_found")
+        && let Some(uid) = field(item, "uid")?
+        && RevocationStatus::of(uid, about)?.kind.is_some()
+    {
+        return Err(VerifyError::Mismatch("error"));
+    }
     let is_typed = matches!(item["type"].as_str(), Some("attestation" | "delegation"));
     if !is_typed && OF_REVOCATION.iter().all(|name| item.get(name).is_none()) {
         return Ok(());
@@ -66,18 +82,23 @@ fn check_revocation(item: &Value, about: &About) -> Result<(), VerifyError> {
 
 fn check_delegation(item: &Value, about: &About, now: Timestamp) -> Result<(), VerifyError> {
     let is_valid = item.get("valid").is_some_and(|valid| valid != false);
+    let is_denied = denies(item, "delegation_not_found");
+    let says_more = is_valid || has_any(item, &OF_DELEGATION);
     let Some(id) = field::<Option<Uid>>(item, "delegation_id")? else {
         // Only a verdict that no delegation was found may name the parties and no ID.
         let names_parties = item.get("delegator").or(item.get("delegate")).is_some();
-        if is_valid || names_parties && (item["valid"] != false || !item["status"].is_null()) {
+        if says_more
+            || is_denied
+            || names_parties && (item["valid"] != false || !item["status"].is_null())
+        {
             return Err(VerifyError::Mismatch("delegation_id"));
         }
         return Ok(());
     };
     let record: DelegationRecord = match (about.payload(&Topic::Delegation(id))?, item.get("error"))
     {
-        (Some(record), None) => record,
-        (None, Some(_)) if !is_valid && item.get("status").is_none() => return Ok(()),
+        (Some(record), None) if !is_denied => record,
+        (None, Some(_)) if !says_more && item.get("status").is_none() => return Ok(()),
         _ => return Err(VerifyError::Mismatch("delegation_id")),
     };
     let status = record.status(about, now)?;
@@ -91,10 +112,13 @@ fn check_delegation(item: &Value, about: &About, now: Timestamp) -> Result<(), V
         ("delegator", json!(record.delegator)),
         ("delegate", json!(record.delegate)),
         (scope, json!(record.scope())),
+        ("scope/bits", json!(record.scope_bits())),
+        ("scope/total_capabilities", json!(record.scope().len())),
         ("resources", json!(record.resources())),
         ("chain_id", json!(record.chain_id)),
         ("created_at", json!(record.created_at)),
         ("expiry_time", json!(record.expires_at)),
+        ("days_until_expiry", json!(record.days_until_expiry(now))),
         ("status", json!(status)),
         ("details/not_expired", json!(!record.has_expired(now))),
         ("details/not_revoked", json!(!is_revoked)),
@@ -123,8 +147,10 @@ fn check_token(item: &Value, id: Uid) -> Result<(), VerifyError> {
         let delegation = (delegation.filter(|it| Uid::from(it.token().fingerprint()) == id))
             .ok_or(VerifyError::Mismatch(name))?;
         agree(item, "jwt", &delegation.token().to_jwt().into())?;
+        let proofs = (delegation.tokens()).filter(|token| token.cid() != delegation.cid());
+        agree(item, "proofs", &proofs.map(Token::to_jwt).collect())?;
     }
-    if item.get("jwt").is_some() && item.get("archive").is_none() {
+    if has_any(item, &["jwt", "proofs"]) && item.get("archive").is_none() {
         return Err(VerifyError::Mismatch("jwt"));
     }
     Ok(())

@@ -108,6 +108,31 @@ impl Capability {
         }
     }
 
+    /// What is left of this grant on a path through `proof`; `None` if nothing is.
+    pub fn narrowed_by(&self, proof: &Self) -> Option<Self> {
+        if proof.with != self.with && proof.with != Self::ANY_RESOURCE {
+            return None;
+        }
+        let can = match proof.covers_ability(&self.can) {
+            true => &self.can,
+            false => self.covers_ability(&proof.can).then_some(&proof.can)?,
+        };
+        let mut nb = self.nb().ok()?.clone();
+        for (name, theirs) in proof.nb().ok()? {
+            let ours = nb.entry(name.clone()).or_insert_with(|| theirs.clone());
+            let is_stricter = match (&*ours, theirs) {
+                (Ipld::Integer(ours), Ipld::Integer(theirs)) => theirs < ours,
+                (Ipld::String(_), Ipld::Link(_)) => true,
+                _ => false,
+            };
+            if is_stricter {
+                *ours = theirs.clone();
+            }
+        }
+        let allows = |grant: &Self| grant.broken_caveat(can, &nb).is_none();
+        (allows(self) && allows(proof)).then(|| Self::new(&self.with, can).with_nb(nb))
+    }
+
     /// Whether this grant includes `resource`.
     pub(super) fn covers_resource(&self, resource: &Did) -> bool {
         self.with == resource.as_str() || self.with == Self::ANY_RESOURCE

@@ -37,6 +37,7 @@ use crate::{
     http::find::parse_cid,
     offers,
     service::Service,
+    spaces,
 };
 
 pub(super) fn routes() -> Router<Arc<Service>> {
@@ -160,7 +161,7 @@ async fn offer(
             .bodies
             .read(*caller, body, MAX_SECTION_LEN)
             .await?;
-        carried(&writer.reader, &space, &car).await?
+        carried(&writer, &space, &car).await?
     } else {
         let JsonBody::<_>(body) = JsonBody::from_request(request, node).await?;
         described(&writer, &space, body).await?
@@ -187,11 +188,20 @@ fn refused(space: &Did, error: AbilityError) -> ApiError {
 
 /// The claim and the attachments for a request whose body is the CAR.
 async fn carried(
-    Reader { node, caller }: &Reader,
+    writer: &Writer,
     space: &Did,
     car: &Bytes,
 ) -> Result<(Inclusion, Vec<Block>), ApiError> {
+    let Reader { node, caller } = &writer.reader;
     let _turn = node.limits.invocations.enter(*caller).await?;
+    // Few indexes are worked on at once, so strangers must not get that far.
+    let (service, bearer) = (Arc::clone(node), Arc::clone(&writer.bearer));
+    let invoked = Capability::new(space, Offer::CAN);
+    let screened = node
+        .ledger
+        .read(move |round| (service.authority).screen_bearer(&bearer, &invoked, &round.snapshot));
+    (screened.await).map_err(|error| refused(space, error.into()))?;
+    (spaces::require_admitted(node, space).await).map_err(|error| refused(space, error))?;
     let indexed = offers::index_bytes(node, car.clone()).await;
     let (car, index) = indexed.map_err(|error| refused(space, error))?;
     let (content, includes) = (*car.cid(), *index.cid());

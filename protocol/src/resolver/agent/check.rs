@@ -6,6 +6,7 @@ use super::AgentRecord;
 use crate::{
     identity::Did,
     iil::{About, Topic, Verified, VerifyError},
+    resolver::fields::denies,
 };
 
 /// Any one of these makes an object a statement about an identity.
@@ -30,10 +31,7 @@ pub(in crate::resolver) fn check(
     verified: &Verified<About>,
 ) -> Result<(), VerifyError> {
     let about = &verified.content;
-    let denies = |field| {
-        (response[field].as_str()).is_some_and(|it| it.eq_ignore_ascii_case("identity_not_found"))
-    };
-    if denies("error") || denies("code") {
+    if denies(response, "identity_not_found") {
         return check_absent(response, about);
     }
     if let Some(list) = response.get("identities") {

@@ -184,6 +184,24 @@ impl Validator {
         })
     }
 
+    /// Fails if `bearer` would be refused the ability of `invoked` whatever the arguments.
+    ///
+    /// It ignores caveats, so it authorizes nothing. It is for work that finds the arguments.
+    pub fn screen_bearer(
+        &self,
+        bearer: &Bearer,
+        invoked: &Capability,
+        now: u64,
+        registry: &dyn Registry,
+    ) -> Result<(), AuthError> {
+        let goal = Goal {
+            minds_caveats: false,
+            ..self.goal(invoked)?
+        };
+        let search = Search::new(self, bearer.blocks(), now, registry);
+        (search.run_granted(bearer.token(), self.name(), &goal, fault::refuse_bearer)).map(drop)
+    }
+
     fn goal<'a>(&self, invoked: &'a Capability) -> Result<Goal<'a>, AuthError> {
         let goal = Goal::of(invoked)?;
         if goal.ability.starts_with(ADMIN) && !self.is_service(&goal.resource) {
@@ -227,6 +245,7 @@ struct Goal<'a> {
     resource: Did,
     ability: &'a str,
     nb: &'a Map,
+    minds_caveats: bool,
 }
 
 impl<'a> Goal<'a> {
@@ -237,7 +256,13 @@ impl<'a> Goal<'a> {
             resource: resource.map_err(|error| malformed(ability, format!("`with`: {error}")))?,
             ability,
             nb: capability.nb().map_err(|error| malformed(ability, error))?,
+            minds_caveats: true,
         })
+    }
+
+    /// The name of a caveat of `grant` that keeps it from allowing this.
+    fn broken_caveat(&self, grant: &Capability) -> Option<String> {
+        (grant.broken_caveat(self.ability, self.nb)).filter(|_| self.minds_caveats)
     }
 }
 

@@ -271,7 +271,7 @@ impl<'a> Search<'a> {
                 on_other_resource = true;
                 continue;
             }
-            caveat = capability.broken_caveat(goal.ability, goal.nb);
+            caveat = goal.broken_caveat(capability);
             if caveat.is_none() {
                 return Ok(Ok((proof, Reach::Whole)));
             }
@@ -283,7 +283,7 @@ impl<'a> Search<'a> {
                 continue;
             }
             self.spend(proofs.len())?;
-            match capability.broken_caveat(goal.ability, goal.nb) {
+            match goal.broken_caveat(capability) {
                 None => forwarded.extend(proofs),
                 broken => caveat = broken,
             }
@@ -359,6 +359,7 @@ impl<'a> Search<'a> {
             resource,
             ability: ATTEST,
             nb,
+            minds_caveats: true,
         })
     }
 

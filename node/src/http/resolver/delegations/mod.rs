@@ -13,7 +13,6 @@ use axum::{
 };
 use waymark_protocol::{
     iil::{Topic, Uid},
-    log::Timestamp,
     resolver::{DelegationRecord, Records},
 };
 
@@ -38,8 +37,4 @@ fn require(prover: &Prover, id: Uid) -> Result<DelegationRecord, ApiError> {
     let message = format!("no stored delegation has the ID {id}");
     let error = ApiError::new(StatusCode::NOT_FOUND, "delegation_not_found", message);
     Err(error.with("delegation_id", id).with("iil", prover.prove()?))
-}
-
-fn days_until_expiry(record: &DelegationRecord, now: Timestamp) -> Option<u64> {
-    (record.expires_at).map(|end| end.since(now).as_secs() / DAY_SECONDS)
 }

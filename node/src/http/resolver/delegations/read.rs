@@ -18,7 +18,7 @@ use waymark_protocol::{
 };
 use waymark_storage::StoreError;
 
-use super::{days_until_expiry, require};
+use super::require;
 use crate::{
     delegations,
     http::resolver::{
@@ -28,17 +28,6 @@ use crate::{
     },
     ledger::Sealed,
 };
-
-/// The ability of each of `scope.bits`, from the lowest.
-const BITS: [&str; 7] = [
-    "store/add",
-    "store/remove",
-    "ipni/offer",
-    "ipni/retract",
-    "ucan/revoke",
-    "identity/register",
-    "delegation/store",
-];
 
 /// Which delegations to list.
 #[derive(Deserialize)]
@@ -114,15 +103,13 @@ struct Entry {
 
 impl Entry {
     fn new(record: &DelegationRecord, prover: &Prover) -> Result<Self, StoreError> {
-        let is_covered = |can| record.grants().any(|grant| grant.covers(can));
-        let bits = (BITS.iter().rev()).fold(0, |bits, can| bits << 1 | u32::from(is_covered(can)));
         let capabilities = record.scope();
         Ok(Self {
             id: record.id,
             delegator: record.delegator.clone(),
             delegate: record.delegate.clone(),
             scope: Scope {
-                bits: format!("{bits:#010x}"),
+                bits: record.scope_bits(),
                 total_capabilities: capabilities.len(),
                 capabilities,
             },
@@ -131,7 +118,7 @@ impl Entry {
             created_at: record.created_at,
             expiry_time: record.expires_at,
             status: record.status(prover, prover.now)?,
-            days_until_expiry: days_until_expiry(record, prover.now),
+            days_until_expiry: record.days_until_expiry(prover.now),
             revocation: RevocationStatus::of_delegation(record, prover)?,
         })
     }

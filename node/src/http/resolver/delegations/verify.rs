@@ -11,7 +11,7 @@ use waymark_protocol::{
     ucan::{AuthError, Capability, Map},
 };
 
-use super::{days_until_expiry, require};
+use super::require;
 use crate::{
     delegations::{self, Stored},
     http::resolver::{
@@ -146,7 +146,7 @@ fn judge(node: &Service, round: &Sealed, question: Question) -> Result<Verdict, 
         status,
         scope: chosen.map(DelegationRecord::scope).unwrap_or_default(),
         expiry_time: chosen.and_then(|record| record.expires_at),
-        days_until_expiry: chosen.and_then(|record| days_until_expiry(record, prover.now)),
+        days_until_expiry: chosen.and_then(|record| record.days_until_expiry(prover.now)),
         details,
         timestamp: prover.now,
         iil: prover.prove()?,
