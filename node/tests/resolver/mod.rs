@@ -7,5 +7,7 @@ mod delegations;
 mod identities;
 mod offers;
 mod reputation;
-mod rest;
+pub(crate) mod rest;
 mod revocations;
+mod shapes;
+mod story;
