@@ -29,9 +29,8 @@ pub(super) async fn dismiss(call: Call) -> Result<Outcome, AbilityError> {
 
 async fn set_admitted(call: &Call, space: Did, admitted: bool) -> Result<Outcome, AbilityError> {
     call.commit(move |call, round| {
-        let weight = reputation::weight(round, &call.service, &space)?;
         spaces::set_admitted(round, &space, admitted)?;
-        reputation::reweigh(round, &call.service, &space, weight)?;
+        reputation::reweigh(round, &call.service, &space)?;
         Ok(fields([("space", space.as_str().into())]))
     })
     .await

@@ -112,17 +112,13 @@ pub(crate) fn withdraw(
     settle_if_weighty(round, service, issuer, &subject)
 }
 
-/// Brings all that `issuer` has given up to date, if its weight is no longer `before`.
+/// Brings all that `issuer` has given in line with its weight.
 pub(crate) fn reweigh(
     round: &mut Transaction,
     service: &Service,
     issuer: &Did,
-    before: u32,
 ) -> Result<(), StoreError> {
     let weight = weight(round, service, issuer)?;
-    if weight == before {
-        return Ok(());
-    }
     let mut by_subject = BTreeMap::<_, Vec<_>>::new();
     for given in GIVEN.list(round, &[key(issuer)], usize::MAX)? {
         by_subject
@@ -134,7 +130,7 @@ pub(crate) fn reweigh(
         .try_for_each(|(subject, given)| settle(round, (issuer, weight), subject, given))
 }
 
-/// A stranger's word touches nothing of its subject's.
+/// A stranger's word touches nothing of its subject's. A former operator's may still be counted there.
 fn settle_if_weighty(
     round: &mut Transaction,
     service: &Service,
@@ -142,7 +138,12 @@ fn settle_if_weighty(
     subject: &Did,
 ) -> Result<(), StoreError> {
     let weight = weight(round, service, issuer)?;
-    if weight == 0 {
+    let backs = |source: Source| BACKING.get(round, &[key(subject), &[source as u8], key(issuer)]);
+    if weight == 0
+        && backs(Source::Attestation)?
+            .or(backs(Source::Delegation)?)
+            .is_none()
+    {
         return Ok(());
     }
     let given = GIVEN.list(round, &[key(issuer), key(subject)], usize::MAX)?;

@@ -122,6 +122,8 @@ pub(crate) fn note_catch(
     update(round, space, |facts| {
         facts.note_catch(car, index, number, now)
     })?;
-    reweigh(round, service, space, weighed)?;
+    if weight(round, service, space)? != weighed {
+        reweigh(round, service, space)?;
+    }
     Ok(true)
 }

@@ -167,6 +167,23 @@ async fn an_endorsement_counts_once_and_takes_back_only_what_it_gave() {
 }
 
 #[tokio::test]
+async fn the_word_of_a_former_operator_can_be_taken_back() {
+    let (rig, [first, second]) = (Rig::resolver().await, [1, 2].map(key));
+    let former = rig.key_in("operator.key");
+    let schema = rig.any_schema(&former).await;
+    let attestation = rig.attest(&former, first.did(), schema).await;
+    rig.attest(&former, second.did(), schema).await;
+    std::fs::remove_file(rig.path("operator.key")).unwrap();
+    let rig = rig.restart().await;
+
+    rig.unattest(&former, attestation).await.unwrap();
+    assert_eq!(rig.score_of(&first).await, 0);
+    let space = former.did().clone();
+    rig.as_operator(Dismiss { space }).await;
+    assert_eq!(rig.score_of(&second).await, 0);
+}
+
+#[tokio::test]
 async fn only_the_cars_own_bytes_convict_and_only_the_space_that_lied() {
     let (rig, host) = (Rig::resolver().await, Host::start().await);
     let ([honest, liar, early], content) = ([1, 2, 3].map(key), Content::new("a", 3));
