@@ -19,7 +19,8 @@ use tokio::{task::spawn_blocking, time::timeout};
 use url::{Host, Url};
 use waymark_protocol::{
     Multiaddr, PeerId,
-    aiip::{Document, Grant, Name, Resource, WELL_KNOWN},
+    aiip::{Document, Grant, Jws, Name, Resource, WELL_KNOWN},
+    identity::Did,
 };
 
 use self::dns::Dns;
@@ -60,6 +61,8 @@ pub(crate) struct Resolved {
     pub(crate) grant: Grant,
     /// Where the node's document was found.
     pub(crate) endpoint: Url,
+    /// What the grant follows from, with the host's keys.
+    statements: Vec<Jws>,
 }
 
 impl Resolved {
@@ -95,11 +98,36 @@ impl Resolver {
     }
 
     pub(crate) async fn resolve(&self, name: &Name) -> Result<Resolved, DiscoveryError> {
-        let resolved = timeout(RESOLVE_TIMEOUT, self.follow(name)).await;
-        resolved.unwrap_or(Err(DiscoveryError::Timeout))
+        self.renew(name, None).await
     }
 
-    async fn follow(&self, name: &Name) -> Result<Resolved, DiscoveryError> {
+    /// While DNS or HTTPS is down, the `known` answer holds, unless the host is heard to have
+    /// dropped the key behind it. Otherwise a node could outlast that by hiding its document.
+    pub(crate) async fn renew(
+        &self,
+        name: &Name,
+        known: Option<Resolved>,
+    ) -> Result<Resolved, DiscoveryError> {
+        let mut host_keys = None;
+        let resolved = timeout(RESOLVE_TIMEOUT, self.follow(name, &mut host_keys)).await;
+        match (resolved.unwrap_or(Err(DiscoveryError::Timeout)), known) {
+            (Err(error), Some(mut known)) if !error.is_verdict() => {
+                if let Some(keys) = host_keys {
+                    let (node, now) = (&known.node.key, clock::now().as_secs());
+                    known.grant = Grant::validate(name, &keys, &known.statements, node, now)?;
+                }
+                Ok(known)
+            }
+            (resolved, _) => resolved,
+        }
+    }
+
+    /// Sets `host_keys` as soon as the host has been heard.
+    async fn follow(
+        &self,
+        name: &Name,
+        host_keys: &mut Option<Vec<Did>>,
+    ) -> Result<Resolved, DiscoveryError> {
         let home = https_url(&name.well_known())?;
         // The host's own document is the authority, so DNS need not answer.
         let (endpoint, dns_failure) = match self.dns.endpoint(name.host()).await {
@@ -110,27 +138,32 @@ impl Resolver {
         let is_home =
             endpoint.host() == home.host() && endpoint[url::Position::BeforePath..] == *WELL_KNOWN;
         let own = self.fetch(if is_home { &endpoint } else { &home }, None);
-        let (mut document, host_address) = own.await.map_err(|error| match dns_failure {
+        let without_record = |error| match dns_failure {
             Some(failure) => DiscoveryError::Neither(Box::new([failure, error])),
             None => error,
-        })?;
+        };
+        let (mut document, host_address) = match own.await {
+            Ok(own) => own,
+            Err(error) => return Err(without_record(error)),
+        };
+        let keys = host_keys.insert(document.keys.clone());
         if !is_home {
-            let keys = document.keys;
             (document, _) = self.fetch(&endpoint, Some(host_address)).await?;
-            document.keys = keys;
         }
 
-        let no_node = || DiscoveryError::NoNode(endpoint.to_string());
-        let mut node = document.node.ok_or_else(no_node)?;
-        let peer = node.key.peer_id().ok_or_else(no_node)?;
-        let (statements, now) = (&document.delegations, clock::now().as_secs());
-        let grant = Grant::validate(name, &document.keys, statements, &node.key, now)?;
+        // A host that names only keys relies on its record, so without that nothing is known.
+        let node = (document.node).and_then(|node| Some((node.key.peer_id()?, node)));
+        let no_node = || without_record(DiscoveryError::NoNode(endpoint.to_string()));
+        let (peer, mut node) = node.ok_or_else(no_node)?;
+        let (statements, now) = (document.delegations, clock::now().as_secs());
+        let grant = Grant::validate(name, keys, &statements, &node.key, now)?;
         node.addresses = self.vet(&node.addresses, host_address).await?;
         Ok(Resolved {
             peer,
             node,
             grant,
             endpoint,
+            statements,
         })
     }
 

@@ -78,12 +78,8 @@ impl Follower {
         Ok(())
     }
 
-    /// While DNS or HTTPS is down, the last answer holds until its delegation ends.
     async fn resolve(&self) -> Result<Resolved, DiscoveryError> {
-        let resolved = match (self.resolver.resolve(&self.name).await, &self.known) {
-            (Err(error), Some(known)) if !error.is_verdict() => known.clone(),
-            (resolved, _) => resolved?,
-        };
+        let resolved = self.resolver.renew(&self.name, self.known.clone()).await?;
         resolved.check_whole().map(|()| resolved)
     }
 

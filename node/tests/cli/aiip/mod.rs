@@ -2,6 +2,7 @@
 
 mod discovery;
 mod gateway;
+mod outages;
 mod world;
 
 use serde_json::Value;

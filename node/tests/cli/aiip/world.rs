@@ -24,6 +24,8 @@ pub(super) struct Zone {
     /// The record at `_aiip.node.example`.
     pub(super) txt: Option<String>,
     pub(super) is_down: bool,
+    /// Whether only the lookups of TXT records fail.
+    pub(super) txt_is_down: bool,
     /// By host and path.
     pages: HashMap<String, String>,
 }
@@ -102,9 +104,10 @@ pub(super) async fn document_of(node: &Running) -> Value {
 fn respond(query: &[u8], zone: &Zone) -> Vec<u8> {
     let end = 12 + query[12..].iter().position(|&byte| byte == 0).unwrap();
     let (name, kind) = (&query[12..end], query[end + 2]);
+    let is_down = zone.is_down || (zone.txt_is_down && kind == TXT);
     let mut records = Vec::new();
     match (kind, &zone.txt) {
-        _ if zone.is_down => {}
+        _ if is_down => {}
         (A, _) => records.push(vec![127, 0, 0, 1]),
         (TXT, Some(text)) if name.eq_ignore_ascii_case(b"\x05_aiip\x04node\x07example") => {
             // Beside a record of another kind, and in several strings as long records are.
@@ -116,7 +119,7 @@ fn respond(query: &[u8], zone: &Zone) -> Vec<u8> {
         }
         _ => {}
     }
-    let status = if zone.is_down { 0x82 } else { 0x80 };
+    let status = if is_down { 0x82 } else { 0x80 };
     let counts = [0x85, status, 0, 1, 0, records.len() as u8, 0, 0, 0, 0];
     let mut response = [&query[..2], &counts, &query[12..end + 5]].concat();
     for data in records {
