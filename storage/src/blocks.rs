@@ -209,22 +209,23 @@ impl BlockReader {
     /// Up to `length` bytes from `offset`: fewer at the block's end.
     pub fn read_at(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
         let end = offset.saturating_add(length as u64).min(self.length);
-        let mut bytes = Vec::with_capacity(end.saturating_sub(offset) as usize);
-        let mut position = offset;
-        while position < end {
-            let id = PageId {
-                number: (position / PAGE_BYTES as u64) as u32,
-                ..self.first
-            };
-            let page = self.snapshot.store().pages.read(id)?;
-            let start = (position % PAGE_BYTES as u64) as usize;
-            let wanted = (PAGE_BYTES - start).min((end - position) as usize);
-            bytes.extend_from_slice(
-                page.get(start..start + wanted)
-                    .ok_or_else(|| id.damaged("is too short"))?,
-            );
-            position += wanted as u64;
+        if end <= offset {
+            return Ok(Vec::new());
         }
+        let page_bytes = PAGE_BYTES as u64;
+        let (first, last) = (offset / page_bytes, (end - 1) / page_bytes);
+        let first = PageId {
+            number: first as u32,
+            ..self.first
+        };
+        let extent = first.extent(last as u32 + 1 - first.number);
+        let mut bytes = self.snapshot.store().pages.read_extent(extent)?;
+        let (skipped, length) = ((offset % page_bytes) as usize, (end - offset) as usize);
+        if bytes.len() < skipped + length {
+            return Err(first.damaged("or one after it is too short"));
+        }
+        bytes.truncate(skipped + length);
+        bytes.drain(..skipped);
         Ok(bytes)
     }
 

@@ -7,9 +7,8 @@ use crate::{
     error::Result,
     head, log,
     pages::{Extent, PageId, Pages, Space},
+    walk::Extents,
 };
-
-const KEYS_PER_SCAN: usize = 4096;
 
 /// What [`Store::check`] found.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -41,25 +40,6 @@ impl Check {
     }
 }
 
-/// A set of pages: each extent's length, by its first page.
-#[derive(Default)]
-struct Extents(BTreeMap<PageId, u32>);
-
-impl Extents {
-    fn insert(&mut self, extent: Extent) {
-        if extent.count > 0 {
-            self.0.insert(extent.first, extent.count);
-        }
-    }
-
-    fn contains(&self, id: PageId) -> bool {
-        let before = self.0.range(..=id).next_back();
-        before.is_some_and(|(first, count)| {
-            (first.space, first.owner) == (id.space, id.owner) && id.number - first.number < *count
-        })
-    }
-}
-
 impl Store {
     /// Reads all that the last round reaches, past the caches, and checks every checksum and
     /// hash up to the head. Then it accounts for every other key. It changes nothing.
@@ -75,7 +55,11 @@ impl Store {
         snapshot.walk(&mut |extent| {
             if let Some(extent) = check.note(extent) {
                 check.pages += u64::from(extent.count);
-                check.note(extent.pages().try_for_each(|id| pages.read(id).map(drop)));
+                check.note(
+                    extent
+                        .batches()
+                        .try_for_each(|ids| pages.read_many(&ids).map(drop)),
+                );
                 reached.insert(extent);
             }
             Ok(())
@@ -128,22 +112,17 @@ fn pending(pages: &Pages, round: u64, reached: &Extents) -> Result<Extents> {
 
 /// Counts the keys that the round does not reach.
 fn account(pages: &Pages, reached: &Extents, pending: &Extents, check: &mut Check) -> Result<()> {
-    let mut from = Vec::new();
-    loop {
-        let keys = pages.backend.scan(&[], &from, KEYS_PER_SCAN)?;
-        let Some(last) = keys.last() else {
-            return Ok(());
-        };
-        from = [last.as_slice(), &[0]].concat();
-        for key in keys.iter().filter(|key| *key != head::KEY) {
-            match PageId::from_key(key) {
-                Some(id) if reached.contains(id) => {}
-                Some(id) if pending.contains(id) => check.pending += 1,
-                id => {
-                    let start = id.map_or(key.clone(), |id| id.space.prefix(id.owner));
-                    *check.strays.entry(hex::encode(start)).or_default() += 1;
-                }
+    for key in pages.keys() {
+        let key = key?;
+        match PageId::from_key(&key) {
+            None if key == head::KEY => {}
+            Some(id) if reached.contains(id) => {}
+            Some(id) if pending.contains(id) => check.pending += 1,
+            id => {
+                let start = id.map_or(key, |id| id.space.prefix(id.owner));
+                *check.strays.entry(hex::encode(start)).or_default() += 1;
             }
         }
     }
+    Ok(())
 }

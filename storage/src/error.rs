@@ -6,7 +6,7 @@ use crate::BackendError;
 pub enum StoreError {
     /// The backend failed. Nothing was committed, and the work can be tried again.
     #[error("the database failed: {0}")]
-    Backend(#[from] BackendError),
+    Backend(#[source] BackendError),
     /// Stored data is missing, or is not what was written.
     #[error("the database is damaged: {0}")]
     Damaged(String),
@@ -22,8 +22,11 @@ pub enum StoreError {
     #[error("the outcome of a commit is unknown, and the database must be opened again: {0}")]
     OutcomeUnknown(String),
     /// The head is no longer the one that this writer built on.
-    #[error("another writer has changed the database")]
+    #[error("another writer has taken the database over")]
     Superseded,
+    /// A shared store has no round for followers yet.
+    #[error("no writer has run on the database yet")]
+    NothingPosted,
     /// A key is longer than a map can hold.
     #[error("a key of {0} bytes is too long")]
     KeyTooLong(usize),
@@ -33,6 +36,15 @@ pub enum StoreError {
     /// A merge or a copy was told to stop.
     #[error("the work was cancelled")]
     Cancelled,
+}
+
+impl From<BackendError> for StoreError {
+    fn from(error: BackendError) -> Self {
+        match error.is_fenced {
+            true => Self::Superseded,
+            false => Self::Backend(error),
+        }
+    }
 }
 
 impl StoreError {

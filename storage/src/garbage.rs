@@ -6,7 +6,9 @@
 use std::collections::BTreeSet;
 
 use crate::{
+    Sharing,
     error::Result,
+    gather,
     head::Head,
     pages::{Appender, Batch, Extent, PAGE_BYTES, PageId, Pages, Space, encode},
     store::Shared,
@@ -25,37 +27,56 @@ pub(crate) fn write_list(pages: &Pages, round: u64, garbage: &[Extent]) -> Resul
     output.finish(pages).map(drop)
 }
 
-/// Deletes what the rounds up to and including `round` made obsolete.
+fn read_list(pages: &Pages, list: PageId) -> Result<Vec<Extent>> {
+    list.decode(&pages.read(list)?)
+}
+
+/// Deletes what the rounds up to and including `round` made obsolete, unless a follower needs it.
 pub(crate) fn collect_rounds(store: &Shared, round: u64) -> Result<()> {
     let pages = &store.pages;
-    loop {
-        let lists = pages.list(Space::Garbage, None);
+    let sharing = pages.backend.sharing();
+    let held = sharing.map(Sharing::oldest_held).transpose()?.flatten();
+    let round = held.map_or(round, |held| held.min(round));
+    let mut uncollected = store.uncollected.lock();
+    while *uncollected <= round {
+        let lists = pages.list_from(Space::Garbage, *uncollected);
         let lists = lists.take_while(|id| !id.as_ref().is_ok_and(|id| id.owner > round));
         let lists: Vec<PageId> = lists.take(LIST_PAGES_PER_PASS).collect::<Result<_>>()?;
-        if lists.is_empty() {
-            return Ok(());
+        // The last round of a full pass may have more.
+        let next = (lists.get(LIST_PAGES_PER_PASS - 1)).map_or(round + 1, |last| last.owner);
+        if !lists.is_empty() {
+            collect_lists(store, &lists, next)?;
         }
-        let mut batch = Batch::default();
-        for list in &lists {
-            let extents: Vec<Extent> = list.decode(&pages.read(*list)?)?;
-            for extent in extents {
-                let PageId { space, owner, .. } = extent.first;
-                extent.pages().for_each(|id| store.forget(id));
-                if Space::OF_OBJECTS.contains(&space) {
-                    batch.delete_all(pages, space, owner)?;
-                } else {
-                    extent.pages().try_for_each(|id| batch.delete(pages, id))?;
-                }
-            }
-        }
-        batch.send(pages)?;
-        // A staging mark that outlived its list would condemn an object that is in use.
-        pages.backend.flush()?;
-        lists
-            .into_iter()
-            .try_for_each(|list| batch.delete(pages, list))?;
-        batch.send(pages)?;
+        *uncollected = next;
     }
+    Ok(())
+}
+
+/// Deletes what `lists` name, and then them. They are all that the rounds before `next` have.
+fn collect_lists(store: &Shared, lists: &[PageId], next: u64) -> Result<()> {
+    let (pages, mut batch) = (&store.pages, Batch::default());
+    let read = |list: &PageId| read_list(pages, *list);
+    for extent in gather::together(pages, lists, read)?.into_iter().flatten() {
+        let PageId { space, owner, .. } = extent.first;
+        extent.pages().for_each(|id| store.forget(id));
+        if Space::OF_ROUNDS.contains(&space) {
+            extent.pages().try_for_each(|id| batch.delete(pages, id))?;
+        } else {
+            batch.delete_all(pages, space, owner)?;
+        }
+    }
+    batch.send(pages)?;
+    // A staging mark that outlived its list would condemn an object that is in use.
+    pages.backend.flush()?;
+    for list in lists.chunk_by(|a, b| a.owner == b.owner) {
+        match list {
+            [first, ..] if first.owner < next => {
+                batch.delete_all(pages, first.space, first.owner)?
+            }
+            _ => list.iter().try_for_each(|id| batch.delete(pages, *id))?,
+        }
+    }
+    batch.send(pages)
 }
 
 /// Deletes objects that no round adopted, their marks last.
@@ -82,10 +103,17 @@ pub(crate) fn remove_uncommitted_round(store: &Shared, round: u64) -> Result<()>
 pub(crate) fn recover(store: &Shared, head: &Head) -> Result<()> {
     remove_uncommitted_round(store, head.round + 1)?;
     collect_rounds(store, head.round)?;
-    // The marks of adopted objects were garbage, so those that are left are on orphans.
     let marks = store.pages.list(Space::Staged, None);
     let uncounted = Space::OF_OBJECTS.map(|space| store.pages.list_from(space, head.next_object));
     let orphans = marks.chain(uncounted.into_iter().flatten());
-    let orphans: BTreeSet<u64> = orphans.map(|id| Ok(id?.owner)).collect::<Result<_>>()?;
+    let mut orphans: BTreeSet<u64> = orphans.map(|id| Ok(id?.owner)).collect::<Result<_>>()?;
+    // The marks of adopted objects are garbage, which a follower may have held back.
+    for list in store.pages.list(Space::Garbage, None) {
+        for Extent { first, .. } in read_list(&store.pages, list?)? {
+            if first.space == Space::Staged {
+                orphans.remove(&first.owner);
+            }
+        }
+    }
     remove_objects(store, &Vec::from_iter(orphans))
 }

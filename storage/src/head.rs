@@ -34,7 +34,7 @@ impl Head {
         backend.get(KEY)?.map(Self::decode).transpose()
     }
 
-    fn decode(sealed: Vec<u8>) -> Result<Self> {
+    pub(crate) fn decode(sealed: Vec<u8>) -> Result<Self> {
         let damaged = || StoreError::Damaged("the head is unreadable".into());
         let found = u32::from_be_bytes(*sealed.first_chunk().ok_or_else(damaged)?);
         if found != FORMAT_VERSION {
@@ -47,7 +47,7 @@ impl Head {
         postcard::from_bytes(bytes.get(4..).ok_or_else(damaged)?).map_err(|_| damaged())
     }
 
-    fn encode(&self) -> Vec<u8> {
+    pub(crate) fn encode(&self) -> Vec<u8> {
         seal(
             KEY,
             [FORMAT_VERSION.to_be_bytes().as_slice(), &encode(self)].concat(),

@@ -24,9 +24,13 @@
 
 mod backend;
 mod blocks;
+mod cache;
 mod check;
+mod copy;
 mod error;
+mod follower;
 mod garbage;
+mod gather;
 mod head;
 mod log;
 mod map;
@@ -40,12 +44,16 @@ mod transaction;
 mod walk;
 mod writer;
 
-pub use backend::{Backend, BackendError, Sequence, SledBackend, Write};
+pub use backend::{Backend, BackendError, Sequence, Sharing, SledBackend, Write};
+#[cfg(feature = "cql")]
+pub use backend::{CqlAddress, CqlBackend, CqlSettings};
 pub use blocks::{BlockReader, BlockWriter, StagedBlock};
+pub use cache::CacheUse;
 pub use check::Check;
+pub use copy::Copied;
 pub use error::StoreError;
+pub use follower::Follower;
 pub use merge::{Merge, Merged};
-pub use pages::CacheUse;
 pub use snapshot::{Entry, Map, ProvedValue, Snapshot, View};
 pub use store::Store;
 pub use transaction::Transaction;

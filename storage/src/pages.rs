@@ -1,21 +1,15 @@
 //! Checksummed pages over a backend. Everything but the head is a page.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
-};
-
-use quick_cache::{Weighter, sync::Cache};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use crate::{Backend, Sequence, StoreError, Write, error::Result};
+use crate::{Backend, Sequence, StoreError, Write, error::Result, gather};
 
 /// sled moves a tree node of over 128 KB to a file that it never syncs. A node
 /// holds up to 17 values, so pages must stay well under 7 KB.
 pub(crate) const PAGE_BYTES: usize = 4096;
 
 /// How many writes go to the backend together.
-const BATCH_WRITES: usize = 256;
+pub(crate) const BATCH_WRITES: usize = 256;
 
 /// What a page is for, and so what its owner is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -40,6 +34,17 @@ pub(crate) enum Space {
 }
 
 impl Space {
+    /// In the order of their keys.
+    pub(crate) const ALL: [Self; 8] = [
+        Self::Block,
+        Self::Events,
+        Self::Filter,
+        Self::Garbage,
+        Self::Map,
+        Self::Round,
+        Self::Staged,
+        Self::Tree,
+    ];
     pub(crate) const OF_OBJECTS: [Self; 3] = [Self::Block, Self::Tree, Self::Filter];
     pub(crate) const OF_ROUNDS: [Self; 4] = [Self::Map, Self::Round, Self::Events, Self::Garbage];
 
@@ -65,7 +70,7 @@ pub(crate) struct PageId {
 }
 
 impl PageId {
-    fn key(self) -> [u8; 13] {
+    pub(crate) fn key(self) -> [u8; 13] {
         let mut key = [self.space as u8; 13];
         key[1..9].copy_from_slice(&self.owner.to_be_bytes());
         key[9..].copy_from_slice(&self.number.to_be_bytes());
@@ -74,8 +79,7 @@ impl PageId {
 
     pub(crate) fn from_key(key: &[u8]) -> Option<Self> {
         let (first, rest) = key.split_first()?;
-        let spaces = Space::OF_OBJECTS.into_iter().chain(Space::OF_ROUNDS);
-        let space = (spaces.chain([Space::Staged])).find(|space| *space as u8 == *first)?;
+        let space = (Space::ALL.into_iter()).find(|space| *space as u8 == *first)?;
         let (owner, number) = rest.split_first_chunk()?;
         Some(space.page(
             u64::from_be_bytes(*owner),
@@ -94,6 +98,12 @@ impl PageId {
             number,
         } = self;
         StoreError::Damaged(format!("page {space:?}/{owner}/{number} {what}"))
+    }
+
+    /// The page, from what the backend has under its key.
+    fn open(self, sealed: Option<Vec<u8>>) -> Result<Vec<u8>> {
+        let sealed = sealed.ok_or_else(|| self.damaged("is missing"))?;
+        unseal(&self.key(), sealed).ok_or_else(|| self.damaged("fails its checksum"))
     }
 
     pub(crate) fn decode<T: DeserializeOwned>(self, bytes: &[u8]) -> Result<T> {
@@ -116,6 +126,13 @@ impl Extent {
             number,
         } = self.first;
         (number..number + self.count).map(move |number| space.page(owner, number))
+    }
+
+    /// Its pages, as many at a time as go to the backend together.
+    pub(crate) fn batches(self) -> impl Iterator<Item = Vec<PageId>> {
+        let mut pages = self.pages();
+        std::iter::repeat_with(move || Vec::from_iter(pages.by_ref().take(BATCH_WRITES)))
+            .take_while(|batch| !batch.is_empty())
     }
 }
 
@@ -154,18 +171,32 @@ pub(crate) struct Pages {
 }
 
 impl Pages {
+    pub(crate) fn is_shared(&self) -> bool {
+        self.backend.sharing().is_some()
+    }
+
     pub(crate) fn read(&self, id: PageId) -> Result<Vec<u8>> {
-        let key = id.key();
-        let sealed = self
-            .backend
-            .get(&key)?
-            .ok_or_else(|| id.damaged("is missing"))?;
-        unseal(&key, sealed).ok_or_else(|| id.damaged("fails its checksum"))
+        gather::intercept(id).unwrap_or_else(|| id.open(self.backend.get(&id.key())?))
+    }
+
+    /// Each of `ids`, or what is wrong with it.
+    pub(crate) fn try_many(&self, ids: &[PageId]) -> Result<Vec<Result<Vec<u8>>>> {
+        let Some(sharing) = self.backend.sharing() else {
+            return Ok(ids.iter().map(|id| self.read(*id)).collect());
+        };
+        let keys = Vec::from_iter(ids.iter().map(|id| id.key()));
+        let sealed = sharing.get_many(&Vec::from_iter(keys.iter().map(|key| key.as_slice())))?;
+        Ok(Vec::from_iter(
+            ids.iter().zip(sealed).map(|(id, sealed)| id.open(sealed)),
+        ))
+    }
+
+    pub(crate) fn read_many(&self, ids: &[PageId]) -> Result<Vec<Vec<u8>>> {
+        self.try_many(ids)?.into_iter().collect()
     }
 
     pub(crate) fn read_extent(&self, extent: Extent) -> Result<Vec<u8>> {
-        let pages = extent.pages().map(|id| self.read(id));
-        Ok(pages.collect::<Result<Vec<_>>>()?.concat())
+        Ok(self.read_many(&Vec::from_iter(extent.pages()))?.concat())
     }
 
     /// The pages of `space` that exist, in order: all of them, or one owner's.
@@ -191,20 +222,30 @@ impl Pages {
         &self,
         space: Space,
         prefix: Vec<u8>,
-        mut from: Vec<u8>,
+        from: Vec<u8>,
     ) -> impl Iterator<Item = Result<PageId>> {
-        let mut keys = Vec::new().into_iter();
+        let malformed = move || StoreError::Damaged(format!("a key of {space:?} is malformed"));
+        (self.scan(prefix, from)).map(move |key| PageId::from_key(&key?).ok_or_else(malformed))
+    }
+
+    /// Every key in the backend, in order.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = Result<Vec<u8>>> {
+        self.scan(Vec::new(), Vec::new())
+    }
+
+    fn scan(&self, prefix: Vec<u8>, mut from: Vec<u8>) -> impl Iterator<Item = Result<Vec<u8>>> {
+        let (mut keys, mut has_more) = (Vec::new().into_iter(), true);
         std::iter::from_fn(move || {
-            if keys.len() == 0 {
+            if keys.len() == 0 && has_more {
                 match self.backend.scan(&prefix, &from, BATCH_WRITES) {
                     Ok(found) => keys = found.into_iter(),
                     Err(error) => return Some(Err(error.into())),
                 }
+                has_more = keys.len() == BATCH_WRITES;
             }
-            from = keys.next()?;
-            let id = PageId::from_key(&from);
-            from.push(0);
-            Some(id.ok_or_else(|| StoreError::Damaged(format!("a key of {space:?} is malformed"))))
+            let key = keys.next()?;
+            from = [key.as_slice(), &[0]].concat();
+            Some(Ok(key))
         })
     }
 
@@ -311,78 +352,5 @@ impl Appender {
             sequence.finish()?;
         }
         Ok(self.written)
-    }
-}
-
-/// Decoded pages, within a memory budget. A page never changes, so none goes stale.
-pub(crate) struct PageCache<T> {
-    pages: Cache<PageId, (Arc<T>, u32), ByBytes>,
-    hits: AtomicU64,
-    misses: AtomicU64,
-}
-
-/// What the store's caches hold, and how they have served since it was opened.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CacheUse {
-    /// The memory that cached pages take.
-    pub bytes: u64,
-    /// Reads of a page that was cached.
-    pub hits: u64,
-    /// Reads of one that was not.
-    pub misses: u64,
-}
-
-#[derive(Clone)]
-struct ByBytes;
-
-impl<T> Weighter<PageId, (T, u32)> for ByBytes {
-    fn weight(&self, _: &PageId, (_, bytes): &(T, u32)) -> u64 {
-        (*bytes).into()
-    }
-}
-
-impl<T> PageCache<T> {
-    pub(crate) fn new(budget: usize) -> Self {
-        Self {
-            pages: Cache::with_weighter(budget / PAGE_BYTES, budget as u64, ByBytes),
-            hits: AtomicU64::default(),
-            misses: AtomicU64::default(),
-        }
-    }
-
-    pub(crate) fn add_use(&self, total: &mut CacheUse) {
-        total.bytes += self.pages.weight();
-        total.hits += self.hits.load(Relaxed);
-        total.misses += self.misses.load(Relaxed);
-    }
-
-    /// The page `id`. On a miss, `load` gives it, with the memory that it takes.
-    pub(crate) fn get(
-        &self,
-        id: PageId,
-        load: impl FnOnce() -> Result<(T, usize)>,
-    ) -> Result<Arc<T>> {
-        if let Some((page, _)) = self.pages.get(&id) {
-            self.hits.fetch_add(1, Relaxed);
-            return Ok(page);
-        }
-        self.misses.fetch_add(1, Relaxed);
-        let (page, bytes) = load()?;
-        Ok(self.keep(id, page, bytes))
-    }
-
-    pub(crate) fn keep(&self, id: PageId, page: T, bytes: usize) -> Arc<T> {
-        let page = Arc::new(page);
-        self.pages.insert(id, (Arc::clone(&page), bytes as u32));
-        page
-    }
-
-    pub(crate) fn clear(&self) {
-        self.pages.clear();
-    }
-
-    pub(crate) fn forget(&self, id: PageId) {
-        self.pages.remove(&id);
     }
 }

@@ -10,7 +10,9 @@ use waymark_protocol::{
     state::postings::{self, Key, ProofWriter},
 };
 
-use crate::{error::Result, head::Head, log, map::MapRoot, store::Shared};
+use crate::{
+    error::Result, gather, head::Head, log, map::MapRoot, pages::Space, run::Run, store::Shared,
+};
 
 /// The store's two maps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,6 +59,17 @@ pub struct Snapshot {
 pub(crate) struct Version {
     pub(crate) head: Head,
     pub(crate) tree_head: TreeHead,
+}
+
+impl Version {
+    pub(crate) fn of(store: &Shared, head: Head) -> Result<Self> {
+        let tree_head = log::tree_head(&store.pages, head.round)?;
+        if tree_head.round.state != head.state() {
+            let entry = Space::Round.page(head.round, 0);
+            return Err(entry.damaged("and the head disagree"));
+        }
+        Ok(Self { head, tree_head })
+    }
 }
 
 impl Snapshot {
@@ -133,10 +146,8 @@ impl Snapshot {
     /// for `key`. Some may be retired: those have no `file` record.
     pub fn contexts(&self, key: Key, from: u64, limit: usize) -> Result<Vec<u64>> {
         let range = postings::range(key, from..=u64::MAX);
-        let mut contexts = Vec::new();
-        for run in &self.head().runs {
-            contexts.append(&mut run.contexts(&self.store, &range, limit)?);
-        }
+        let search = |run: &Run| run.contexts(&self.store, &range, limit);
+        let mut contexts = self.together(&self.head().runs, search)?.concat();
         contexts.sort_unstable();
         contexts.dedup();
         contexts.truncate(limit);
@@ -146,11 +157,18 @@ impl Snapshot {
     /// The proof of every posting for `key` within `contexts`.
     pub fn prove_postings(&self, key: Key, contexts: RangeInclusive<u64>) -> Result<Vec<u8>> {
         let range = postings::range(key, contexts);
-        let mut proof = ProofWriter::default();
-        for run in &self.head().runs {
+        let prove = |run: &Run| {
+            let mut proof = ProofWriter::default();
             run.prove(&self.store, &range, &mut proof)?;
-        }
-        Ok(proof.finish())
+            Ok(proof.finish())
+        };
+        Ok(self.together(&self.head().runs, prove)?.concat())
+    }
+
+    /// What `read` gives for each of `items`. In a shared store their reads go out together, and
+    /// for that `read` is cut short by errors and run again. So it must do nothing but read this round.
+    pub fn together<I, T>(&self, items: &[I], read: impl Fn(&I) -> Result<T>) -> Result<Vec<T>> {
+        gather::together(&self.store.pages, items, read)
     }
 
     /// The record under `key`, or its absence, with the proof.

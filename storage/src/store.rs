@@ -10,12 +10,13 @@ use waymark_protocol::{block::Block, log::Timestamp};
 
 use crate::{
     Backend, BlockWriter, Merge, Snapshot, StagedBlock, StoreError, Writer,
+    cache::PageCache,
     error::Result,
     garbage,
     head::Head,
-    log, map,
+    map,
     merge::{self, Planner},
-    pages::{PageCache, PageId, Pages, Space},
+    pages::{PageId, Pages, Space},
     run,
     snapshot::Version,
     writer,
@@ -35,10 +36,27 @@ pub(crate) struct Shared {
     pub(crate) next_object: Mutex<u64>,
     /// Staged objects whose writers gave up.
     pub(crate) abandoned: Mutex<Vec<u64>>,
+    /// The first round whose garbage may not have been collected.
+    pub(crate) uncollected: Mutex<u64>,
     pub(crate) planner: Mutex<Planner>,
 }
 
 impl Shared {
+    pub(crate) fn new(backend: impl Backend) -> Arc<Self> {
+        Arc::new(Self {
+            pages: Pages {
+                backend: Box::new(backend),
+            },
+            map_pages: PageCache::new(MAP_CACHE_BYTES),
+            directories: PageCache::new(DIRECTORY_CACHE_BYTES),
+            filters: PageCache::new(FILTER_CACHE_BYTES),
+            next_object: Mutex::default(),
+            abandoned: Mutex::default(),
+            uncollected: Mutex::default(),
+            planner: Mutex::default(),
+        })
+    }
+
     pub(crate) fn forget(&self, id: PageId) {
         match id.space {
             Space::Map => self.map_pages.forget(id),
@@ -75,29 +93,15 @@ impl Store {
 
     /// Opens the store in `backend`, at its last committed round. A new store starts with an empty round at `now`.
     pub fn open(backend: impl Backend, now: Timestamp) -> Result<(Self, Writer)> {
-        let shared = Arc::new(Shared {
-            pages: Pages {
-                backend: Box::new(backend),
-            },
-            map_pages: PageCache::new(MAP_CACHE_BYTES),
-            directories: PageCache::new(DIRECTORY_CACHE_BYTES),
-            filters: PageCache::new(FILTER_CACHE_BYTES),
-            next_object: Mutex::default(),
-            abandoned: Mutex::default(),
-            planner: Mutex::default(),
-        });
+        let shared = Shared::new(backend);
         let latest = match Head::read(&*shared.pages.backend)? {
             Some(head) => {
-                let tree_head = log::tree_head(&shared.pages, head.round)?;
-                if tree_head.round.state != head.state() {
-                    let entry = Space::Round.page(head.round, 0);
-                    return Err(entry.damaged("and the head disagree"));
-                }
+                let version = Version::of(&shared, head)?;
                 // The last process may have died between its swap and the flush after it.
                 shared.pages.backend.flush()?;
-                garbage::recover(&shared, &head)?;
-                *shared.next_object.lock() = head.next_object;
-                Version { head, tree_head }
+                garbage::recover(&shared, &version.head)?;
+                *shared.next_object.lock() = version.head.next_object;
+                version
             }
             None if shared
                 .pages
@@ -110,16 +114,25 @@ impl Store {
             }
             None => writer::create(&shared, now)?,
         };
+        let store = Self::at(shared, latest);
+        Ok((store.clone(), Writer::new(store)))
+    }
+
+    pub(crate) fn at(shared: Arc<Shared>, latest: Version) -> Self {
         let versions = Versions {
             latest: Arc::new(latest),
             earlier: VecDeque::new(),
         };
-        let store = Self {
+        Self {
             shared,
             versions: Arc::new(RwLock::new(versions)),
             collecting: Arc::default(),
-        };
-        Ok((store.clone(), Writer::new(store)))
+        }
+    }
+
+    /// Whether the backend is across a network, where followers can read it too.
+    pub fn is_shared(&self) -> bool {
+        self.shared.pages.is_shared()
     }
 
     /// The last committed round.
@@ -165,15 +178,17 @@ impl Store {
         Merge::plan(self, merge::unsettled)
     }
 
-    /// Deletes the pages that no snapshot can reach any more.
+    /// The oldest round that a snapshot in this process holds.
+    pub(crate) fn oldest_in_use(&self) -> u64 {
+        let versions = self.versions.read();
+        let held = versions.earlier.iter().find_map(Weak::upgrade);
+        held.as_ref().unwrap_or(&versions.latest).head.round
+    }
+
+    /// Deletes the pages that no snapshot can reach any more, here or in a follower.
     pub fn collect_garbage(&self) -> Result<()> {
         let _alone = self.collecting.lock();
-        let oldest = {
-            let versions = self.versions.read();
-            let held = versions.earlier.iter().find_map(Weak::upgrade);
-            held.as_ref().unwrap_or(&versions.latest).head.round
-        };
-        garbage::collect_rounds(&self.shared, oldest)?;
+        garbage::collect_rounds(&self.shared, self.oldest_in_use())?;
 
         let abandoned = &self.shared.abandoned;
         let ids = std::mem::take(&mut *abandoned.lock());

@@ -1,10 +1,12 @@
-//! Everything that one round reaches, and copying it.
+//! Everything that one round reaches.
+
+use std::collections::BTreeMap;
 
 use crate::{
-    Backend, Snapshot, StoreError, blocks,
+    Snapshot, blocks,
     error::Result,
     log,
-    pages::{Appender, Batch, Extent, Pages, Space},
+    pages::{Extent, PageId, Space},
 };
 
 /// Is given each extent, or why some cannot be found. The walk goes on unless it fails.
@@ -27,40 +29,29 @@ impl Snapshot {
         }
         Ok(())
     }
+}
 
-    /// Makes the empty `backend` a durable store whose last round is this one, with no garbage.
-    /// Each page's checksum is checked on the way, and the head goes last. It gives up as soon
-    /// as `cancelled` says so.
-    pub fn copy_to(&self, backend: impl Backend, cancelled: impl Fn() -> bool) -> Result<()> {
-        if !backend.scan(&[], &[], 1)?.is_empty() {
-            return Err(StoreError::NotEmpty);
+/// A set of pages: each extent's length, by its first page.
+#[derive(Default)]
+pub(crate) struct Extents(BTreeMap<PageId, u32>);
+
+impl Extents {
+    pub(crate) fn insert(&mut self, extent: Extent) {
+        if extent.count > 0 {
+            self.0.insert(extent.first, extent.count);
         }
-        let target = Pages {
-            backend: Box::new(backend),
-        };
-        let read = |id| {
-            if cancelled() {
-                return Err(StoreError::Cancelled);
-            }
-            self.store.pages.read(id)
-        };
-        let large = self.head().runs.iter().filter(|run| run.is_large());
-        let sequences: Vec<Extent> = large.flat_map(|run| [run.tree, run.filter]).collect();
+    }
 
-        let mut batch = Batch::default();
-        self.walk(&mut |extent| {
-            let extent = extent?;
-            if !sequences.contains(&extent) {
-                return (extent.pages()).try_for_each(|id| batch.put(&target, id, read(id)?));
-            }
-            let mut output = Appender::for_many(&target, extent.first.space, extent.first.owner)?;
-            for id in extent.pages() {
-                output.page(&target, read(id)?)?;
-            }
-            output.finish(&target).map(drop)
-        })?;
-        batch.send(&target)?;
-        target.backend.flush()?;
-        self.head().swap(&*target.backend, None)
+    pub(crate) fn contains(&self, id: PageId) -> bool {
+        let before = self.0.range(..=id).next_back();
+        before.is_some_and(|(first, count)| {
+            (first.space, first.owner) == (id.space, id.owner) && id.number - first.number < *count
+        })
+    }
+
+    /// Whether it has any page of the same space and owner.
+    pub(crate) fn has_owner_of(&self, PageId { space, owner, .. }: PageId) -> bool {
+        let pages = space.page(owner, 0)..=space.page(owner, u32::MAX);
+        self.0.range(pages).next().is_some()
     }
 }

@@ -1,39 +1,22 @@
-//! Checking and copying whole stores.
+//! Checking whole stores.
 
-use tempfile::TempDir;
-use waymark_protocol::{
-    block::{Block, codec},
-    log::EventKind,
+use waymark_protocol::block::{Block, codec};
+use waymark_storage::{Backend, Check, Store, StoreError, Write};
+
+use crate::{
+    fixture::{Fixture, NOW, stored_keys},
+    place::Place,
 };
-use waymark_storage::{Backend, Check, SledBackend, Store, StoreError, Write};
 
-use crate::fixture::{Fixture, NOW, add_context, proved_contexts, stored_keys};
-
-/// A store with every kind of page: a run in files, one in sled, a block and events.
-fn varied() -> Fixture {
-    let mut fixture = Fixture::new();
-    fixture.commit(|round| {
-        round
-            .put_block(&Block::new(codec::RAW, vec![7; 9000]))
-            .unwrap();
-        round.log(EventKind::Timestamp, "an event".into());
-        add_context(round, 0..33_000)
-    });
-    fixture.commit(|round| add_context(round, 33_000..33_300));
-    fixture.commit(|round| add_context(round, 33_300..33_400));
-    fixture.commit(|_| ());
-    fixture
-}
-
-fn check_after(folder: &TempDir, change: Write) -> Result<Check, StoreError> {
-    let backend = SledBackend::open(folder.path()).unwrap();
+fn check_after(folder: &Place, change: Write) -> Result<Check, StoreError> {
+    let backend = folder.open();
     backend.write(vec![change]).unwrap();
     Store::open(backend, NOW())?.0.check()
 }
 
 #[test]
 fn a_sound_store_has_only_garbage_and_staged_pages_to_spare() {
-    let fixture = varied();
+    let fixture = Fixture::varied(Place::new());
     let staged = fixture
         .store
         .stage_block(&Block::new(codec::RAW, vec![1]))
@@ -53,7 +36,7 @@ fn a_sound_store_has_only_garbage_and_staged_pages_to_spare() {
 
 #[test]
 fn damage_is_named_even_under_a_good_checksum() {
-    let folder = varied().restart().close();
+    let folder = Fixture::varied(Place::new()).restart().close();
     for (space, name) in [
         (b'b', "Block"),
         (b't', "Tree"),
@@ -63,7 +46,7 @@ fn damage_is_named_even_under_a_good_checksum() {
         (b'e', "Events"),
     ] {
         let key = stored_keys(&folder, &[space]).pop().unwrap();
-        let backend = SledBackend::open(folder.path()).unwrap();
+        let backend = folder.open();
         let sound = backend.get(&key).unwrap().unwrap();
         drop(backend);
 
@@ -89,7 +72,7 @@ fn damage_is_named_even_under_a_good_checksum() {
 
 #[test]
 fn keys_and_files_that_nothing_owns_are_reported() {
-    let folder = varied().close();
+    let folder = Fixture::varied(Place::sled()).close();
     let runs = folder.path().join("runs");
     let file = runs.read_dir().unwrap().next().unwrap().unwrap().path();
     // Object 0 is the block. A number that is not yet in use would be cleared away on opening.
@@ -97,28 +80,4 @@ fn keys_and_files_that_nothing_owns_are_reported() {
     let check = check_after(&folder, Write::Put(b"x".into(), Vec::new())).unwrap();
     assert!(check.damaged.is_empty() && !check.is_sound());
     assert!(check.strays.keys().eq(["740000000000000000", "78"]));
-}
-
-#[test]
-fn a_copy_is_of_its_snapshot_whatever_happens_later() {
-    let mut fixture = varied();
-    let snapshot = fixture.store.snapshot();
-    fixture.commit(|round| {
-        round.retire_context(0);
-        add_context(round, 33_400..33_500)
-    });
-    fixture.merge_all();
-    fixture.store.collect_garbage().unwrap();
-
-    let folder = TempDir::new().unwrap();
-    let copy = || snapshot.copy_to(SledBackend::open(folder.path()).unwrap(), || false);
-    copy().unwrap();
-    assert!(matches!(copy(), Err(StoreError::NotEmpty)));
-    assert_eq!(folder.path().join("runs").read_dir().unwrap().count(), 2);
-
-    let mut copy = Fixture::open(folder);
-    assert!(copy.store.check().unwrap().is_sound());
-    assert_eq!(copy.store.snapshot().tree_head(), snapshot.tree_head());
-    copy.commit(|round| add_context(round, 5..6));
-    assert_eq!(proved_contexts(&copy.store.snapshot(), 5), [0, 3].into());
 }

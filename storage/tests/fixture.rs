@@ -1,43 +1,60 @@
-//! A store in a temporary folder, and checks that the tests share.
+//! A store of a test's own, and checks that the tests share.
 
 use std::{collections::BTreeSet, ops::Range};
 
-use tempfile::TempDir;
 use waymark_protocol::{
+    block::{Block, codec},
     iil::key,
-    log::Timestamp,
+    log::{EventKind, Timestamp},
     state::{
         postings::{self, Key},
         records,
     },
 };
-use waymark_storage::{Backend, Map, SledBackend, Snapshot, Store, Transaction, View, Writer};
+use waymark_storage::{Backend, Map, Snapshot, Store, Transaction, View, Writer};
+
+use crate::place::Place;
 
 pub(crate) const NOW: fn() -> Timestamp = || Timestamp::from_micros(1_700_000_000_000_000);
 
 pub(crate) struct Fixture {
     pub(crate) store: Store,
     pub(crate) writer: Writer,
-    folder: TempDir,
+    place: Place,
 }
 
 impl Fixture {
     pub(crate) fn new() -> Self {
-        Self::open(TempDir::new().unwrap())
+        Self::open(Place::new())
     }
 
-    pub(crate) fn open(folder: TempDir) -> Self {
-        let (store, writer) =
-            Store::open(SledBackend::open(folder.path()).unwrap(), NOW()).unwrap();
+    /// A store with every kind of page: a large run, small ones, a block and events.
+    pub(crate) fn varied(place: Place) -> Self {
+        let mut fixture = Self::open(place);
+        fixture.commit(|round| {
+            round
+                .put_block(&Block::new(codec::RAW, vec![7; 1_200_000]))
+                .unwrap();
+            round.log(EventKind::Timestamp, "an event".into());
+            add_context(round, 0..33_000)
+        });
+        fixture.commit(|round| add_context(round, 33_000..33_300));
+        fixture.commit(|round| add_context(round, 33_300..33_400));
+        fixture.commit(|_| ());
+        fixture
+    }
+
+    pub(crate) fn open(place: Place) -> Self {
+        let (store, writer) = Store::open(place.open(), NOW()).unwrap();
         Self {
             store,
             writer,
-            folder,
+            place,
         }
     }
 
-    pub(crate) fn close(self) -> TempDir {
-        self.folder
+    pub(crate) fn close(self) -> Place {
+        self.place
     }
 
     pub(crate) fn restart(self) -> Self {
@@ -60,8 +77,8 @@ impl Fixture {
 }
 
 /// The keys in a closed store's backend that start with one of `prefixes`.
-pub(crate) fn stored_keys(folder: &TempDir, prefixes: &[u8]) -> Vec<Vec<u8>> {
-    let backend = SledBackend::open(folder.path()).unwrap();
+pub(crate) fn stored_keys(place: &Place, prefixes: &[u8]) -> Vec<Vec<u8>> {
+    let backend = place.open();
     prefixes
         .iter()
         .flat_map(|&prefix| backend.scan(&[prefix], &[], usize::MAX).unwrap())

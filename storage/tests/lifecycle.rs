@@ -9,7 +9,10 @@ use waymark_protocol::{
 };
 use waymark_storage::{Backend, Map, SledBackend, Store, StoreError, View, Write};
 
-use crate::fixture::{Fixture, NOW, add_context, key, proved_contexts, stored_keys};
+use crate::{
+    fixture::{Fixture, NOW, add_context, key, proved_contexts, stored_keys},
+    place::Place,
+};
 
 #[test]
 fn each_round_extends_the_main_tree_and_commits_to_its_events() {
@@ -185,10 +188,10 @@ fn retired_postings_are_merged_away_but_not_from_under_a_reader() {
 
 #[test]
 fn a_large_run_outlives_a_restart_and_leaves_no_file_behind() {
-    let files = |folder: &tempfile::TempDir| {
+    let files = |folder: &Place| {
         Vec::from_iter(fs::read_dir(folder.path().join("runs")).unwrap().flatten())
     };
-    let mut fixture = Fixture::new();
+    let mut fixture = Fixture::open(Place::sled());
     let context = fixture.commit(|round| add_context(round, 0..40_000));
     let folder = fixture.close();
     fs::write(folder.path().join("runs/.tmp-cut-short"), "half a run").unwrap();
@@ -306,17 +309,17 @@ fn an_unknown_format_is_refused_untouched() {
     let mut fixture = Fixture::new();
     fixture.commit(|round| add_context(round, 0..10));
     let folder = fixture.close();
-    let backend = SledBackend::open(folder.path()).unwrap();
-    backend
-        .write(vec![Write::Put(b"HEAD".into(), vec![0, 0, 0, 9, 1, 2, 3])])
-        .unwrap();
+    let backend = folder.open();
+    let head = backend.get(b"HEAD").unwrap();
+    let swapped = backend.compare_and_swap(b"HEAD", head.as_deref(), &[0, 0, 0, 9, 1, 2, 3]);
+    assert!(swapped.unwrap());
     let before = backend.scan(&[], &[], usize::MAX).unwrap();
 
     assert!(matches!(
         Store::open(backend, NOW()),
         Err(StoreError::UnknownFormat { found: 9, .. })
     ));
-    let backend = SledBackend::open(folder.path()).unwrap();
+    let backend = folder.open();
     assert_eq!(backend.scan(&[], &[], usize::MAX).unwrap(), before);
 }
 
@@ -326,7 +329,7 @@ fn a_damaged_page_is_an_error() {
     fixture.commit(|round| add_context(round, 0..10));
     let folder = fixture.close();
     for key in stored_keys(&folder, b"tm") {
-        let backend = SledBackend::open(folder.path()).unwrap();
+        let backend = folder.open();
         let mut value = backend.get(&key).unwrap().unwrap();
         value[12] ^= 1;
         backend.write(vec![Write::Put(key, value)]).unwrap();

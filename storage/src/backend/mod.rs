@@ -1,19 +1,37 @@
 //! What the store needs from a database.
 
+#[cfg(feature = "cql")]
+mod cql;
 mod files;
 mod sled;
 
+#[cfg(feature = "cql")]
+pub use self::cql::{CqlAddress, CqlBackend, CqlSettings};
 pub use self::sled::SledBackend;
 
 /// A failure of the database under the store.
 #[derive(Debug, thiserror::Error)]
-#[error(transparent)]
-pub struct BackendError(Box<dyn std::error::Error + Send + Sync>);
+#[error("{cause}")]
+pub struct BackendError {
+    cause: Box<dyn std::error::Error + Send + Sync>,
+    pub(crate) is_fenced: bool,
+}
 
 impl BackendError {
     /// Wraps the database's own error, or a message.
     pub fn new(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        Self(error.into())
+        Self {
+            cause: error.into(),
+            is_fenced: false,
+        }
+    }
+
+    /// The same, when another writer has taken the database over.
+    pub fn fenced(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self {
+            is_fenced: true,
+            ..Self::new(error)
+        }
     }
 }
 
@@ -68,4 +86,63 @@ pub trait Backend: Send + Sync + 'static {
         old: Option<&[u8]>,
         new: &[u8],
     ) -> Result<bool, BackendError>;
+
+    /// What more it offers, if it is across a network and other processes read it too.
+    fn sharing(&self) -> Option<&dyn Sharing> {
+        None
+    }
+}
+
+/// A database that one process writes, and others [follow](crate::Follower).
+pub trait Sharing {
+    /// The value under each of `keys`, asked for together.
+    fn get_many(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>, BackendError>;
+
+    /// Replaces the writer's notice with one about `round`.
+    fn post(&self, round: u64, notice: &[u8]) -> Result<(), BackendError>;
+
+    /// The writer's notice.
+    fn posted(&self) -> Result<Option<Vec<u8>>, BackendError>;
+
+    /// Says, for a minute at least, that this process reads `round` and later ones.
+    fn hold(&self, round: u64) -> Result<(), BackendError>;
+
+    /// The oldest round that is held, or that a reader could yet take from the notice.
+    fn oldest_held(&self) -> Result<Option<u64>, BackendError>;
+}
+
+/// For a backend that is chosen at run time.
+impl Backend for Box<dyn Backend> {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, BackendError> {
+        (**self).get(key)
+    }
+
+    fn write(&self, batch: Vec<Write>) -> Result<(), BackendError> {
+        (**self).write(batch)
+    }
+
+    fn sequence(&self, prefix: &[u8]) -> Result<Option<Box<dyn Sequence>>, BackendError> {
+        (**self).sequence(prefix)
+    }
+
+    fn scan(&self, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, BackendError> {
+        (**self).scan(prefix, from, limit)
+    }
+
+    fn flush(&self) -> Result<(), BackendError> {
+        (**self).flush()
+    }
+
+    fn compare_and_swap(
+        &self,
+        key: &[u8],
+        old: Option<&[u8]>,
+        new: &[u8],
+    ) -> Result<bool, BackendError> {
+        (**self).compare_and_swap(key, old, new)
+    }
+
+    fn sharing(&self) -> Option<&dyn Sharing> {
+        (**self).sharing()
+    }
 }

@@ -8,6 +8,8 @@ use std::ops::RangeInclusive;
 
 use waymark_protocol::state::postings::{Key, Posting, Prefix};
 
+use crate::{error::Result, pages::PageId};
+
 /// The most postings in one leaf: under 3 KB as a rule, and 4.6 KB at worst.
 pub(super) const CAPACITY: usize = 192;
 
@@ -55,6 +57,11 @@ pub(super) struct Leaf {
 }
 
 impl Leaf {
+    /// The leaf that the page `id` holds.
+    pub(super) fn read(id: PageId, page: Vec<u8>, prefix: Prefix) -> Result<Self> {
+        Self::decode(page, prefix).ok_or_else(|| id.damaged("does not decode"))
+    }
+
     pub(super) fn decode(mut page: Vec<u8>, prefix: Prefix) -> Option<Self> {
         let ([lowest @ .., offset_bytes @ 0..=8], entries) = page.split_first_chunk::<HEADER>()?
         else {

@@ -107,7 +107,7 @@ impl Run {
 
     fn leaf(&self, store: &Shared, page: u32, prefix: Prefix) -> Result<Leaf> {
         let id = self.page(page);
-        Leaf::decode(store.pages.read(id)?, prefix).ok_or_else(|| id.damaged("does not decode"))
+        Leaf::read(id, store.pages.read(id)?, prefix)
     }
 
     fn halves(&self, prefix: Prefix) -> Result<[Prefix; 2]> {

@@ -1,11 +1,14 @@
 //! Sorted streams of postings: reading a run, and merging streams.
 
-use std::sync::Arc;
+use std::{collections::VecDeque, sync::Arc};
 
 use waymark_protocol::state::postings::{Posting, Prefix};
 
-use super::{Node, Run};
-use crate::{error::Result, store::Shared};
+use super::{Node, Run, leaf::Leaf};
+use crate::{error::Result, pages::PageId, store::Shared};
+
+/// How many pages a reader asks a shared backend for at once.
+const READ_AHEAD: u32 = 128;
 
 /// Distinct postings in order, a batch at a time.
 pub(crate) trait Source {
@@ -19,6 +22,8 @@ pub(crate) struct RunReader<'a> {
     run: &'a Run,
     /// The subtrees still to read, the next one last.
     pending: Vec<(Node, Prefix)>,
+    /// The pages after the last leaf that was read. Leaves are stored in order.
+    ahead: VecDeque<(PageId, Vec<u8>)>,
 }
 
 impl<'a> RunReader<'a> {
@@ -27,6 +32,24 @@ impl<'a> RunReader<'a> {
             store,
             run,
             pending: vec![(run.top(), Prefix::ROOT)],
+            ahead: VecDeque::new(),
+        }
+    }
+
+    fn leaf(&mut self, page: u32, prefix: Prefix) -> Result<Leaf> {
+        let (id, pages) = (self.run.page(page), &self.store.pages);
+        while self.ahead.front().is_some_and(|(first, _)| *first < id) {
+            self.ahead.pop_front();
+        }
+        if self.ahead.is_empty() && pages.is_shared() {
+            let left = self.run.tree.count.saturating_sub(page);
+            let ids = Vec::from_iter(id.extent(left.min(READ_AHEAD)).pages());
+            let read = pages.read_many(&ids)?;
+            self.ahead.extend(ids.into_iter().zip(read));
+        }
+        match self.ahead.pop_front_if(|(first, _)| *first == id) {
+            Some((_, bytes)) => Leaf::read(id, bytes, prefix),
+            None => self.run.leaf(self.store, page, prefix),
         }
     }
 }
@@ -37,7 +60,7 @@ impl Source for RunReader<'_> {
             match node {
                 Node::Empty => {}
                 Node::Leaf { page, .. } => {
-                    self.run.leaf(self.store, page, prefix)?.append_to(output);
+                    self.leaf(page, prefix)?.append_to(output);
                     return Ok(true);
                 }
                 Node::Directory { page, .. } => {

@@ -4,12 +4,15 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use crate::fixture::{Fixture, add_context, proved_contexts};
+use crate::{
+    fixture::{Fixture, add_context, proved_contexts},
+    place::Place,
+};
 
 #[test]
 fn a_kill_while_sled_writes_its_snapshot_loses_nothing() {
     for written in [0, 100] {
-        let mut fixture = Fixture::new().restart();
+        let mut fixture = Fixture::open(Place::sled()).restart();
         let context = fixture.commit(|round| add_context(round, 0..10));
         let folder = fixture.close();
         let draft = folder.path().join("snap.0000000000FFFFFF.generating");
@@ -31,6 +34,6 @@ fn a_kill_while_sled_writes_its_first_settings_leaves_a_folder_that_opens() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("conf"), without_checksum).unwrap();
 
-    let fixture = Fixture::open(folder).restart();
+    let fixture = Fixture::open(Place::Sled(folder)).restart();
     assert!(fixture.store.check().unwrap().is_sound());
 }

@@ -1,0 +1,42 @@
+//! Where a test's store is: in sled, or in a keyspace of the cluster that `WAYMARK_CQL` names.
+
+use std::path::Path;
+
+use tempfile::TempDir;
+use waymark_storage::{Backend, SledBackend};
+
+pub(crate) enum Place {
+    Sled(TempDir),
+    #[cfg(feature = "cql")]
+    Cql(waymark_storage::CqlSettings),
+}
+
+impl Place {
+    pub(crate) fn new() -> Self {
+        #[cfg(feature = "cql")]
+        if let Some(settings) = crate::cluster::new_keyspace() {
+            return Self::Cql(settings);
+        }
+        Self::sled()
+    }
+
+    pub(crate) fn sled() -> Self {
+        Self::Sled(TempDir::new().unwrap())
+    }
+
+    pub(crate) fn open(&self) -> Box<dyn Backend> {
+        match self {
+            Self::Sled(folder) => Box::new(SledBackend::open(folder.path()).unwrap()),
+            #[cfg(feature = "cql")]
+            Self::Cql(settings) => Box::new(waymark_storage::CqlBackend::open(settings).unwrap()),
+        }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        match self {
+            Self::Sled(folder) => folder.path(),
+            #[cfg(feature = "cql")]
+            Self::Cql(_) => panic!("a keyspace has no folder"),
+        }
+    }
+}
