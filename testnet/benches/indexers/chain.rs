@@ -99,6 +99,24 @@ impl Chain {
     /// The same for a bulk ingest, after which multihashes from all over the chain must be found.
     pub(crate) async fn ingest(&self, subject: &Subject) -> Outcome<Duration> {
         let elapsed = self.announce_and_wait(subject, POLL).await?;
+        self.check(subject).await?;
+        Ok(elapsed)
+    }
+
+    /// Waits for the multihash `number`. Errors count as misses, since a server may be in trouble.
+    pub(crate) async fn until_found(&self, subject: &Subject, number: u64) -> Outcome<()> {
+        let (question, start) = (self.shape.question(Route::Plain, number), Instant::now());
+        let mut connection = Connection::open(subject.find).await?;
+        while !matches!(connection.ask(&question).await, Ok(Some(_))) {
+            if start.elapsed() > PATIENCE {
+                return Err(format!("multihash {number} never came").into());
+            }
+            sleep(POLL * 25).await;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn check(&self, subject: &Subject) -> Outcome<()> {
         let mut connection = Connection::open(subject.find).await?;
         for check in 0..CHECKS {
             let number = check * self.shape.multihashes() / CHECKS;
@@ -110,6 +128,6 @@ impl Chain {
                 return Err(format!("{} lost multihash {number}", subject.name).into());
             }
         }
-        Ok(elapsed)
+        Ok(())
     }
 }

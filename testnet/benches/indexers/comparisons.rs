@@ -88,7 +88,7 @@ async fn bulk(report: &mut Report, codec: Codec, name: &str, each: u64) -> Outco
             load(&subject, Route::Plain, shape).measure().await?,
         );
         let proved = match program {
-            Program::Waymark => Some(proved_lookups(&subject, shape).await?.0),
+            Program::Waymark(_) => Some(proved_lookups(&subject, shape).await?.0),
             _ => None,
         };
         results.push(Bulk {

@@ -20,7 +20,7 @@ const GIB: f64 = (1u64 << 30) as f64;
 
 /// Has a new node ingest `chain`. Gives it, with its rate and the median time of one lookup at a time.
 async fn ingest(report: &mut Report, chain: &Chain, size: &str) -> Outcome<(Subject, f64, f64)> {
-    let node = Subject::start(&Program::Waymark).await?;
+    let node = Subject::start(&Program::Waymark(Vec::new())).await?;
     let rate = chain.shape.multihashes() as f64 / chain.ingest(&node).await?.as_secs_f64();
     report.figure(format!("{size}: ingest"), PerSecond, rate, None);
     node.settle().await?;
@@ -162,7 +162,7 @@ async fn remove_half(node: &Subject, chain: &mut Chain) -> Outcome<()> {
 pub(crate) async fn long_chain(report: &mut Report, advertisements: u64) -> Outcome<()> {
     for advertisements in [advertisements.div_ceil(10), advertisements] {
         let (node, chain) = (
-            Subject::start(&Program::Waymark).await?,
+            Subject::start(&Program::Waymark(Vec::new())).await?,
             Chain::new(Codec::DagCbor, advertisements, 10).await?,
         );
         let rate = advertisements as f64 / chain.ingest(&node).await?.as_secs_f64();

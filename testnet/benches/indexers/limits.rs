@@ -104,7 +104,7 @@ pub(crate) async fn fetching_and_hashing(
 pub(crate) async fn layout(report: &mut Report, each: u64) -> Outcome<()> {
     let chain = Chain::new(Codec::DagCbor, 100, each).await?;
     let by_node = chain
-        .ingest(&Subject::start(&Program::Waymark).await?)
+        .ingest(&Subject::start(&Program::Waymark(Vec::new())).await?)
         .await?;
 
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;

@@ -7,7 +7,9 @@
 
 mod chain;
 mod chart;
+mod cluster;
 mod comparisons;
+mod drill;
 mod growth;
 mod limits;
 mod load;
@@ -31,7 +33,7 @@ const ROLE: &str = "WAYMARK_BENCHMARK_ROLE";
 
 #[derive(Parser)]
 struct Options {
-    /// What to measure [default: everything]
+    /// What to measure [default: everything but the cluster]
     scenarios: Vec<Scenario>,
     /// Multiplies every size, for a quick look
     #[arg(long, default_value_t = 1.0)]
@@ -41,7 +43,7 @@ struct Options {
     bench: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Scenario {
     /// 10 M multihashes as DAG-CBOR, and lookups in them
     Cbor,
@@ -57,6 +59,8 @@ enum Scenario {
     Offer,
     /// A node beside a loop that puts one sled key for each multihash
     Layout,
+    /// 5 M multihashes in three Cassandra servers, and a drill. It needs `--features cql`, Java and Maven
+    Cluster,
 }
 
 fn main() -> ExitCode {
@@ -77,11 +81,11 @@ fn main() -> ExitCode {
 #[tokio::main]
 async fn benchmark(options: Options) -> Outcome<()> {
     let size = |full: u64| ((full as f64 * options.scale) as u64).max(1);
-    let scenarios = if options.scenarios.is_empty() {
-        Scenario::value_variants()
-    } else {
-        &options.scenarios
-    };
+    let mut scenarios = options.scenarios.clone();
+    if scenarios.is_empty() {
+        scenarios.extend(Scenario::value_variants());
+        scenarios.retain(|scenario| *scenario != Scenario::Cluster);
+    }
     let mut report = Report::default();
     for scenario in scenarios {
         match scenario {
@@ -92,6 +96,7 @@ async fn benchmark(options: Options) -> Outcome<()> {
             Scenario::Long => growth::long_chain(&mut report, size(100_000)).await?,
             Scenario::Offer => offers::tenfold(&mut report, size(1_000_000)).await?,
             Scenario::Layout => limits::layout(&mut report, size(100_000)).await?,
+            Scenario::Cluster => cluster::run(&mut report, size(100_000)).await?,
         }
     }
 

@@ -93,7 +93,7 @@ async fn offer(entries: u64) -> Outcome<[f64; 3]> {
     let _server = AbortOnDropHandle::new(tokio::spawn(axum::serve(listener, router).into_future()));
     let offer = Offer::read(file.path()).await?.located_at(url);
 
-    let node = Subject::start(&Program::Waymark).await?;
+    let node = Subject::start(&Program::Waymark(Vec::new())).await?;
     let client = Client::connect(&node.ingest_url().parse()?).await?;
     let operator = Agent::new(SigningKey::from_secret_text(&fs::read_to_string(
         node.data().join("operator.key"),

@@ -20,7 +20,8 @@ const QUIET: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) enum Program {
-    Waymark,
+    /// With these flags, beyond the usual.
+    Waymark(Vec<String>),
     Storetheindex(PathBuf),
     EmptyHandler,
 }
@@ -28,7 +29,7 @@ pub(crate) enum Program {
 impl Program {
     /// Waymark, and storetheindex if it is named.
     pub(crate) fn compared() -> impl Iterator<Item = Self> {
-        [Self::Waymark]
+        [Self::Waymark(Vec::new())]
             .into_iter()
             .chain(env::var_os("STORETHEINDEX").map(|path| Self::Storetheindex(path.into())))
     }
@@ -48,11 +49,18 @@ fn free_port() -> io::Result<SocketAddr> {
 
 impl Subject {
     pub(crate) async fn start(program: &Program) -> Outcome<Self> {
+        let mut subject = Self::spawn(program)?;
+        subject.until_listening().await?;
+        subject.settle().await?;
+        Ok(subject)
+    }
+
+    pub(crate) fn spawn(program: &Program) -> Outcome<Self> {
         // Not the system's temporary folder, which may be in memory.
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
         let (data, find) = (folder.path().join("data"), free_port()?);
         let (name, ingest, mut command) = match program {
-            Program::Waymark => {
+            Program::Waymark(flags) => {
                 let mut command = Command::new(env::current_exe()?);
                 command
                     .env(ROLE, "waymark")
@@ -63,7 +71,8 @@ impl Subject {
                         &find.to_string(),
                         "--data",
                     ])
-                    .arg(&data);
+                    .arg(&data)
+                    .args(flags);
                 ("Waymark", find, command)
             }
             Program::EmptyHandler => {
@@ -86,27 +95,30 @@ impl Subject {
             .stdout(Stdio::null())
             .stderr(log)
             .spawn()?;
-        let mut subject = Self {
+        Ok(Self {
             name,
             find,
             ingest,
             process,
             folder,
-        };
-        for address in [find, ingest] {
+        })
+    }
+
+    pub(crate) async fn until_listening(&mut self) -> Outcome<()> {
+        for address in [self.find, self.ingest] {
             while TcpStream::connect(address).await.is_err() {
-                if subject.process.try_wait()?.is_some() {
-                    return Err(format!(
-                        "{name} stopped: {}",
-                        fs::read_to_string(subject.folder.path().join("log"))?
-                    )
-                    .into());
+                if self.process.try_wait()?.is_some() {
+                    let log = fs::read_to_string(self.folder.path().join("log"))?;
+                    return Err(format!("{} stopped: {log}", self.name).into());
                 }
                 sleep(Duration::from_millis(20)).await;
             }
         }
-        subject.settle().await?;
-        Ok(subject)
+        Ok(())
+    }
+
+    pub(crate) fn kill(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
     }
 
     pub(crate) fn ingest_url(&self) -> String {
@@ -165,7 +177,7 @@ impl Subject {
 
 impl Drop for Subject {
     fn drop(&mut self) {
-        let _ = self.process.kill().and_then(|()| self.process.wait());
+        self.kill();
     }
 }
 
