@@ -10,6 +10,8 @@ use ipnet::IpNet;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
+use crate::Database;
+
 /// The operator's key, in the data folder.
 pub(crate) const OPERATOR_KEY_FILE: &str = "operator.key";
 /// The node's own key, in the data folder, unless another file is named.
@@ -21,6 +23,12 @@ pub(crate) const NODE_KEY_FILE: &str = "node.key";
 pub struct Config {
     /// The folder that holds the node's keys, database and uploads.
     pub data: PathBuf,
+    /// Where the store is.
+    pub database: Database,
+    /// Whether the node only serves lookups and proofs, from a store that another writes.
+    pub read_only: bool,
+    /// Whether the node waits for the store's writer to stop or die, and then takes over.
+    pub standby: bool,
     /// Where HTTP is served. Port 0 picks a free one.
     pub http: SocketAddr,
     /// Where Prometheus metrics and the probes are served, if anywhere.
@@ -105,6 +113,9 @@ impl Config {
     pub fn new(data: impl Into<PathBuf>) -> Self {
         Self {
             data: data.into(),
+            database: Database::default(),
+            read_only: false,
+            standby: false,
             http: (Ipv4Addr::LOCALHOST, 3000).into(),
             metrics: None,
             public_url: None,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{clock, ledger::Room, service::Service};
+use crate::{clock, ledger::Room, service::Core};
 
 /// Four heartbeats. Verifiers judge an answer by the age of its round.
 const OLDEST_ROUND: Duration = Duration::from_secs(120);
@@ -29,7 +29,7 @@ impl Condition {
         Self::Stopping,
     ];
 
-    pub(crate) fn of(node: &Service) -> Self {
+    pub(crate) fn of(node: &Core) -> Self {
         let sealed = node.ledger.latest().snapshot.tree_head().round.timestamp;
         Self::of_store(node).overall(
             node.tasks.closing.is_cancelled(),
@@ -38,7 +38,7 @@ impl Condition {
     }
 
     /// Leaves out what a restart would not cure, or would only make worse.
-    pub(crate) fn of_store(node: &Service) -> Self {
+    pub(crate) fn of_store(node: &Core) -> Self {
         match node.ledger.disk().require(Room::Ample) {
             Err(_) => Self::DiskFull,
             Ok(()) if node.ledger.is_failing() => Self::Failing,

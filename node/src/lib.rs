@@ -25,6 +25,7 @@ pub mod cli;
 pub mod client;
 mod clock;
 mod config;
+mod database;
 mod delegations;
 mod discovery;
 mod explain;
@@ -54,4 +55,5 @@ mod witness;
 
 pub use client::Client;
 pub use config::Config;
+pub use database::{Database, StoreAddress};
 pub use node::{Node, NodeError, NodeInfo};

@@ -1,6 +1,8 @@
 //! What HTTP, AIIP and the background tasks all work on.
 
-use std::sync::Arc;
+use std::{ops::Deref, sync::Arc};
+
+use waymark_protocol::{PeerId, identity::Did};
 
 use crate::{
     Config, abilities::Authority, fetch::Fetcher, http::Limits, identity::Identity, ingest::Ingest,
@@ -8,10 +10,25 @@ use crate::{
     tasks::Tasks, uploads::Uploads, witness::Witness,
 };
 
-pub(crate) struct Service {
+/// What it takes to answer lookups. A read replica has only this, so it can sign nothing.
+pub(crate) struct Core {
     pub(crate) config: Arc<Config>,
-    pub(crate) identity: Arc<Identity>,
+    /// The DID that the store's writer answers as.
+    pub(crate) did: Did,
+    /// And its peer ID.
+    pub(crate) peer_id: PeerId,
     pub(crate) ledger: Ledger,
+    /// A replica has none.
+    pub(crate) own_witness: Option<Arc<Witness>>,
+    pub(crate) limits: Limits,
+    pub(crate) meters: RequestMeters,
+    pub(crate) tasks: Tasks,
+}
+
+/// A whole node.
+pub(crate) struct Service {
+    pub(crate) core: Arc<Core>,
+    pub(crate) identity: Arc<Identity>,
     pub(crate) network: Network,
     pub(crate) readers: Arc<Readers>,
     pub(crate) fetcher: Fetcher,
@@ -20,7 +37,12 @@ pub(crate) struct Service {
     pub(crate) uploads: Uploads,
     pub(crate) offers: Offers,
     pub(crate) witness: Arc<Witness>,
-    pub(crate) limits: Limits,
-    pub(crate) meters: RequestMeters,
-    pub(crate) tasks: Tasks,
+}
+
+impl Deref for Service {
+    type Target = Core;
+
+    fn deref(&self) -> &Core {
+        &self.core
+    }
 }

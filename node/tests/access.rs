@@ -4,7 +4,7 @@ use reqwest::StatusCode;
 use waymark_protocol::{
     Ipld,
     block::{Block, codec},
-    identity::{Did, SigningKey},
+    identity::SigningKey,
     iil::{self, Topic},
     resolver::RevocationRecord,
     ucan::{

@@ -103,14 +103,10 @@ impl Store {
                 *shared.next_object.lock() = version.head.next_object;
                 version
             }
-            None if shared
-                .pages
-                .list(Space::Round, Some(1))
-                .next()
-                .transpose()?
-                .is_some() =>
-            {
-                return Err(StoreError::Damaged("it has rounds, but no head".into()));
+            None if writer::has_more_than_a_start(&shared)? => {
+                return Err(StoreError::Damaged(
+                    "it has pages but no head, as a copy that was cut short does".into(),
+                ));
             }
             None => writer::create(&shared, now)?,
         };

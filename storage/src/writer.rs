@@ -83,6 +83,13 @@ impl Writer {
     }
 }
 
+/// Whether there are other pages than those that [`create`] writes before the first head.
+pub(crate) fn has_more_than_a_start(shared: &Shared) -> Result<bool> {
+    let first = Space::Round.page(0, 0).key();
+    let keys = shared.pages.backend.scan(&[], &[], 2)?;
+    Ok(keys.iter().any(|key| *key != first))
+}
+
 /// Commits round 0 of a new store.
 pub(crate) fn create(shared: &Arc<Shared>, now: Timestamp) -> Result<Version> {
     let version = write_round(shared, Head::default(), now, &mut Layer::default())?;

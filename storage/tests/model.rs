@@ -6,11 +6,12 @@ use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IteratorRandom};
 use waymark_storage::{Map, View};
 
 use crate::fixture::{Fixture, NOW, add_context, key, proved_contexts, proved_record, stored_keys};
+use crate::place::Place;
 
 #[test]
 fn postings_match_a_plain_map_through_adds_removals_merges_and_restarts() {
     const MULTIHASHES: u64 = 6000;
-    for seed in 0..3 {
+    for seed in Place::seeds() {
         let mut random = StdRng::seed_from_u64(seed);
         let mut fixture = Fixture::new();
         let mut model = BTreeMap::<u64, BTreeSet<u64>>::new();
@@ -67,7 +68,7 @@ fn random_key(random: &mut StdRng) -> Vec<u8> {
 
 #[test]
 fn the_record_map_matches_a_plain_map_and_leaves_no_page_behind() {
-    for seed in 0..3 {
+    for seed in Place::seeds() {
         let mut random = StdRng::seed_from_u64(seed);
         let mut fixture = Fixture::new();
         let mut model = BTreeMap::<Vec<u8>, Vec<u8>>::new();

@@ -1,6 +1,6 @@
 //! Where a test's store is: in sled, or in a keyspace of the cluster that `WAYMARK_CQL` names.
 
-use std::path::Path;
+use std::{ops::Range, path::Path};
 
 use tempfile::TempDir;
 use waymark_storage::{Backend, SledBackend};
@@ -18,6 +18,15 @@ impl Place {
             return Self::Cql(settings);
         }
         Self::sled()
+    }
+
+    /// Fewer on a cluster, where each read is a round trip.
+    pub(crate) fn seeds() -> Range<u64> {
+        0..if std::env::var_os("WAYMARK_CQL").is_some() {
+            1
+        } else {
+            3
+        }
     }
 
     pub(crate) fn sled() -> Self {

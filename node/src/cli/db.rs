@@ -1,9 +1,6 @@
 //! `waymark db`
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-};
+use std::{fs, path::PathBuf};
 
 use clap::{Args, Subcommand};
 use serde_json::json;
@@ -11,15 +8,22 @@ use serde_json::json;
 use super::{
     Exit, Failure, Output,
     access::{AgentFlags, NodeFlags},
+    database::DatabaseFlags,
+    db_copy::CopyStore,
     home,
     output::{field, note},
 };
-use crate::folder::{self, Folder, FolderError, RestoredKey};
+use crate::{
+    Database,
+    folder::{self, Folder, FolderError, RestoredKey},
+};
 
 #[derive(Subcommand)]
 pub(super) enum Db {
     /// Check everything in a backup, or in the data folder of a stopped node
-    Check(Data),
+    Check(Stopped),
+    /// Move a stopped node's store between sled and a cluster, with the same state root
+    Copy(CopyStore),
     /// Copy a node as of one round, with its private keys
     Backup(Box<Backup>),
     /// Make a new data folder of a backup, under a new key
@@ -36,6 +40,22 @@ pub(super) struct Data {
 impl Data {
     fn path(self) -> std::io::Result<PathBuf> {
         self.data.map_or_else(home::folder, Ok)
+    }
+}
+
+/// A node that is not running.
+#[derive(Args)]
+pub(super) struct Stopped {
+    #[command(flatten)]
+    data: Data,
+    #[command(flatten)]
+    database: DatabaseFlags,
+}
+
+impl Stopped {
+    pub(super) fn open(self) -> Result<(Folder, Database), Failure> {
+        let database = self.database.into();
+        Ok((Folder::with_store(&self.data.path()?, &database)?, database))
     }
 }
 
@@ -78,22 +98,23 @@ impl From<FolderError> for Failure {
 impl Db {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         match self {
-            Self::Check(data) => check(&data.path()?, output),
+            Self::Check(node) => check(&node.open()?.0, output),
+            Self::Copy(copy) => copy.execute(output),
             Self::Backup(backup) => backup.execute(output).await,
             Self::Restore(restore) => restore.execute(output),
         }
     }
 }
 
-fn check(data: &Path, output: Output) -> Result<Exit, Failure> {
-    let report = Folder::open(data)?.check()?;
+fn check(folder: &Folder, output: Output) -> Result<Exit, Failure> {
+    let report = folder.check()?;
     let (verdict, exit) = match (report.damaged.is_empty(), report.strays.is_empty()) {
         (true, true) => ("is sound", Exit::Done),
         (true, false) => ("has keys that nothing owns", Exit::Failed),
         (false, _) => ("is damaged", Exit::Failed),
     };
     let mut lines = vec![
-        format!("{} {verdict}", data.display()),
+        format!("{} {verdict}", folder.path().display()),
         field("round", report.round),
         field("pages", report.pages),
         field("advertisements", report.advertisements),

@@ -57,15 +57,27 @@ impl Run {
 async fn serve(settings: Settings, output: Output) -> Result<(), Failure> {
     let patience = settings.stop_timeout();
     let config = settings.into_config()?;
-    let data = config.data.clone();
+    let (data, standby) = (
+        (!config.read_only).then(|| config.data.clone()),
+        config.standby,
+    );
     let mut interrupts = Interrupts::catch()?;
 
-    let node = Node::start(config).await.map_err(not_started)?;
+    if standby {
+        // Waiting is its job, so it must not be timed out as a slow start.
+        supervisor::notify("READY=1");
+    }
+    let node = tokio::select! {
+        node = Node::start(config) => node.map_err(not_started)?,
+        () = interrupts.next(), if standby => return Ok(()),
+    };
     let info = node.info();
-    home::remember_local_node(info, &data);
+    if let Some(data) = &data {
+        home::remember_local_node(info, data);
+    }
     let version = env!("CARGO_PKG_VERSION");
     tracing::info!(version, peer_id = %info.peer_id, http = info.http, "started");
-    output.result(info, &summary(info, &data))?;
+    output.result(info, &summary(info, data.as_deref()))?;
     supervisor::notify("READY=1");
 
     tokio::select! {
@@ -108,7 +120,8 @@ fn not_started(error: NodeError) -> Failure {
     }
 }
 
-fn summary(node: &NodeInfo, data: &Path) -> Vec<String> {
+/// A replica has no `data` folder.
+fn summary(node: &NodeInfo, data: Option<&Path>) -> Vec<String> {
     let mut lines = vec![
         "Waymark is running. Ctrl-C stops it.".to_owned(),
         field("http", &node.http),
@@ -117,12 +130,9 @@ fn summary(node: &NodeInfo, data: &Path) -> Vec<String> {
     ];
     lines.extend(node.listen.iter().map(|address| field("listen", address)));
     lines.extend(node.metrics.iter().map(|url| field("metrics", url)));
-    lines.extend([
-        field("data", data.display()),
-        String::new(),
-        "Try, in another terminal:".to_owned(),
-        format!("  waymark offer FILE.car --node {}", node.http),
-        format!("  waymark find CID --node {}", node.http),
-    ]);
+    lines.extend(data.map(|data| field("data", data.display())));
+    lines.extend([String::new(), "Try, in another terminal:".to_owned()]);
+    lines.extend(data.map(|_| format!("  waymark offer FILE.car --node {}", node.http)));
+    lines.push(format!("  waymark find CID --node {}", node.http));
     lines
 }

@@ -17,7 +17,7 @@ use ipnet::IpNet;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
-use super::{home, process::LogFormat, values};
+use super::{database::DatabaseFlags, home, process::LogFormat, values};
 use crate::Config;
 
 /// Every field is optional, so that a file can fill in what flags and variables leave out.
@@ -143,6 +143,14 @@ pub(super) struct Settings {
     /// The largest body of an IIL query; IPPAN_IIL_MAX_BODY_BYTES sets it too [default: 1MiB]
     #[arg(long, env = body_limit_variable(), value_name = "SIZE", value_parser = values::size)]
     iil_max_body_bytes: Option<u64>,
+    #[command(flatten)]
+    database: DatabaseFlags,
+    /// Only serve lookups and proofs, from a cluster's store that another node writes
+    #[arg(long, env = "WAYMARK_READ_ONLY", switch = ())]
+    read_only: Option<bool>,
+    /// Wait for that store's writer to stop or die, and take over with the same key
+    #[arg(long, env = "WAYMARK_STANDBY", switch = ())]
+    standby: Option<bool>,
 }
 
 impl Settings {
@@ -166,6 +174,9 @@ impl Settings {
         }
         Ok(Config {
             data: default.data,
+            database: self.database.into(),
+            read_only: self.read_only.unwrap_or(default.read_only),
+            standby: self.standby.unwrap_or(default.standby),
             http: self.http.unwrap_or(default.http),
             metrics: self.metrics,
             public_url: self.public_url,

@@ -9,7 +9,7 @@ use super::{secrets, settings::Settings, spelling};
 use crate::text;
 
 /// The settings whose values may be paths.
-const PATHS: [&str; 7] = [
+const PATHS: [&str; 9] = [
     "data",
     "key",
     "source",
@@ -17,6 +17,8 @@ const PATHS: [&str; 7] = [
     "tls-key",
     "ca-cert",
     "aiip-statement",
+    "store-password-file",
+    "store-ca",
 ];
 
 /// Fills in the settings that are not `given` by a flag or a variable. It checks the others too.

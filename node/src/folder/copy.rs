@@ -11,7 +11,7 @@ use waymark_storage::{SledBackend, Snapshot, StoreError};
 
 use super::{DATABASE, Folder, FolderError, Mark, OWNER, files_in, mark, succession};
 use crate::{
-    clock,
+    Database, clock,
     config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
     keyfile,
     ledger::fits,
@@ -165,7 +165,7 @@ impl Folder {
         keep_key: bool,
     ) -> Result<(Self, RestoredKey), FolderError> {
         self.copy_to(target)?;
-        let mut restored = Self::open_whatever_its_mark(target)?;
+        let mut restored = Self::open_whatever_its_mark(target, &Database::default())?;
         let key = if !keep_key {
             RestoredKey::New(restored.take_new_key()?)
         } else if self.mark()? == Some(Mark::Final) {

@@ -4,7 +4,7 @@
 //! a word. This shows that up, and so too a database that was deleted or swapped for an old one.
 
 use std::{
-    fs::{self, File},
+    fs::{self, File, TryLockError},
     io::{self, Seek, Write},
     path::Path,
 };
@@ -14,10 +14,19 @@ const FILE: &str = "last-round";
 pub(crate) struct LastRound(File);
 
 impl LastRound {
+    /// Its lock makes the folder this process's, wherever the store is.
     pub(crate) fn open(folder: &Path) -> io::Result<Self> {
+        fs::create_dir_all(folder)?;
         let mut options = File::options();
         let options = options.write(true).create(true).truncate(false);
-        options.open(folder.join(FILE)).map(Self)
+        let file = options.open(folder.join(FILE))?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => Err(io::Error::other(format!(
+                "cannot use {}: another Waymark node is using it",
+                folder.display()
+            ))),
+            locked => Ok(locked.map(|()| Self(file))?),
+        }
     }
 
     /// `round` is durable, so the file needs no sync: after a power cut it can only lag.

@@ -4,6 +4,7 @@ mod check;
 mod copy;
 mod last_round;
 mod mark;
+mod relocation;
 mod succession;
 
 use std::{
@@ -12,7 +13,7 @@ use std::{
 };
 
 use waymark_protocol::identity::Did;
-use waymark_storage::{BackendError, SledBackend, Store, StoreError, Writer};
+use waymark_storage::{BackendError, Store, StoreError, Writer};
 
 pub(crate) use self::{
     copy::{RestoredKey, back_up_running, prepare},
@@ -21,7 +22,8 @@ pub(crate) use self::{
     succession::succeed,
 };
 use crate::{
-    clock,
+    Database, StoreAddress, clock,
+    database::Access,
     ledger::{Table, TableId},
 };
 
@@ -40,6 +42,8 @@ pub(crate) enum FolderError {
     Store(#[from] StoreError),
     #[error("{0} is no node's data folder, and no backup")]
     NoStore(PathBuf),
+    #[error("{0} already holds another store, or an older round of this one; delete that first")]
+    OtherStore(StoreAddress),
     #[error("{0} is not empty")]
     NotEmpty(PathBuf),
     #[error("{0} is not a folder that `waymark db backup` has made ready on the node's machine")]
@@ -68,24 +72,35 @@ pub(crate) struct Folder {
 impl Folder {
     /// It blocks, as do all its methods.
     pub(crate) fn open(path: &Path) -> Result<Self, FolderError> {
+        Self::with_store(path, &Database::default())
+    }
+
+    pub(crate) fn with_store(path: &Path, database: &Database) -> Result<Self, FolderError> {
         if let Some(mark @ Mark::Unfinished) = Mark::read(path)? {
             let folder = path.into();
             return Err(FolderError::Marked { folder, mark });
         }
-        Self::open_whatever_its_mark(path)
+        Self::open_whatever_its_mark(path, database)
     }
 
-    fn open_whatever_its_mark(path: &Path) -> Result<Self, FolderError> {
-        let database = path.join(DATABASE);
-        if !database.is_dir() {
+    fn open_whatever_its_mark(path: &Path, database: &Database) -> Result<Self, FolderError> {
+        let is_there = match database.address == StoreAddress::Sled {
+            true => path.join(DATABASE).is_dir(),
+            false => path.is_dir(),
+        };
+        if !is_there {
             return Err(FolderError::NoStore(path.into()));
         }
-        let (store, writer) = Store::open(SledBackend::open(&database)?, clock::now())?;
+        let (store, writer) = Store::open(database.open(path, Access::Writer)?, clock::now())?;
         Ok(Self {
             path: path.into(),
             store,
             writer,
         })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
     }
 
     fn round(&self) -> u64 {

@@ -14,10 +14,10 @@ use base64::{display::Base64Display, prelude::BASE64_STANDARD};
 use serde::{Serialize, Serializer};
 use waymark_protocol::{Cid, block};
 
-use super::{ApiError, Node, accept, for_any_page, preflight};
+use super::{AnyNode, ApiError, accept, for_any_page, preflight};
 use crate::{
     lookup::{self, Route},
-    service::Service,
+    service::Core,
 };
 
 /// Longer than any CID in use. Base58 takes quadratic time.
@@ -30,7 +30,7 @@ pub(super) const HIT_CACHING: &str = "public, max-age=300";
 /// Short, because clients often ask just before the content is advertised.
 pub(super) const MISS_CACHING: &str = "public, max-age=15";
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Router<Arc<Core>> {
     Router::new()
         .route("/cid/{cid}", get(by_cid).options(preflight))
         .route(
@@ -71,7 +71,7 @@ fn parse_multihash(text: &str) -> Result<Vec<u8>, ApiError> {
         .ok_or_else(|| ApiError::bad_request("invalid_multihash", problem))
 }
 
-async fn by_cid(State(node): Node, Path(cid): Path<String>, request: Request) -> Response {
+async fn by_cid(State(node): AnyNode, Path(cid): Path<String>, request: Request) -> Response {
     let request = request.into_parts().0;
     answer_cid(&node, &cid, &request.headers).await
 }
@@ -86,17 +86,21 @@ pub(super) fn plainly_asked(request: &Parts) -> Option<&str> {
     (!cid.is_empty() && cid.bytes().all(|byte| byte.is_ascii_alphanumeric())).then_some(cid)
 }
 
-pub(super) async fn answer_cid(node: &Service, cid: &str, request: &HeaderMap) -> Response {
+pub(super) async fn answer_cid(node: &Core, cid: &str, request: &HeaderMap) -> Response {
     for_any_page(answer(node, multihash_of(cid), request).await)
 }
 
-async fn by_multihash(State(node): Node, Path(text): Path<String>, request: Request) -> Response {
+async fn by_multihash(
+    State(node): AnyNode,
+    Path(text): Path<String>,
+    request: Request,
+) -> Response {
     let request = request.into_parts().0;
     for_any_page(answer(&node, parse_multihash(&text), &request.headers).await)
 }
 
 async fn answer(
-    node: &Service,
+    node: &Core,
     multihash: Result<Vec<u8>, ApiError>,
     request: &HeaderMap,
 ) -> Result<Response, ApiError> {

@@ -10,25 +10,25 @@ use axum::{
     routing::get,
 };
 
-use super::Node;
+use super::AnyNode;
 use crate::{
     health::{Condition, Readiness},
-    service::Service,
+    service::Core,
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Router<Arc<Core>> {
     Router::new()
         .route("/health", get(health))
         .route("/ready", get(ready))
 }
 
-async fn health(State(node): Node) -> impl IntoResponse {
+async fn health(State(node): AnyNode) -> impl IntoResponse {
     let condition = Condition::of_store(&node);
     let version = env!("CARGO_PKG_VERSION");
     verdict(condition, format!("{} {version}", condition.name()))
 }
 
-async fn ready(State(node): Node) -> impl IntoResponse {
+async fn ready(State(node): AnyNode) -> impl IntoResponse {
     let condition = Condition::of(&node);
     verdict(condition, Json(Readiness::from(condition)))
 }

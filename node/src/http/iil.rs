@@ -18,19 +18,19 @@ use serde_json::json;
 use waymark_protocol::iil::{Handle, HashId, InvalidHandle, Topic};
 use waymark_storage::StoreError;
 
-use super::{ApiError, Caller, Node, find::multihash_of, limits, query, witness};
+use super::{AnyNode, ApiError, Caller, find::multihash_of, limits, query, witness};
 use crate::{
     clock, handles, identity,
     ledger::{LedgerError, Room, Sealed},
     lookup,
-    service::Service,
+    service::Core,
     witness::{Quorum, QuorumError},
 };
 
 const DEFAULT_LIMIT: usize = 50;
 const HIGHEST_LIMIT: usize = 200;
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Router<Arc<Core>> {
     Router::new()
         .route("/iil/status", get(status))
         .route("/iil/find/{cid}", get(find))
@@ -40,13 +40,13 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 }
 
 /// A query takes its turn only once its body has come.
-pub(super) fn query_routes() -> Router<Arc<Service>> {
+pub(super) fn query_routes() -> Router<Arc<Core>> {
     Router::new().route("/iil/query", post(take_query))
 }
 
 /// Chooses the round that a request is answered from.
 struct Rounds {
-    node: Arc<Service>,
+    node: Arc<Core>,
     quorum: Option<Quorum>,
 }
 
@@ -56,10 +56,10 @@ struct Demand {
     quorum: Option<usize>,
 }
 
-impl FromRequestParts<Arc<Service>> for Rounds {
+impl FromRequestParts<Arc<Core>> for Rounds {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
+    async fn from_request_parts(parts: &mut Parts, node: &Arc<Core>) -> Result<Self, ApiError> {
         let Query(Demand { witnesses, quorum }) = Query::try_from_uri(&parts.uri)?;
         let quorum = match (witnesses, quorum) {
             (None, None) => None,
@@ -77,10 +77,15 @@ impl FromRequestParts<Arc<Service>> for Rounds {
 impl Rounds {
     /// The latest round, or one at least as new that has the quorum.
     async fn choose(&self) -> Result<Arc<Sealed>, ApiError> {
-        Ok(match &self.quorum {
-            None => self.node.ledger.latest(),
-            Some(quorum) => Arc::new(self.node.witness.cosigned_by(quorum).await?),
-        })
+        match (&self.quorum, &self.node.own_witness) {
+            (None, _) => Ok(self.node.ledger.latest()),
+            (Some(quorum), Some(witness)) => Ok(Arc::new(witness.cosigned_by(quorum).await?)),
+            (Some(_), None) => Err(ApiError::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "quorum_not_met",
+                "a read replica has no cosignatures; ask its writer",
+            )),
+        }
     }
 
     /// Runs `read` on the chosen round, off the runtime.
@@ -95,10 +100,11 @@ impl Rounds {
     /// Seals a round if a handle has lapsed since the last, so that its record is not served.
     async fn without_lapsed_handles(self) -> Result<Self, LedgerError> {
         let ledger = &self.node.ledger;
-        if ledger
-            .read(|round| handles::lapsed(&round.snapshot, clock::now()))
-            .await?
-            .is_some()
+        if !self.node.config.read_only
+            && ledger
+                .read(|round| handles::lapsed(&round.snapshot, clock::now()))
+                .await?
+                .is_some()
         {
             ledger
                 .write_with(Room::Reserve, |_| Ok::<_, LedgerError>(()))
@@ -123,13 +129,14 @@ fn limit(asked: Option<NonZeroUsize>) -> usize {
         .min(HIGHEST_LIMIT)
 }
 
-async fn status(State(node): Node, rounds: Rounds) -> Result<Response, ApiError> {
+async fn status(State(node): AnyNode, rounds: Rounds) -> Result<Response, ApiError> {
     let mut answer = json!(rounds.choose().await?.anchor());
     answer["status"] = "ok".into();
-    answer["did"] = json!(node.identity.did);
-    answer["peer_id"] = json!(node.identity.key.peer_id());
-    answer["witnessed"] = witness::witnessed(&node.witness);
-    answer["forks"] = witness::forks(&node.witness);
+    answer["did"] = json!(node.did);
+    answer["peer_id"] = json!(node.peer_id);
+    let witness = node.own_witness.as_deref();
+    answer["witnessed"] = witness.map_or(json!([]), witness::witnessed);
+    answer["forks"] = witness.map_or(json!([]), witness::forks);
     Ok(respond(false, answer))
 }
 
@@ -207,7 +214,7 @@ async fn about(
 }
 
 async fn take_query(
-    State(node): Node,
+    State(node): AnyNode,
     Extension(caller): Extension<Caller>,
     rounds: Rounds,
     body: Body,

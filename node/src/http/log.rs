@@ -17,34 +17,43 @@ use serde_json::{Value, json};
 use waymark_protocol::log::{Checkpoint, Consistency, OpenRound, TreeHead, tree};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{ApiError, Node, limits, live, negotiate, timestamps};
-use crate::{service::Service, stamps::Position};
+use super::{AnyNode, ApiError, Node, limits, live, negotiate, timestamps};
+use crate::{
+    service::{Core, Service},
+    stamps::Position,
+};
 
 const MOST_ROUNDS: u64 = 1000;
 /// A list of rounds ends with the one that takes it past this many events.
 const MOST_EVENTS: usize = 10_000;
 
-/// Every route of the log, in JSON and in CBOR.
-pub(super) fn routes(service: &Arc<Service>) -> Router<Arc<Service>> {
+/// The routes of the log that need no key, in JSON and in CBOR.
+pub(super) fn reading_routes(core: &Arc<Core>) -> Router<Arc<Core>> {
     slash_optional([
         ("/api/v1/mth/current", get(current)),
         ("/api/v1/mth/consistency", get(consistency)),
         ("/api/v1/mth/rounds", get(rounds)),
-        ("/api/v1/mth/{index}", get(head)),
         ("/api/v1/mth/{index}/events", get(events)),
         ("/api/v1/mth/{index}/in/{to}", get(inclusion)),
     ])
-    .merge(timestamps::routes())
-    .route_layer(from_fn_with_state(Arc::clone(service), limits::costly))
-    .merge(live::routes())
-    .merge(timestamps::stamping_routes(&service.config))
-    .route_layer(from_fn_with_state(Arc::clone(service), negotiate::respond))
+    .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
+    .route_layer(from_fn_with_state(Arc::clone(core), negotiate::respond))
+}
+
+/// Those that sign.
+pub(super) fn signing_routes(core: &Arc<Core>) -> Router<Arc<Service>> {
+    slash_optional([("/api/v1/mth/{index}", get(head))])
+        .merge(timestamps::routes())
+        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
+        .merge(live::routes())
+        .merge(timestamps::stamping_routes(&core.config))
+        .route_layer(from_fn_with_state(Arc::clone(core), negotiate::respond))
 }
 
 /// Serves each route with and without a final slash.
-pub(super) fn slash_optional<const N: usize>(
-    routes: [(&str, MethodRouter<Arc<Service>>); N],
-) -> Router<Arc<Service>> {
+pub(super) fn slash_optional<S: Clone + Send + Sync + 'static, const N: usize>(
+    routes: [(&str, MethodRouter<S>); N],
+) -> Router<S> {
     let mut router = Router::new();
     for (path, handler) in routes {
         router = router.route(&format!("{path}/"), handler.clone());
@@ -53,7 +62,7 @@ pub(super) fn slash_optional<const N: usize>(
     router
 }
 
-async fn current(State(node): Node) -> Json<Checkpoint> {
+async fn current(State(node): AnyNode) -> Json<Checkpoint> {
     Json(node.ledger.latest().checkpoint.clone())
 }
 
@@ -79,7 +88,7 @@ async fn head(
 }
 
 async fn events(
-    State(node): Node,
+    State(node): AnyNode,
     index: Result<Path<u64>, PathRejection>,
 ) -> Result<Json<Value>, ApiError> {
     let Path(round) = index?;
@@ -98,7 +107,7 @@ async fn events(
 }
 
 async fn inclusion(
-    State(node): Node,
+    State(node): AnyNode,
     pair: Result<Path<(u64, u64)>, PathRejection>,
 ) -> Result<Json<Value>, ApiError> {
     let Path((index, to)) = pair?;
@@ -125,7 +134,7 @@ struct Span {
 }
 
 async fn consistency(
-    State(node): Node,
+    State(node): AnyNode,
     span: Result<Query<Span>, QueryRejection>,
 ) -> Result<Json<Consistency>, ApiError> {
     let Query(Span { from, to }) = span?;
@@ -143,7 +152,7 @@ struct Rounds {
 }
 
 async fn rounds(
-    State(node): Node,
+    State(node): AnyNode,
     span: Result<Query<Span>, QueryRejection>,
 ) -> Result<Json<Rounds>, ApiError> {
     let Query(span) = span?;

@@ -48,40 +48,66 @@ pub(crate) use self::{
     server::{bind, serve},
     tls::tls_acceptor,
 };
-use crate::{ledger::LedgerError, service::Service};
+use crate::{
+    ledger::LedgerError,
+    service::{Core, Service},
+};
 
 /// What a handler takes to reach the node.
 type Node = State<Arc<Service>>;
+/// The same for a route that read replicas serve too.
+type AnyNode = State<Arc<Core>>;
+
+/// What replicas and writers both serve, but for [`find::routes`].
+fn lookup_routes<S>(core: &Arc<Core>) -> Router<S> {
+    iil::routes()
+        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
+        .merge(health::routes())
+        .merge(iil::query_routes())
+        .merge(log::reading_routes(core))
+        .merge(routing::routes())
+        .with_state(Arc::clone(core))
+}
+
+fn finish(router: Router, core: &Arc<Core>) -> Router {
+    (router.merge(lookup_routes(core)))
+        .layer(middleware::from_fn(for_browsers))
+        // After the layer, which would cost the busiest routes several allocations each time.
+        .merge(find::routes().with_state(Arc::clone(core)))
+}
+
+pub(crate) fn replica_router(core: &Arc<Core>) -> Router {
+    let refuse = async || {
+        let message =
+            "this is a read replica, which serves only lookups and proofs; ask its writer";
+        ApiError::new(StatusCode::NOT_FOUND, "unknown_route", message)
+    };
+    finish(Router::new().fallback(refuse), core)
+}
 
 pub(crate) fn router(service: &Arc<Service>) -> Router {
+    let core = &service.core;
     let costly = Router::new()
         .merge(advertisement::routes())
         .merge(chain::routes())
-        .merge(iil::routes())
         .merge(neighbours::routes())
         .merge(providers::routes())
         .merge(sync::routes())
         .merge(witness::routes())
-        .route_layer(from_fn_with_state(Arc::clone(service), limits::costly));
-    let fetching = from_fn_with_state(Arc::clone(service), limits::fetching);
-    Router::new()
+        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly));
+    let fetching = from_fn_with_state(Arc::clone(core), limits::fetching);
+    let router = Router::new()
         .merge(costly)
         .merge(chain::announce_routes())
         .merge(discovery::routes())
         .merge(gateway::routes().route_layer(fetching))
-        .merge(health::routes())
-        .merge(iil::query_routes())
-        .merge(log::routes(service))
+        .merge(log::signing_routes(core))
         .merge(page::routes())
         .merge(resolver::routes(service))
-        .merge(routing::routes())
         .merge(ucan::routes())
         .merge(upload::routes())
-        .fallback(page_or_unknown_route)
-        .layer(middleware::from_fn(for_browsers))
-        // After the layer, which would cost the busiest routes several allocations each time.
-        .merge(find::routes())
-        .with_state(Arc::clone(service))
+        .fallback(page_or_unknown_route);
+    finish(router.with_state(Arc::clone(service)), core)
 }
 
 async fn page_or_unknown_route(method: Method, uri: Uri) -> Result<Response, ApiError> {

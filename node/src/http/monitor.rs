@@ -8,15 +8,22 @@ use hyper::server::conn::http1;
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 
-use super::{ApiError, Node, health, server, unknown_route};
-use crate::{metrics, service::Service};
+use super::{AnyNode, ApiError, health, server, unknown_route};
+use crate::{
+    metrics,
+    service::{Core, Service},
+};
 
 const MOST_CONNECTIONS: usize = 16;
 const EXCHANGE_TIMEOUT: Duration = Duration::from_secs(30);
 
-pub(crate) async fn serve_monitor(listener: TcpListener, node: Arc<Service>) {
+pub(crate) async fn serve_monitor(
+    listener: TcpListener,
+    node: Arc<Core>,
+    writer: Option<Arc<Service>>,
+) {
     let router = health::routes()
-        .route("/metrics", get(scrape))
+        .route("/metrics", get(|node| scrape(node, writer)))
         .fallback(unknown_route)
         .with_state(Arc::clone(&node));
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
@@ -36,7 +43,12 @@ pub(crate) async fn serve_monitor(listener: TcpListener, node: Arc<Service>) {
     }
 }
 
-async fn scrape(State(node): Node) -> Result<impl IntoResponse, ApiError> {
-    let page = metrics::scrape(&node).await.map_err(ApiError::internal)?;
+async fn scrape(
+    State(node): AnyNode,
+    writer: Option<Arc<Service>>,
+) -> Result<impl IntoResponse, ApiError> {
+    let page = metrics::scrape(&node, writer)
+        .await
+        .map_err(ApiError::internal)?;
     Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], page))
 }

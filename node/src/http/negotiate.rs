@@ -12,8 +12,8 @@ use ciborium::Value as Cbor;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{ApiError, Caller, Node, accept};
-use crate::service::Service;
+use super::{AnyNode, ApiError, Caller, accept};
+use crate::service::Core;
 
 const JSON: &str = "application/json";
 const CBOR: &str = "application/cbor";
@@ -63,7 +63,7 @@ impl Format {
 }
 
 /// Gives answers and errors in the format that is wanted, which handlers find as an extension.
-pub(super) async fn respond(State(node): Node, mut request: Request, next: Next) -> Response {
+pub(super) async fn respond(State(node): AnyNode, mut request: Request, next: Next) -> Response {
     let format = Format::wanted_by(request.headers());
     let mut response = match format {
         Some(format) => {
@@ -126,7 +126,7 @@ fn translate(field: &str, json: Value) -> Result<Cbor, ApiError> {
 
 /// Reads a small request in the format that it declares.
 pub(super) async fn read<T: DeserializeOwned>(
-    node: &Service,
+    node: &Core,
     caller: Caller,
     headers: &HeaderMap,
     body: Body,

@@ -19,12 +19,12 @@ use url::form_urlencoded;
 use waymark_protocol::{Multiaddr, ipni};
 
 use super::{
-    ApiError, Node, accept,
+    AnyNode, ApiError, accept,
     find::{self, HIT_CACHING, MISS_CACHING, NDJSON},
 };
 use crate::{
     lookup::{self, Route},
-    service::Service,
+    service::Core,
 };
 
 /// In a JSON answer. NDJSON has them all.
@@ -32,7 +32,7 @@ const MOST_JSON_PROVIDERS: usize = 100;
 /// In a filter, it stands for a record with no protocols, or with no addresses.
 const UNKNOWN: &str = "unknown";
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Router<Arc<Core>> {
     let not_served = async || {
         let message = "of the routing API, only GET /routing/v1/providers/{cid} is served";
         ApiError::new(StatusCode::NOT_IMPLEMENTED, "not_implemented", message)
@@ -50,7 +50,7 @@ pub(super) fn routes() -> Router<Arc<Service>> {
 }
 
 async fn providers(
-    State(node): Node,
+    State(node): AnyNode,
     Path(cid): Path<String>,
     RawQuery(query): RawQuery,
     request: HeaderMap,

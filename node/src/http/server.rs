@@ -40,7 +40,7 @@ use super::{
     limits::{Full, Impatient, Shares},
     tls::HTTP2,
 };
-use crate::{NodeError, service::Service, tasks::Tasks};
+use crate::{NodeError, service::Core, tasks::Tasks};
 
 /// One client may hold this fraction of the connections.
 const FRACTION: usize = 4;
@@ -62,7 +62,7 @@ type Ending = Result<(), Box<dyn Error + Send + Sync>>;
 /// One connection's way to the router, and round it for `/cid`, where routing costs about as much as the lookup.
 struct Dispatch {
     router: TowerToHyperService<Router>,
-    node: Arc<Service>,
+    node: Arc<Core>,
     address: IpAddr,
     /// Why there is no room for this connection.
     refusal: Option<Full>,
@@ -135,7 +135,7 @@ pub(crate) async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
     router: Router,
-    node: Arc<Service>,
+    node: Arc<Core>,
 ) {
     let shares = |most: usize| Shares::new("connections", most, most.div_ceil(FRACTION));
     let (served, refused) = (shares(node.config.max_connections), shares(MOST_REFUSED));

@@ -82,7 +82,7 @@ impl Ledger {
         let merge = move || {
             // One that does not fit would fill the disk, be undone, and begin again.
             plan(&store)?
-                .filter(|merge| disk.room_for(merge.bytes()).is_ok())
+                .filter(|merge| store.is_shared() || disk.room_for(merge.bytes()).is_ok())
                 .map(|merge| {
                     merge.run(|| stop.is_cancelled() || disk.require(Room::Ample).is_err())
                 })
@@ -109,8 +109,11 @@ impl Ledger {
                 // A deletion is a write too.
                 (disk.require(Room::Reserve)).map_or(Ok(()), |()| store.collect_garbage())
             };
-            if let Err(error) = self.tasks.blocking(collect).await {
-                tracing::error!("garbage was not collected: {error}");
+            match self.tasks.blocking(collect).await {
+                // So a writer that was fenced stops within seconds, even if it is idle.
+                Err(error) if error.is_fatal() => return self.tasks.fail(error.to_string()),
+                Err(error) => tracing::error!("garbage was not collected: {error}"),
+                Ok(()) => {}
             }
         }
     }

@@ -3,6 +3,7 @@
 mod disk;
 mod maintenance;
 mod pace;
+mod replication;
 mod sequencer;
 mod table;
 
@@ -24,6 +25,7 @@ use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
 pub(crate) use self::{
     disk::{DISK_RETRY, Disk, Room, fits},
+    replication::Note,
     table::{Agenda, RowKey, Table, TableId},
 };
 use self::{
@@ -71,6 +73,15 @@ pub(crate) struct Sealed {
 }
 
 impl Sealed {
+    fn new(snapshot: Snapshot, checkpoint: Checkpoint) -> Arc<Self> {
+        Arc::new(Self {
+            snapshot,
+            checkpoint,
+            cosignatures: RwLock::default(),
+            routes: OnceLock::new(),
+        })
+    }
+
     /// What answers from this round start with.
     pub(crate) fn anchor(&self) -> Anchor {
         let cosignatures = self.cosignatures.read();
@@ -120,6 +131,7 @@ impl Ledger {
         tasks: &Tasks,
     ) -> Self {
         let (jobs, queue) = mpsc::channel(JOB_QUEUE);
+        let did = identity.did.clone();
         let (sequencer, latest) = Sequencer::new(
             writer,
             store.snapshot(),
@@ -142,6 +154,9 @@ impl Ledger {
             tasks: tasks.clone(),
         };
         maintenance::start(&ledger);
+        if ledger.store.is_shared() {
+            tasks.spawn(ledger.clone().keep_posting(did));
+        }
         ledger
     }
 
@@ -158,7 +173,7 @@ impl Ledger {
         &self.meters
     }
 
-    /// Whether the last round that was tried could not be committed.
+    /// Whether the last round that was tried could not be committed, or on a replica, read.
     pub(crate) fn is_failing(&self) -> bool {
         self.failing.load(Ordering::Relaxed)
     }
@@ -191,7 +206,7 @@ impl Ledger {
             let start = Instant::now();
             (read(round), start.elapsed())
         };
-        let (found, took) = if self.pace.is_quick() {
+        let (found, took) = if self.pace.is_quick() && !self.store.is_shared() {
             timed(&self.latest())
         } else {
             self.read(timed).await

@@ -39,12 +39,7 @@ pub(super) struct Sequencer {
 
 fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
     let checkpoint = identity.checkpoint(snapshot.tree_head());
-    Arc::new(Sealed {
-        snapshot,
-        checkpoint,
-        cosignatures: Default::default(),
-        routes: Default::default(),
-    })
+    Sealed::new(snapshot, checkpoint)
 }
 
 impl Sequencer {

@@ -69,11 +69,11 @@ pub(crate) fn routes(round: &Sealed, multihash: &[u8]) -> Result<Routes, StoreEr
     let (mut found, mut from) = (Vec::new(), 0);
     for _ in 0..MOST_RETIRED_CONTEXTS / MOST_PLAIN_CONTEXTS {
         let contexts = snapshot.contexts(key, from, MOST_PLAIN_CONTEXTS)?;
-        for &context in &contexts {
-            let routes = cache.get_or_insert_with(&context, || routes_of(snapshot, context))?;
-            found.extend((!routes.is_empty()).then_some(routes));
-            from = context + 1;
-        }
+        let read =
+            |context: &u64| cache.get_or_insert_with(context, || routes_of(snapshot, *context));
+        let routes = snapshot.together(&contexts, read)?;
+        found.extend(routes.into_iter().filter(|routes| !routes.is_empty()));
+        from = contexts.last().map_or(from, |last| last + 1);
         if contexts.len() < MOST_PLAIN_CONTEXTS || found.len() >= MOST_PLAIN_CONTEXTS {
             break;
         }

@@ -33,15 +33,19 @@ pub(crate) fn find(
         cursor,
         ..Lookup::default()
     };
-    for context in snapshot.contexts(key, cursor, limit + MOST_RETIRED_PER_PAGE + 1)? {
-        match records::prove(snapshot, &key::file(context))? {
-            Ok(record) if lookup.results.len() < limit => lookup.results.push(record),
-            Err(absence) if lookup.retired.len() < MOST_RETIRED_PER_PAGE => {
-                lookup.retired.push(absence)
-            }
-            _ => {
-                lookup.next_cursor = Some(context);
-                break;
+    let contexts = snapshot.contexts(key, cursor, limit + MOST_RETIRED_PER_PAGE + 1)?;
+    let prove = |context: &u64| records::prove(snapshot, &key::file(*context));
+    'page: for some in contexts.chunks(limit + 1) {
+        for (context, proved) in some.iter().zip(snapshot.together(some, prove)?) {
+            match proved {
+                Ok(record) if lookup.results.len() < limit => lookup.results.push(record),
+                Err(absence) if lookup.retired.len() < MOST_RETIRED_PER_PAGE => {
+                    lookup.retired.push(absence)
+                }
+                _ => {
+                    lookup.next_cursor = Some(*context);
+                    break 'page;
+                }
             }
         }
     }

@@ -11,7 +11,12 @@ use prometheus_client::{
 };
 
 use crate::{
-    folder, health::Condition, ingest::SyncStatus, ledger::Sealed, net::Roster, service::Service,
+    folder,
+    health::Condition,
+    ingest::SyncStatus,
+    ledger::Sealed,
+    net::Roster,
+    service::{Core, Service},
 };
 
 fn gauge(page: &mut Registry, name: &str, help: &str, value: impl TryInto<i64>) {
@@ -35,8 +40,7 @@ fn gauges(
     page.register(name, help, family);
 }
 
-/// It blocks.
-pub(super) fn of_node(page: &mut Registry, node: &Service, round: &Sealed) {
+pub(super) fn of_node(page: &mut Registry, node: &Core, round: &Sealed) {
     let version = [(env!("CARGO_PKG_VERSION"), 1)];
     gauges(page, ("build_info", "version"), "Always 1", version);
     let now = Condition::of(node);
@@ -74,7 +78,10 @@ pub(super) fn of_node(page: &mut Registry, node: &Service, round: &Sealed) {
         "Sorted runs; ingest waits at 64",
         snapshot.runs(),
     );
+}
 
+/// It blocks.
+pub(super) fn of_writer(page: &mut Registry, node: &Service, round: &Sealed) {
     let data = &node.config.data;
     gauge(
         page,

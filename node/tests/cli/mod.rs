@@ -5,6 +5,7 @@ mod aiip;
 mod audit;
 mod authority;
 mod bearer;
+mod cluster;
 mod db;
 mod dishonest;
 mod find;

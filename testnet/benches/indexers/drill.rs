@@ -81,7 +81,10 @@ async fn keep_offering(
     folder: &Path,
     stop: &CancellationToken,
 ) -> Outcome<(Tally, Vec<(Offered, Cid)>)> {
-    let (space, file) = (Agent::new(SigningKey::from_seed([2; 32])), folder.join("car"));
+    let (space, file) = (
+        Agent::new(SigningKey::from_seed([2; 32])),
+        folder.join("car"),
+    );
     let (mut tally, mut receipts, mut last) = (Tally::default(), Vec::new(), Instant::now());
     while !stop.is_cancelled() {
         let sample = SampleCar::new(tally.answered + tally.failed, 10);
@@ -147,11 +150,11 @@ pub(crate) async fn run(
     let (key, stop, ingested) = (first.key().clone(), CancellationToken::new(), Cell::new(0));
     let writers = [first, client(&standby, &key).await?];
     let readers = [
-        (client(&replicas[0], &key).await?).with_memory(folder.join("first")),
-        (client(&replicas[1], &key).await?).with_memory(folder.join("second")),
+        (client(&replicas[0], &key).await?).with_memory(),
+        (client(&replicas[1], &key).await?).with_memory(),
     ];
 
-    let mut chain = Chain::new(Codec::Cbor, 0, each).await?;
+    let mut chain = Chain::new(Codec::DagCbor, 0, each).await?;
     let trouble = async {
         let _stop = stop.clone().drop_guard();
         for stage in 0..STAGES {

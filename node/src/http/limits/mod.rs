@@ -28,8 +28,8 @@ pub(super) use self::{
     socket::Impatient,
 };
 use self::{body::Bodies, gate::Gate};
-use super::{ApiError, Node};
-use crate::{ledger::LedgerError, service::Service};
+use super::{AnyNode, ApiError};
+use crate::{ledger::LedgerError, service::Core};
 
 /// Lookups that take a thread. Far fewer than the runtime has, so that rounds never wait for one.
 const LOOKUPS_AT_ONCE: usize = 64;
@@ -139,7 +139,7 @@ fn guarded(bytes: impl AsRef<[u8]> + Send + 'static, guard: impl Send + 'static)
 
 /// A layer for reads that take a thread.
 pub(super) async fn costly(
-    State(node): Node,
+    State(node): AnyNode,
     Extension(caller): Extension<Caller>,
     request: Request,
     next: Next,
@@ -149,7 +149,7 @@ pub(super) async fn costly(
 
 /// A layer for the gateway.
 pub(super) async fn fetching(
-    State(node): Node,
+    State(node): AnyNode,
     Extension(caller): Extension<Caller>,
     request: Request,
     next: Next,
@@ -159,7 +159,7 @@ pub(super) async fn fetching(
 
 /// What [`costly`] does, for a handler that has a body to read first.
 pub(super) async fn look_up(
-    node: &Service,
+    node: &Core,
     caller: Caller,
     work: impl Future<Output: IntoResponse> + Send + 'static,
 ) -> Result<Response, ApiError> {
@@ -168,7 +168,7 @@ pub(super) async fn look_up(
 
 /// Work on another thread goes on when its caller hangs up. So it is a task, which keeps the turn.
 async fn in_turn(
-    node: &Service,
+    node: &Core,
     gate: &Gate,
     caller: Caller,
     work: impl Future<Output: IntoResponse> + Send + 'static,

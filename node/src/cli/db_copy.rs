@@ -1,0 +1,60 @@
+//! `waymark db copy`
+
+use clap::Args;
+use indicatif::ProgressBar;
+use serde_json::json;
+
+use super::{Exit, Failure, Output, db::Stopped, output::field};
+use crate::{Database, StoreAddress};
+
+#[derive(Args)]
+#[command(
+    after_help = "The node must be stopped. A copy that was cut short goes on when it is run again."
+)]
+pub(super) struct CopyStore {
+    /// Where the store is to be: sled, or cql://HOST[:PORT][,HOST…]/KEYSPACE
+    #[arg(long, value_name = "STORE")]
+    to: StoreAddress,
+    #[command(flatten)]
+    source: Stopped,
+}
+
+impl CopyStore {
+    pub(super) fn execute(self, output: Output) -> Result<Exit, Failure> {
+        let (folder, source) = self.source.open()?;
+        if source.address == self.to {
+            return Err(Failure::new(format!("the store is in {} already", self.to)));
+        }
+        let target = Database {
+            address: self.to,
+            ..source
+        };
+        let spinner = ProgressBar::new_spinner();
+        let moved = folder.move_store(&target, |so_far| {
+            spinner.set_message(format!("{} pages", so_far.written + so_far.kept));
+        });
+        spinner.finish_and_clear();
+        let (copied, round) = moved?;
+
+        let (store, state) = (target.address.to_string(), hex::encode(round.state.hash()));
+        let lines = [
+            format!(
+                "Copied round {} to {store}, and checked it there",
+                round.index
+            ),
+            field("state root", &state),
+            field("pages written", copied.written),
+            field("there already", copied.kept),
+            format!("Run the node with --store {store}, and then delete the old store."),
+        ];
+        let json = json!({
+            "store": store,
+            "round": round.index,
+            "state": state,
+            "written": copied.written,
+            "kept": copied.kept,
+        });
+        output.result(&json, &lines)?;
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,205 @@
+//! Starting a whole node: the one that writes its store.
+
+use std::{net::Ipv4Addr, sync::Arc};
+
+use libp2p::multiaddr::Protocol;
+use waymark_protocol::Multiaddr;
+
+use super::{
+    NodeError, NodeInfo,
+    ports::{Ports, unusable_url},
+    stored::{self, PORTS, Stored},
+};
+use crate::{
+    Config,
+    abilities::Authority,
+    announcer,
+    chain::{self, PublishError},
+    discovery::{self, Discovery, Published, Resolver},
+    fetch::{Fetcher, Guard},
+    folder::{self, OWNER},
+    handles, http,
+    identity::{self, Identity},
+    ingest::Ingest,
+    ledger::{Ledger, Room},
+    net::{self, Network},
+    service::{Core, Service},
+    tasks::Tasks,
+    witness::{self, Witness},
+};
+
+async fn start_network(
+    config: &Config,
+    stored: &Stored,
+    tasks: &Tasks,
+) -> Result<net::Started, NodeError> {
+    let start = |listen| {
+        let settings = net::Config {
+            key: stored.key.libp2p_keypair(),
+            listen,
+            peers: config.peers.clone(),
+            topic: Some(config.topic.clone()),
+            guard: Guard {
+                allow_private: config.allow_private,
+            },
+        };
+        Network::start(settings, &tasks.stop, &tasks.tracker)
+    };
+    let mut listen = config.listen.clone();
+    if listen.is_empty() {
+        if let Some(ports) = stored.last_ports.clone()
+            && let Ok(started) = start(ports).await
+        {
+            return Ok(started);
+        }
+        let loopback = Multiaddr::from(Ipv4Addr::LOCALHOST);
+        listen = vec![
+            loopback.clone().with(Protocol::Tcp(0)),
+            loopback.with(Protocol::Udp(0)).with(Protocol::QuicV1),
+        ];
+    }
+    start(listen)
+        .await
+        .map_err(|error| NodeError::Listen(error.to_string()))
+}
+
+pub(super) async fn launch(
+    config: Arc<Config>,
+    tasks: &Tasks,
+) -> Result<(NodeInfo, Ledger), NodeError> {
+    let settings = Arc::clone(&config);
+    let tls = tasks
+        .blocking(move || http::tls_acceptor(&settings))
+        .await?;
+    let files = config.aiip_statements.clone();
+    let statements = tasks.blocking(move || discovery::read_statements(&files));
+    let statements = statements.await.map_err(NodeError::Config)?;
+    let discovery = Discovery {
+        dns_server: config.dns_server,
+        ca_cert: config.ca_cert.clone(),
+        allow_private: config.allow_private,
+    };
+    let resolver = Resolver::new(&discovery).await;
+    let resolver = resolver.map_err(|error| NodeError::Config(error.to_string()))?;
+    let (settings, stop) = (Arc::clone(&config), tasks.stop.clone());
+    let open = move || stored::open(&settings, &|| stop.is_cancelled());
+    let stored = tasks.blocking(open).await?;
+    let ports = Ports::bind(&config, tls).await?;
+    let swarm = start_network(&config, &stored, tasks).await?;
+
+    let Stored {
+        key,
+        operator,
+        store,
+        writer,
+        disk,
+        last_round,
+        uploads,
+        offers,
+        witness_files,
+        dossiers,
+        ..
+    } = stored;
+    let url = ports.url(&config, &swarm.listen)?;
+    let identity = Arc::new(Identity {
+        did: config.did.clone().unwrap_or_else(|| key.did().clone()),
+        key,
+        operator,
+        gateway: identity::gateway_address(&url).ok_or_else(unusable_url)?,
+        url,
+        listen: swarm.listen,
+    });
+
+    let ledger = Ledger::start(
+        store,
+        writer,
+        Arc::clone(&identity),
+        handles::drop_lapsed,
+        disk,
+        last_round,
+        tasks,
+    );
+    let not_written = |error: PublishError| NodeError::Store(error.to_string());
+    (record_start(&ledger, &config, &identity).await).map_err(not_written)?;
+    (folder::succeed(&ledger, &identity).await).map_err(not_written)?;
+
+    let network = swarm.network;
+    let fetcher = Fetcher::new(
+        Guard {
+            allow_private: config.allow_private,
+        },
+        Some(network.clone()),
+    )
+    .with_timeout(config.fetch_timeout);
+    let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
+    let context = witness::Context {
+        crowd: witness::Crowd::default(),
+        identity: Arc::clone(&identity),
+        network: network.clone(),
+        files: witness_files,
+        config: Arc::clone(&config),
+        tasks: tasks.clone(),
+    };
+    let witness = Witness::start(context, dossiers, &ledger, &fetcher);
+    let core = Arc::new(Core {
+        config,
+        did: identity.did.clone(),
+        peer_id: identity.key.peer_id(),
+        ledger,
+        own_witness: Some(Arc::clone(&witness)),
+        limits: http::Limits::default(),
+        meters: Default::default(),
+        tasks: tasks.clone(),
+    });
+    let service = Arc::new(Service {
+        authority: Authority::new(&core.config, &identity),
+        core,
+        witness,
+        uploads,
+        offers,
+        identity,
+        network: network.clone(),
+        readers: Arc::default(),
+        fetcher,
+        ingest,
+    });
+
+    let router = http::router(&service);
+    let published = Published::new(&service.config, &service.identity, statements);
+    let invoker = http::Invoker::new(&service, router.clone(), published);
+    let router = router.merge(invoker.routes());
+    net::http::serve(swarm.http, http::for_peers(router.clone(), &service));
+    net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
+    for name in service.config.named_peers.iter().cloned() {
+        tasks.spawn(network.clone().stay_connected_to(name, resolver.clone()));
+    }
+    let metrics = ports.serve(router, &service.core, Some(Arc::clone(&service)));
+    service.ingest.listen(network.clone(), swarm.events);
+    (service.witness).listen(swarm.witness_events, service.config.poll_interval);
+    announcer::start(&service, network);
+
+    let Identity { url, listen, .. } = &*service.identity;
+    let info = NodeInfo::new(&service, url, listen.clone(), metrics);
+    Ok((info, service.ledger.clone()))
+}
+
+/// Seals a first round, so that a restarted node never answers from a stale one.
+async fn record_start(
+    ledger: &Ledger,
+    config: &Config,
+    identity: &Arc<Identity>,
+) -> Result<(), PublishError> {
+    let (identity, chose_ports) = (Arc::clone(identity), config.listen.is_empty());
+    let record = move |round: &mut _| {
+        OWNER.put(round, &[], identity.key.did())?;
+        if chose_ports {
+            PORTS.put(
+                round,
+                &[],
+                &identity.listen.iter().map(identity::without_peer).collect(),
+            )?;
+        }
+        chain::update_addresses(round, &identity)
+    };
+    ledger.write_with(Room::Reserve, record).await
+}
