@@ -74,11 +74,13 @@ impl Server {
             Ok(header) => Some(header.nonce),
             Err(error) => return self.seal(None, None, refuse_envelope(error)).await,
         };
-        let server = Arc::clone(&self);
-        let (invoked, answer) = match spawn_blocking(move || server.admit(peer, &envelope)).await? {
+        let (server, sealed) = (Arc::clone(&self), envelope.clone());
+        let (invoked, answer) = match spawn_blocking(move || server.admit(peer, &sealed)).await? {
             Ok(request) => (request.invoked, handler(request.path, request.body).await),
             Err(refusal) => (None, refusal),
         };
+        // Until here it stands for the memory of the body, which a route may queue without reading.
+        drop(envelope);
         self.seal(nonce, invoked, answer).await
     }
 

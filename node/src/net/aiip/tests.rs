@@ -134,6 +134,21 @@ async fn the_server_says_why_it_refuses() {
 }
 
 #[tokio::test]
+async fn a_request_counts_against_its_sender_until_it_is_answered() {
+    let (node, sender) = (SigningKey::from_seed([1; 32]), Keypair::generate_ed25519());
+    let sealed = aiip::seal(&sender, 0, 1, now_ms(), br#"{"uri": "aiip://a/b"}"#);
+    let memory = std::sync::Arc::<[u8]>::from(sealed.unwrap());
+    let share = std::sync::Arc::downgrade(&memory);
+    let handler = async |_, _| (200, share.strong_count().to_string().into());
+    let server = Server::new(node.clone(), Vec::new(), Policy::new());
+    let peer = Some(sender.public().into());
+    let answer = server.answer(peer, Bytes::from_owner(memory), handler);
+    let (answer, key) = (answer.await.unwrap(), node.libp2p_keypair().public());
+    let (_, payload) = aiip::open(&answer.envelope, &key, now_ms()).unwrap();
+    assert_eq!(serde_json::from_slice::<Value>(payload).unwrap()["body"], 1);
+}
+
+#[tokio::test]
 async fn the_client_refuses_bad_responses() {
     let (server, signer, mut incoming) = start(TCP).await;
     let client = Client::connect(&server.address).await.unwrap();
