@@ -24,6 +24,9 @@ pub enum StoreError {
     /// The head is no longer the one that this writer built on.
     #[error("another writer has taken the database over")]
     Superseded,
+    /// The store was [retired](crate::Writer::retire).
+    #[error("the store has been moved to another database, and this one can be deleted")]
+    Moved,
     /// A shared store has no round for followers yet.
     #[error("no writer has run on the database yet")]
     NothingPosted,

@@ -6,10 +6,9 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Sharing,
+    Sharing, Snapshot, blocks,
     error::Result,
     gather,
-    head::Head,
     pages::{Appender, Batch, Extent, PAGE_BYTES, PageId, Pages, Space, encode},
     store::Shared,
 };
@@ -99,21 +98,55 @@ pub(crate) fn remove_uncommitted_round(store: &Shared, round: u64) -> Result<()>
     store.pages.delete_all(&Space::OF_ROUNDS, round)
 }
 
-/// Clears up after the last process, which left `head`, before anything is staged again.
-pub(crate) fn recover(store: &Shared, head: &Head) -> Result<()> {
+/// Clears up after the last process, which left `last`, before anything is staged again.
+pub(crate) fn recover(last: &Snapshot) -> Result<()> {
+    let (store, head) = (last.store(), last.head());
     remove_uncommitted_round(store, head.round + 1)?;
     collect_rounds(store, head.round)?;
+    // Before the marks, since a fenced writer may still be deleting those and then their lists.
+    let adopted = adopted_objects(&store.pages)?;
     let marks = store.pages.list(Space::Staged, None);
     let uncounted = Space::OF_OBJECTS.map(|space| store.pages.list_from(space, head.next_object));
     let orphans = marks.chain(uncounted.into_iter().flatten());
     let mut orphans: BTreeSet<u64> = orphans.map(|id| Ok(id?.owner)).collect::<Result<_>>()?;
-    // The marks of adopted objects are garbage, which a follower may have held back.
-    for list in store.pages.list(Space::Garbage, None) {
-        for Extent { first, .. } in read_list(&store.pages, list?)? {
-            if first.space == Space::Staged {
-                orphans.remove(&first.owner);
-            }
-        }
+    orphans.retain(|id| !adopted.contains(id));
+    if store.pages.is_shared() {
+        spare_objects_in_use(last, &mut orphans)?;
     }
     remove_objects(store, &Vec::from_iter(orphans))
+}
+
+/// The objects whose marks are garbage that a follower has held back.
+fn adopted_objects(pages: &Pages) -> Result<BTreeSet<u64>> {
+    let mut adopted = BTreeSet::new();
+    for list in pages.list(Space::Garbage, None) {
+        let list = list?;
+        match read_list(pages, list) {
+            Ok(extents) => {
+                let marks = extents.iter().filter(|it| it.first.space == Space::Staged);
+                adopted.extend(marks.map(|mark| mark.first.owner));
+            }
+            Err(_) if pages.backend.get(&list.key())?.is_none() => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(adopted)
+}
+
+/// A cluster that goes unrepaired can bring a deleted mark back. That must not cost the object.
+fn spare_objects_in_use(last: &Snapshot, orphans: &mut BTreeSet<u64>) -> Result<()> {
+    let pages = &last.store().pages;
+    let mut may_be_blocks = false;
+    for id in orphans.range(..last.head().next_object) {
+        may_be_blocks |= pages.list(Space::Block, Some(*id)).next().is_some();
+    }
+    let mut spare = |extent: Result<Extent>| match extent?.first.owner {
+        id if orphans.remove(&id) => pages.delete_all(&[Space::Staged], id),
+        _ => Ok(()),
+    };
+    (last.head().runs.iter()).try_for_each(|run| spare(Ok(run.tree)))?;
+    if may_be_blocks {
+        blocks::extents(last, &mut spare)?;
+    }
+    Ok(())
 }

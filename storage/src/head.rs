@@ -15,6 +15,8 @@ pub(crate) const KEY: &[u8] = b"HEAD";
 
 /// Stands in the head's first four bytes, in every format.
 const FORMAT_VERSION: u32 = 1;
+/// Stands before the whole head of a store that has been moved.
+const MOVED: &[u8] = b"MOVED";
 
 /// Where everything of the last round is.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -36,6 +38,9 @@ impl Head {
 
     pub(crate) fn decode(sealed: Vec<u8>) -> Result<Self> {
         let damaged = || StoreError::Damaged("the head is unreadable".into());
+        if sealed.starts_with(MOVED) {
+            return Err(StoreError::Moved);
+        }
         let found = u32::from_be_bytes(*sealed.first_chunk().ok_or_else(damaged)?);
         if found != FORMAT_VERSION {
             return Err(StoreError::UnknownFormat {
@@ -66,15 +71,12 @@ impl Head {
 
     /// Durably makes this the head, in place of `old`.
     pub(crate) fn swap(&self, backend: &dyn Backend, old: Option<&Self>) -> Result<()> {
-        let unknown = |error: crate::BackendError| StoreError::OutcomeUnknown(error.to_string());
-        let old = old.map(Self::encode);
-        if !backend
-            .compare_and_swap(KEY, old.as_deref(), &self.encode())
-            .map_err(unknown)?
-        {
-            return Err(StoreError::Superseded);
-        }
-        backend.flush().map_err(unknown)
+        swap(backend, old, &self.encode())
+    }
+
+    /// Durably makes the store, whose head this is, one that does not open.
+    pub(crate) fn retire(&self, backend: &dyn Backend) -> Result<()> {
+        swap(backend, Some(self), &[MOVED, &self.encode()].concat())
     }
 
     pub(crate) fn state(&self) -> StateRoot {
@@ -83,4 +85,13 @@ impl Head {
             postings: postings::runs_hash(self.runs.iter().map(|run| &run.root)),
         }
     }
+}
+
+fn swap(backend: &dyn Backend, old: Option<&Head>, new: &[u8]) -> Result<()> {
+    let unknown = |error: crate::BackendError| StoreError::OutcomeUnknown(error.to_string());
+    let old = old.map(Head::encode);
+    if !(backend.compare_and_swap(KEY, old.as_deref(), new)).map_err(unknown)? {
+        return Err(StoreError::Superseded);
+    }
+    backend.flush().map_err(unknown)
 }

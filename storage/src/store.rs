@@ -99,7 +99,6 @@ impl Store {
                 let version = Version::of(&shared, head)?;
                 // The last process may have died between its swap and the flush after it.
                 shared.pages.backend.flush()?;
-                garbage::recover(&shared, &version.head)?;
                 *shared.next_object.lock() = version.head.next_object;
                 version
             }
@@ -111,6 +110,7 @@ impl Store {
             None => writer::create(&shared, now)?,
         };
         let store = Self::at(shared, latest);
+        garbage::recover(&store.snapshot())?;
         Ok((store.clone(), Writer::new(store)))
     }
 

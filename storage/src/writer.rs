@@ -47,6 +47,12 @@ impl Writer {
         Transaction::new(base, now.max(earliest))
     }
 
+    /// Keeps the store from being opened again, so that its log cannot part from that of a copy.
+    pub fn retire(self) -> Result<()> {
+        let backend = &*self.store.shared.pages.backend;
+        self.store.snapshot().head().retire(backend)
+    }
+
     /// Makes `transaction` a durable round. After an error that is not
     /// [fatal](StoreError::is_fatal), the store is as it was.
     pub fn commit(&mut self, transaction: Transaction) -> Result<Snapshot> {

@@ -68,3 +68,21 @@ fn the_head_is_swapped_only_for_what_it_holds() {
     assert_eq!(backend.get(b"HEAD").unwrap().unwrap(), b"two");
     assert_eq!(backend.scan(&[], &[], 9).unwrap(), [b"HEAD"]);
 }
+
+#[test]
+fn a_queue_keeps_its_oldest_key_while_later_ones_come_and_go() {
+    let place = Place::new();
+    let backend = place.open();
+    let mark = |shelf: u64| [&b"s"[..], &(shelf << 10).to_be_bytes(), &[0; 4]].concat();
+    for shelf in 0..6 {
+        backend
+            .write(vec![Write::Put(mark(shelf), Vec::new())])
+            .unwrap();
+        if shelf != 2 {
+            backend
+                .write(vec![Write::DeleteAll(mark(shelf)[..9].to_vec())])
+                .unwrap();
+        }
+    }
+    assert_eq!(backend.scan(b"s", &[], 9).unwrap(), [mark(2)]);
+}

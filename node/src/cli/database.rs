@@ -10,7 +10,12 @@ use crate::{Database, StoreAddress};
 #[command(next_help_heading = "Store")]
 pub(super) struct DatabaseFlags {
     /// Where the store is: sled, in the data folder, or cql://HOST[:PORT][,HOST…]/KEYSPACE [default: sled]
-    #[arg(long, env = "WAYMARK_STORE", value_name = "STORE")]
+    #[arg(
+        long,
+        env = "WAYMARK_STORE",
+        hide_env_values = true,
+        value_name = "STORE"
+    )]
     store: Option<StoreAddress>,
     /// The user to log in to a cluster as
     #[arg(long, env = "WAYMARK_STORE_USER", value_name = "NAME")]

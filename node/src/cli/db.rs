@@ -75,6 +75,8 @@ pub(super) struct Backup {
     node: NodeFlags,
     #[command(flatten)]
     agent: AgentFlags,
+    #[command(flatten)]
+    database: DatabaseFlags,
 }
 
 #[derive(Args)]
@@ -131,7 +133,7 @@ impl Backup {
     async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let round = if self.stopped || self.retire {
             let data = self.agent.data().map_or_else(home::folder, Ok)?;
-            Folder::open(&data)?.back_up(&self.target, self.retire)?
+            Folder::with_store(&data, &self.database.into())?.back_up(&self.target, self.retire)?
         } else {
             let connected = self.agent.read()?.connect(&self.node).await;
             let (client, operator) = connected.map_err(|failure| Failure {

@@ -1,5 +1,7 @@
 //! `waymark db copy`
 
+use std::path::PathBuf;
+
 use clap::Args;
 use indicatif::ProgressBar;
 use serde_json::json;
@@ -15,6 +17,15 @@ pub(super) struct CopyStore {
     /// Where the store is to be: sled, or cql://HOST[:PORT][,HOST…]/KEYSPACE
     #[arg(long, value_name = "STORE")]
     to: StoreAddress,
+    /// The user to log in to that cluster as
+    #[arg(long, value_name = "NAME", requires = "to_password_file")]
+    to_user: Option<String>,
+    /// A file that holds that user's password
+    #[arg(long, value_name = "FILE", requires = "to_user")]
+    to_password_file: Option<PathBuf>,
+    /// The authority of that cluster's certificates, in PEM
+    #[arg(long, value_name = "FILE")]
+    to_ca: Option<PathBuf>,
     #[command(flatten)]
     source: Stopped,
 }
@@ -27,7 +38,9 @@ impl CopyStore {
         }
         let target = Database {
             address: self.to,
-            ..source
+            user: self.to_user,
+            password_file: self.to_password_file,
+            ca_file: self.to_ca,
         };
         let spinner = ProgressBar::new_spinner();
         let moved = folder.move_store(&target, |so_far| {
@@ -45,7 +58,9 @@ impl CopyStore {
             field("state root", &state),
             field("pages written", copied.written),
             field("there already", copied.kept),
-            format!("Run the node with --store {store}, and then delete the old store."),
+            format!(
+                "Run the node with --store {store}. The old store no longer opens, and can be deleted."
+            ),
         ];
         let json = json!({
             "store": store,

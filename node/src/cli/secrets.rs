@@ -2,7 +2,10 @@
 //!
 //! Taken as a value, it would be repeated in an error, or become the name of a new file.
 
-use std::{env, ffi::OsStr};
+use std::{
+    env,
+    ffi::{OsStr, OsString},
+};
 
 use super::Failure;
 
@@ -31,6 +34,15 @@ pub(super) fn check_command_line() -> Result<(), Failure> {
     let holds = |value: &OsStr| holds_key(&value.to_string_lossy());
     if let Some(position) = env::args_os().skip(1).position(|argument| holds(&argument)) {
         return Err(Failure::new(format!("argument {} {REFUSAL}", position + 1)));
+    }
+    let has_password = |value: OsString| {
+        let value = value.to_string_lossy();
+        (value.split_once("cql://")).is_some_and(|(_, address)| address.contains('@'))
+    };
+    if (env::args_os().chain(env::var_os("WAYMARK_STORE"))).any(has_password) {
+        return Err(Failure::new(
+            "a store's address must hold no password; give --store-user and --store-password-file",
+        ));
     }
     for (name, value) in env::vars_os() {
         let name = name.to_string_lossy();

@@ -7,9 +7,10 @@ use super::{Folder, FolderError};
 use crate::{Database, clock, database::Access};
 
 impl Folder {
-    /// Copies the last round to `target`, or finishes an earlier copy, and reads it all back.
+    /// Copies the last round to `target`, or finishes an earlier copy, reads it all back,
+    /// and retires the store that it came from.
     pub(crate) fn move_store(
-        &self,
+        self,
         target: &Database,
         progress: impl Fn(Copied),
     ) -> Result<(Copied, Round), FolderError> {
@@ -28,6 +29,7 @@ impl Folder {
         let copied = match snapshot.resume_copy_to(open()?, watch) {
             // It may be this very copy, cut short while it was being read back.
             Err(StoreError::NotEmpty) => Copied::default(),
+            Err(StoreError::Moved) => return Err(FolderError::OtherStore(target.address.clone())),
             copied => copied?,
         };
         let (copy, _) = Store::open(open()?, clock::now())?;
@@ -38,6 +40,7 @@ impl Folder {
         if let Some(what) = check.damaged.into_iter().next() {
             return Err(StoreError::Damaged(format!("in the copy, {what}")).into());
         }
+        self.writer.retire()?;
         Ok((copied, snapshot.tree_head().round))
     }
 }

@@ -1,6 +1,6 @@
 //! Opening a node's store and its data folder.
 
-use std::{collections::BTreeMap, fs, path::PathBuf};
+use std::{collections::BTreeMap, fs, net::TcpListener, path::PathBuf};
 
 use waymark_protocol::{
     Multiaddr,
@@ -53,17 +53,30 @@ fn owners_key(config: &Config, owner: &Did) -> Result<SigningKey, NodeError> {
     Ok(key)
 }
 
+/// Finds now, and not once the writer has been fenced, what would keep a standby from starting.
+fn prepare_standby(config: &Config) -> Result<LastRound, NodeError> {
+    owners_key(config, replica::follow(config)?.1.checkpoint.signer())?;
+    // A new one would replace the operator.
+    keyfile::load(&config.data.join(OPERATOR_KEY_FILE))?;
+    if let Some(mark) = Mark::read(&config.data)?.filter(|_| !config.may_fork) {
+        return Err(NodeError::MayFork(mark.to_string()));
+    }
+    for address in [config.http].into_iter().chain(config.metrics) {
+        TcpListener::bind(address)
+            .map_err(|error| NodeError::Listen(format!("cannot listen on {address}: {error}")))?;
+    }
+    Ok(LastRound::open(&config.data)?)
+}
+
 /// It blocks; a standby, until it has taken over or `cancelled` says so.
 pub(super) fn open(config: &Config, cancelled: &dyn Fn() -> bool) -> Result<Stored, NodeError> {
     let offers = Offers::new(config)?;
-    let access = if config.standby {
-        // A wrong key should show now, and not when the writer has died.
-        owners_key(config, replica::follow(config)?.1.checkpoint.signer())?;
+    let (mut lock, mut access) = (None, Access::Writer);
+    if config.standby {
+        lock = Some(prepare_standby(config)?);
         tracing::info!("standing by for the writer of {}", config.database.address);
-        Access::Standby(cancelled)
-    } else {
-        Access::Writer
-    };
+        access = Access::Standby(cancelled);
+    }
     let backend = config.database.open(&config.data, access)?;
     let (store, writer) = Store::open(backend, clock::now())?;
     match Mark::of(&config.data, store.snapshot().tree_head().round.index)? {
@@ -77,7 +90,7 @@ pub(super) fn open(config: &Config, cancelled: &dyn Fn() -> bool) -> Result<Stor
         Some(mark) if !config.may_fork => return Err(NodeError::MayFork(mark.to_string())),
         _ => {}
     }
-    let last_round = LastRound::open(&config.data)?;
+    let last_round = lock.map_or_else(|| LastRound::open(&config.data), Ok)?;
     let key = match OWNER.get(&store.snapshot(), &[])? {
         Some(owner) => owners_key(config, &owner)?,
         None => keyfile::load_or_create(&key_file(config))?,

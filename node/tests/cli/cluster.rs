@@ -6,7 +6,7 @@ use tokio::{process::Command, time::timeout};
 
 use super::{
     db::{find, kill, offer},
-    user::{DEADLINE, Running, User, text},
+    user::{DEADLINE, Running, User},
     witness::at,
 };
 
@@ -54,11 +54,12 @@ async fn a_store_that_cannot_be_shared_or_reached_is_explained() {
         ("--read-only", "--store cql://"),
         ("--standby", "--store cql://"),
         ("--read-only --key node.key", "holds no key"),
+        ("--store cql://me:secret@a/b", "--store-password-file"),
         ("--store postgres://a/b", "expected sled, or cql://"),
         (&format!("--store cql://{}/a", closed.unwrap()), unreachable),
     ] {
         let ran = user.types(&format!("run --http 127.0.0.1:0 {flags}")).await;
-        ran.exits(2).says(why);
+        assert!(!ran.exits(2).says(why).stderr.contains("secret"));
     }
 }
 
@@ -91,6 +92,12 @@ async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_write
         .await;
     stranger.exits(2).says(&writer.did);
 
+    let unprepared = user
+        .types(&format!("{second} --standby --key first/node.key"))
+        .await;
+    unprepared.exits(2).says("operator.key");
+    user.write("second/operator.key", user.read("first/operator.key"));
+
     // It is cut off, but does not know, and comes back.
     signal(&writer, "-STOP").await;
     let mut standby = user.command(&format!("{second} --standby --key first/node.key"));
@@ -118,25 +125,31 @@ async fn a_store_moves_to_a_cluster_and_back_with_its_state_root() {
     };
     let node = user.starts_node("--data node").await;
     let (first, _) = offer(&user, &node, "first.car").await;
-    let copy = format!("db copy --data node --to {store} {login}");
+    let copy = format!(
+        "db copy --data node --to {store} {}",
+        login.replace("--store-", "--to-")
+    );
     user.types(&copy).await.exits(2).says("is using it");
     kill(node).await;
 
-    let (copied, again) = (user.json(&copy).await, user.json(&copy).await);
-    assert!(copied["written"].as_u64() > Some(0) && again["written"] == 0);
-    assert_eq!(text(&again["state"]), text(&copied["state"]));
+    let backup = user.json("db backup backup --stopped --data node").await;
+    let copied = user.json(&copy).await;
+    assert!(copied["written"].as_u64() > Some(0));
+    assert_eq!(copied["round"], backup["round"]);
+    let on_old_store = user.types("run --http 127.0.0.1:0 --data node").await;
+    on_old_store.exits(2).says("has been moved");
     let in_cluster = format!("--data node --store {store} {login}");
     let node = user.starts_node(&in_cluster).await;
     find(&user, &node, &first).await.exits(0);
     let (second, _) = offer(&user, &node, "second.car").await;
     stop(node).await;
 
-    let on_old_store = user.types("run --http 127.0.0.1:0 --data node").await;
-    on_old_store.exits(2).says("could fork");
     let back = format!("db copy {in_cluster} --to sled");
     user.types(&back).await.exits(2).says("delete that first");
     fs::remove_dir_all(user.path("node/db")).unwrap();
     user.json(&back).await;
+    let elsewhere = format!("run --data other --key node/node.key --store {store} {login}");
+    user.types(&elsewhere).await.exits(2).says("has been moved");
     let node = user.starts_node("--data node").await;
     for cid in [first, second] {
         find(&user, &node, &cid).await.exits(0);

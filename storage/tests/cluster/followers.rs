@@ -62,3 +62,15 @@ fn garbage_outlives_a_follower_that_may_read_it_even_across_writers() {
     let check = fixture.store.check().unwrap();
     assert!(check.is_sound() && check.pending == 0, "{check:?}");
 }
+
+#[test]
+fn marks_that_come_back_cost_no_object() {
+    let place = Fixture::varied(Place::Cql(or_skip!(new_keyspace())))
+        .restart()
+        .close();
+    let mark = |id: u64| [&b"s"[..], &id.to_be_bytes(), &[0; 4]].concat();
+    let marks = (0..4).map(|id| Write::Put(mark(id), Vec::new()));
+    place.open().write(marks.collect()).unwrap();
+    let check = Fixture::open(place).store.check().unwrap();
+    assert!(check.is_sound() && check.pending == 0, "{check:?}");
+}

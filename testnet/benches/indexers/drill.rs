@@ -141,7 +141,8 @@ pub(crate) async fn run(
     let key_file = folder.join("node.key").display().to_string();
     let program = |flags: &[&str]| cassandra.waymark("drill", flags);
     let mut writer = Subject::start(&program(&["--open", "--key", &key_file])).await?;
-    let mut standby = Subject::spawn(&program(&["--open", "--key", &key_file, "--standby"]))?;
+    let standby = program(&["--open", "--key", &key_file, "--standby"]);
+    let mut standby = Subject::spawn(&standby, &[writer.data().join("operator.key")])?;
     let read_only = program(&["--read-only"]);
     let replicas = try_join(Subject::start(&read_only), Subject::start(&read_only)).await?;
     let replicas = <[_; 2]>::from(replicas);

@@ -49,16 +49,21 @@ fn free_port() -> io::Result<SocketAddr> {
 
 impl Subject {
     pub(crate) async fn start(program: &Program) -> Outcome<Self> {
-        let mut subject = Self::spawn(program)?;
+        let mut subject = Self::spawn(program, &[])?;
         subject.until_listening().await?;
         subject.settle().await?;
         Ok(subject)
     }
 
-    pub(crate) fn spawn(program: &Program) -> Outcome<Self> {
+    /// Its data folder starts with copies of `files`.
+    pub(crate) fn spawn(program: &Program, files: &[PathBuf]) -> Outcome<Self> {
         // Not the system's temporary folder, which may be in memory.
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?;
         let (data, find) = (folder.path().join("data"), free_port()?);
+        for file in files {
+            fs::create_dir_all(&data)?;
+            fs::copy(file, data.join(file.file_name().unwrap_or_default()))?;
+        }
         let (name, ingest, mut command) = match program {
             Program::Waymark(flags) => {
                 let mut command = Command::new(env::current_exe()?);

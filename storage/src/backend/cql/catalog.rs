@@ -106,17 +106,20 @@ async fn drop_empty_shelves(
     current: i64,
     time: i64,
 ) -> Result<(), CqlError> {
-    // Without the bound, the read would wade through every shelf that was ever dropped.
-    let older = (current - i64::from(OWNERS_PER_SHELF)).max(0)..=current - 1;
-    let shelves = read_shelf(cluster, space, SHELVES, older, SHELVES_PER_READ).await?;
-    each(shelves, async |(shelf, _)| {
-        if (read_shelf(cluster, space, shelf, 0..=i64::MAX, 1).await?).is_empty() {
-            let values = (time, space, SHELVES, shelf);
-            (cluster.execute(&cluster.statements.delete_owner, values)).await?;
+    let mut last_empty = None;
+    for (shelf, _) in read_shelf(cluster, space, SHELVES, 0..=current - 1, SHELVES_PER_READ).await?
+    {
+        if !(read_shelf(cluster, space, shelf, 0..=i64::MAX, 1).await?).is_empty() {
+            break;
         }
-        Ok(())
-    })
-    .await
+        last_empty = Some(shelf);
+    }
+    // As one range, which replaces the one before. A tombstone for each would pile up in the way of scans.
+    if let Some(last) = last_empty {
+        let values = (time, space, SHELVES, last);
+        (cluster.execute(&cluster.statements.delete_owners_up_to, values)).await?;
+    }
+    Ok(())
 }
 
 /// Deletes every page of `owner`, and then its row.

@@ -70,6 +70,9 @@ impl Cluster {
             cause: error.to_string(),
         })?;
         find_tables(&session, &settings.address, may_create).await?;
+        if may_create {
+            warn_unless_durable(&session).await;
+        }
         Ok(Self {
             statements: (Statements::prepare(&session).await).map_err(CqlError::foreign)?,
             session,
@@ -150,6 +153,20 @@ async fn find_tables(
     }
     let chosen = session.use_keyspace(keyspace, true).await;
     chosen.map_err(|error| refused(error.into()))
+}
+
+/// Only Cassandra has this table, and it speaks for one server.
+async fn warn_unless_durable(session: &Session) {
+    let query = "SELECT value FROM system_views.settings WHERE name = 'commitlog_sync'";
+    let found = session.query_unpaged(query, ()).await.map_err(refused);
+    if let Ok([(mode,)]) = found.and_then(rows::<(String,)>).as_deref()
+        && mode == "periodic"
+    {
+        tracing::warn!(
+            "the cluster acknowledges writes before they are on disk, so a power cut could lose \
+             signed rounds; set commitlog_sync to batch or group"
+        );
+    }
 }
 
 fn refused(error: ExecutionError) -> CqlError {

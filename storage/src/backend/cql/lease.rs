@@ -204,7 +204,7 @@ impl Lease {
             match self.read_if_held().await.map(|state| state.head) {
                 Ok(head) if head.as_deref() == old => {}
                 Ok(head) => return Ok(in_doubt && head.as_deref() == Some(new)),
-                Err(CqlError::Fenced) => return Ok(false),
+                Err(CqlError::Fenced) if !in_doubt => return Ok(false),
                 Err(CqlError::NoQuorum(..)) if in_doubt => {}
                 Err(error) => return Err(error),
             }

@@ -55,6 +55,7 @@ statements! {
     put_owner: "INSERT INTO owners (space, shelf, owner) VALUES (?, ?, ?) USING TIMESTAMP ?",
     put_last_bucket: "INSERT INTO owners (space, shelf, owner, last_bucket) VALUES (?, ?, ?, ?) USING TIMESTAMP ?",
     delete_owner: "DELETE FROM owners USING TIMESTAMP ? WHERE space = ? AND shelf = ? AND owner = ?",
+    delete_owners_up_to: "DELETE FROM owners USING TIMESTAMP ? WHERE space = ? AND shelf = ? AND owner <= ?",
 
     get_notice: "SELECT round, notice FROM readers WHERE part = 0 AND reader = 0",
     put_notice: "INSERT INTO readers (part, reader, round, notice) VALUES (0, 0, ?, ?) USING TIMESTAMP ?",
