@@ -6,7 +6,7 @@ use tokio::{process::Command, time::timeout};
 
 use super::{
     db::{find, kill, offer},
-    user::{DEADLINE, Running, User},
+    user::{DEADLINE, Running, User, copy_folder},
     witness::at,
 };
 
@@ -97,6 +97,7 @@ async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_write
         .await;
     unprepared.exits(2).says("operator.key");
     user.write("second/operator.key", user.read("first/operator.key"));
+    copy_folder(&user.path("first/uploads"), &user.path("second/uploads"));
 
     // It is cut off, but does not know, and comes back.
     signal(&writer, "-STOP").await;
