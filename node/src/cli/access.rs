@@ -137,7 +137,10 @@ impl KeyFlags {
 /// Reads a key file, or makes it and says so.
 pub(super) fn load_or_create_key(file: &Path) -> Result<SigningKey, Failure> {
     let existed = file.exists();
-    let key = keyfile::load_or_create(file)?;
+    let key = keyfile::load_or_create(file).map_err(|error| match existed {
+        true => Failure::new(format!("{error}; give a file that `waymark key new` made")),
+        false => error.into(),
+    })?;
     if !existed {
         note(format_args!(
             "Made a new key, {}, in {}",

@@ -52,7 +52,7 @@ enum Publisher {
 }
 
 fn publisher(text: &str) -> Result<Publisher, String> {
-    match ipni::parse_peer_id(text.trim()) {
+    match values::peer_id(text).ok() {
         Some(provider) => Ok(Publisher::Of(provider)),
         None => text.parse().map(Publisher::At),
     }

@@ -8,7 +8,6 @@ use std::{
 };
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 use serde_json::json;
 use url::Url;
@@ -17,7 +16,8 @@ use waymark_protocol::{audit::Evidence, block::sha256, identity::Did};
 use super::{
     Exit, Failure, Interrupts, Output,
     access::NodeFlags,
-    files,
+    bar::Bar,
+    files, list,
     output::{field, note},
     report::Report,
     subject::Subject,
@@ -29,8 +29,6 @@ use crate::client::audit::{
 const FOLLOW_INTERVAL: Duration = Duration::from_secs(2);
 /// Of each kind of gap or unchecked item, when people read a single pass.
 const MOST_SHOWN: usize = 10;
-const BAR: &str = "{prefix:14} [{wide_bar}] {human_pos}/{human_len}  {elapsed}";
-const TICK: Duration = Duration::from_millis(200);
 
 #[derive(Args)]
 #[command(
@@ -50,6 +48,9 @@ pub(super) struct Audit {
     /// Check the records of this CID too; repeatable
     #[arg(long, value_name = "CID")]
     cid: Vec<Subject>,
+    /// A file with one such CID on each line, and comments after #; - is standard input
+    #[arg(long, value_name = "FILE")]
+    list: Option<PathBuf>,
     /// The first round to read
     #[arg(long, value_name = "ROUND", default_value_t = 0)]
     from: u64,
@@ -81,29 +82,31 @@ fn http_url(text: &str) -> Result<Url, &'static str> {
 }
 
 impl Audit {
-    pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
+    pub(super) async fn execute(mut self, output: Output) -> Result<Exit, Failure> {
+        if let Some(file) = &self.list {
+            self.cid.extend(list::read(file, str::parse::<Subject>)?);
+        }
         let client = self.node.connect_known().await?;
         let mut interrupts = Interrupts::catch()?;
         let mut screen = Screen {
             output,
             folder: &self.evidence,
             abridged: !output.json && !self.follow,
-            bar: ProgressBar::no_length(),
+            bar: Bar::new(),
             counts: HashMap::new(),
             exit: Exit::Done,
         };
-        let bar = screen.bar.clone();
         let mut auditor = Auditor::new(&client, self.options(), |update| screen.show(update))?;
         let outcome = tokio::select! {
-            outcome = self.run(&mut auditor, &bar) => outcome.map_err(Failure::from),
+            outcome = self.run(&mut auditor) => outcome.map_err(Failure::from),
             () = interrupts.next() => match self.follow {
                 true => Ok(()),
                 false => Err(Failure::new("the audit was interrupted")),
             },
         };
-        bar.finish_and_clear();
         let summary = auditor.summary().clone();
         drop(auditor);
+        drop(screen.bar);
 
         let checked = summary.multihashes + summary.records + summary.removed;
         let failure = outcome.err().or_else(|| {
@@ -138,12 +141,12 @@ impl Audit {
         }
     }
 
-    async fn run(&self, auditor: &mut Auditor<'_>, bar: &ProgressBar) -> Result<(), AuditError> {
+    async fn run(&self, auditor: &mut Auditor<'_>) -> Result<(), AuditError> {
         auditor.catch_up().await?;
         if !self.follow {
             return Ok(());
         }
-        bar.suspend(|| note("Caught up with the log; following it until interrupted"));
+        note("Caught up with the log; following it until interrupted");
         let mut failing = false;
         loop {
             tokio::time::sleep(FOLLOW_INTERVAL).await;
@@ -152,7 +155,7 @@ impl Audit {
                 // A node may restart while it is followed.
                 Err(AuditError::Client(error)) if !error.is_wrong_proof() => {
                     if !std::mem::replace(&mut failing, true) {
-                        bar.suspend(|| note(format_args!("{error}; still trying")));
+                        note(format_args!("{error}; still trying"));
                     }
                 }
                 Err(error) => return Err(error),
@@ -217,8 +220,7 @@ struct Screen<'a> {
     output: Output,
     folder: &'a Path,
     abridged: bool,
-    /// It is drawn only if standard error is a terminal.
-    bar: ProgressBar,
+    bar: Bar,
     counts: HashMap<(Verdict, &'static str), usize>,
     exit: Exit,
 }
@@ -227,31 +229,21 @@ impl Screen<'_> {
     fn show(&mut self, update: Update) {
         match update {
             Update::Progress { stage, done, total } => self.advance(stage, done, total),
-            Update::Notice(notice) => self.bar.clone().suspend(|| {
+            Update::Notice(notice) => {
                 if let Err(failure) = self.print(&notice) {
                     self.exit = failure.report();
                 }
-            }),
+            }
         }
     }
 
     fn advance(&self, stage: Stage, done: u64, total: u64) {
-        if self.bar.is_hidden() {
-            return;
-        }
-        if self.bar.length().is_none()
-            && let Ok(style) = ProgressStyle::with_template(BAR)
-        {
-            self.bar.set_style(style.progress_chars("=> "));
-            self.bar.enable_steady_tick(TICK);
-        }
-        self.bar.set_prefix(match stage {
+        let stage = match stage {
             Stage::Rounds => "Rounds",
             Stage::Skipped => "Skipped",
             Stage::Applied => "Advertisements",
-        });
-        self.bar.set_length(total);
-        self.bar.set_position(done);
+        };
+        self.bar.items(stage, done, total);
     }
 
     fn print(&mut self, notice: &Notice) -> Result<(), Failure> {

@@ -1,58 +1,98 @@
-//! The progress bar of an offer. It is drawn only if standard error is a terminal.
+//! Progress on long work. It is drawn only if standard error is a terminal.
 
-use std::time::Duration;
+use std::{sync::LazyLock, time::Duration};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use crate::client::Progress;
 
-const COUNTING: &str =
-    "{prefix:10} [{wide_bar}] {bytes}/{total_bytes}  {bytes_per_sec}  {eta} left";
-const WAITING: &str = "{prefix:10} {spinner} {elapsed}";
+const BYTES: &str =
+    "{msg}{prefix:10} [{wide_bar}] {bytes}/{total_bytes}  {bytes_per_sec}  {eta} left";
+const ITEMS: &str = "{msg}{prefix:14} [{wide_bar}] {human_pos}/{human_len}  {elapsed}";
+const PAGES: &str = "{prefix:10} {spinner} {human_pos} pages  {elapsed}";
+const WAITING: &str = "{msg}{prefix:10} {spinner} {elapsed}";
 const TICK: Duration = Duration::from_millis(100);
+
+static SHOWN: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// Takes the bars off the screen while `print` writes. It must not be nested.
+pub(super) fn make_room<T>(print: impl FnOnce() -> T) -> T {
+    SHOWN.suspend(print)
+}
+
+/// Shows a spinner until `work` is done, even if it blocks.
+pub(super) async fn during<T>(stage: &'static str, work: impl Future<Output = T>) -> T {
+    let bar = Bar::new();
+    show(&bar.0, stage, WAITING, 0, 0);
+    work.await
+}
 
 /// Dropping it clears its line.
 pub(super) struct Bar(ProgressBar);
 
 impl Bar {
     pub(super) fn new() -> Self {
-        Self(ProgressBar::no_length())
+        Self(SHOWN.add(ProgressBar::no_length()))
+    }
+
+    /// For one of several jobs, counted from 1.
+    pub(super) fn numbered(number: usize, total: usize) -> Self {
+        let bar = Self::new();
+        if total > 1 {
+            bar.0.set_style(style(WAITING));
+            bar.0.set_message(format!("{number}/{total} "));
+        }
+        bar
+    }
+
+    pub(super) fn items(&self, stage: &'static str, done: u64, total: u64) {
+        show(&self.0, stage, ITEMS, done, total);
+    }
+
+    /// For when their total is unknown.
+    pub(super) fn pages(&self, stage: &'static str, done: u64) {
+        show(&self.0, stage, PAGES, done, 0);
+    }
+
+    pub(super) fn bytes(&self, stage: &'static str, done: u64, total: u64) {
+        show(&self.0, stage, BYTES, done, total);
     }
 
     pub(super) fn watcher(&self) -> impl Fn(Progress) + Send + Sync + 'static {
         let bar = self.0.clone();
-        move |progress| show(&bar, progress)
-    }
-
-    /// Makes room for what `print` writes.
-    pub(super) fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        self.0.suspend(print)
+        move |progress| match progress {
+            Progress::Indexing { done, total } => show(&bar, "Indexing", BYTES, done, total),
+            Progress::Uploading { done, total } => show(&bar, "Uploading", BYTES, done, total),
+            Progress::Publishing => show(&bar, "Publishing", WAITING, 0, 0),
+        }
     }
 }
 
 impl Drop for Bar {
     fn drop(&mut self) {
         self.0.finish_and_clear();
+        SHOWN.remove(&self.0);
     }
 }
 
-fn show(bar: &ProgressBar, progress: Progress) {
+fn style(template: &str) -> ProgressStyle {
+    let style = ProgressStyle::with_template(template);
+    (style.unwrap_or_else(|_| ProgressStyle::default_bar())).progress_chars("=> ")
+}
+
+fn show(bar: &ProgressBar, stage: &'static str, template: &str, done: u64, total: u64) {
     if bar.is_hidden() {
         return;
     }
-    let (stage, template, done, total) = match progress {
-        Progress::Indexing { done, total } => ("Indexing", COUNTING, done, total),
-        Progress::Uploading { done, total } => ("Uploading", COUNTING, done, total),
-        Progress::Publishing => ("Publishing", WAITING, 0, 0),
-    };
-    if bar.prefix() != stage || bar.length() != Some(total) {
-        if let Ok(style) = ProgressStyle::with_template(template) {
-            bar.set_style(style.progress_chars("=> "));
-        }
+    if bar.prefix() != stage || done < bar.position() {
+        bar.set_style(style(template));
         bar.set_length(total);
-        bar.reset();
         bar.set_prefix(stage);
+        bar.reset();
         bar.enable_steady_tick(TICK);
     }
-    bar.set_position(done);
+    bar.update(|state| {
+        state.set_len(total);
+        state.set_pos(done);
+    });
 }

@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use indicatif::ProgressBar;
 use serde_json::json;
 
-use super::{Exit, Failure, Output, db::Stopped, output::field};
+use super::{Exit, Failure, Output, bar::Bar, db::Stopped, output::field};
 use crate::{Database, StoreAddress};
 
 #[derive(Args)]
@@ -42,11 +41,11 @@ impl CopyStore {
             password_file: self.to_password_file,
             ca_file: self.to_ca,
         };
-        let spinner = ProgressBar::new_spinner();
+        let bar = Bar::new();
         let moved = folder.move_store(&target, |so_far| {
-            spinner.set_message(format!("{} pages", so_far.written + so_far.kept));
+            bar.pages("Copying", so_far.written + so_far.kept);
         });
-        spinner.finish_and_clear();
+        drop(bar);
         let (copied, round) = moved?;
 
         let (store, state) = (target.address.to_string(), hex::encode(round.state.hash()));

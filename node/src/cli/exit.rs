@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::output;
+use super::{advice, output};
 use crate::client::ClientError;
 
 pub(super) const HELP: &str = "Exit codes: 0 done, found or valid; 1 proved absent; \
@@ -38,6 +38,14 @@ impl Failure {
         }
     }
 
+    /// The `status` of a failed result in JSON.
+    pub(super) fn status(&self) -> &'static str {
+        match self.exit {
+            Exit::WrongProof => "wrong",
+            _ => "failed",
+        }
+    }
+
     pub(super) fn report(&self) -> Exit {
         output::note(format_args!("error: {}", self.message));
         self.exit
@@ -58,29 +66,10 @@ impl From<ClientError> for Failure {
 
 impl From<&ClientError> for Failure {
     fn from(error: &ClientError) -> Self {
-        let advice = match error {
-            ClientError::Unreachable { .. } => {
-                "; start a node with `waymark run`, or name another with --node"
-            }
-            ClientError::Status {
-                status: 300..400 | 404 | 405,
-                ..
-            } => "; check that --node is the address of a Waymark node",
-            ClientError::WrongAudience { .. } => {
-                "; name the right key file with --key, or the did:aip with --identity"
-            }
-            ClientError::AmbiguousSpace(_) => "; name the space with --space",
-            ClientError::CannotUpload { .. } => {
-                "; ask for a delegation that grants it, or say where the CAR is served with --url"
-            }
-            ClientError::Refused { ability, failure }
-                if ability.starts_with("admin/") && failure.name == "Unauthorized" =>
-            {
-                "; give the node's data folder with --data, or its operator.key with --key"
-            }
-            _ => "",
+        let message = match advice::after(error) {
+            Some(advice) => format!("{error}; {advice}"),
+            None => error.to_string(),
         };
-        let message = format!("{error}{advice}");
         if error.is_wrong_proof() {
             Self::wrong_proof(message)
         } else {

@@ -2,13 +2,13 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Read},
+    io::Read,
     path::Path,
 };
 
 use waymark_protocol::ucan::Delegation;
 
-use super::{Failure, subject::Subject};
+use super::{Failure, secrets};
 use crate::{keyfile, text};
 
 /// Spares the memory when a large CAR is named by mistake.
@@ -40,26 +40,29 @@ pub(super) fn read_delegation(path: &Path) -> Result<Delegation, Failure> {
     let text = text::decode_word(&bytes)
         .ok()
         .filter(|text| text.is_ascii());
-    Delegation::decode(text.as_ref().map_or(&bytes, String::as_bytes)).map_err(|error| {
+    let holds_key = text.as_deref().is_some_and(secrets::holds_key);
+    let token = text.as_deref().map(|text| bare(text).as_bytes());
+    Delegation::decode(token.unwrap_or(&bytes)).map_err(|error| {
+        let problem = match holds_key {
+            true => "it holds a private key, which goes with --key".into(),
+            false => error.to_string(),
+        };
         Failure::new(format!(
-            "{} is not a usable delegation: {error}",
+            "{} is not a usable delegation: {problem}; give a file that `waymark delegate` wrote",
             path.display()
         ))
     })
 }
 
-/// Reads one CID a line, from standard input if `path` is `-`.
-pub(super) fn read_cids(path: &Path) -> Result<Vec<Subject>, Failure> {
-    let (name, bytes) = if path == Path::new("-") {
-        let mut bytes = Vec::new();
-        io::stdin().read_to_end(&mut bytes)?;
-        ("standard input".into(), bytes)
-    } else {
-        (path.to_string_lossy(), read(path)?)
-    };
-    let unusable = |problem: String| Failure::new(format!("{name}: {problem}"));
-    let text = text::decode(&bytes).map_err(|error| unusable(error.to_string()))?;
-    Subject::list(&text).map_err(unusable)
+/// A token without the quotes or the header that it was copied with. Its blanks are gone.
+fn bare(text: &str) -> &str {
+    let text = text.trim_matches(['"', '\'']);
+    ["Authorization:", "Bearer"]
+        .iter()
+        .fold(text, |text, word| match text.split_at_checked(word.len()) {
+            Some((start, rest)) if start.eq_ignore_ascii_case(word) => rest,
+            _ => text,
+        })
 }
 
 /// Replaces any file but a key's, which nothing could bring back.

@@ -7,7 +7,9 @@ use futures::{StreamExt, stream};
 use serde_json::json;
 
 use super::{
-    Exit, Failure, Output, files,
+    Exit, Failure, Output,
+    bar::Bar,
+    files, list,
     report::{Report, Status},
     subject::Subject,
     trust::LookupFlags,
@@ -40,7 +42,8 @@ pub(super) struct Find {
 impl Find {
     pub(super) async fn execute(mut self, output: Output) -> Result<Exit, Failure> {
         if let Some(file) = &self.list {
-            self.subjects.extend(files::read_cids(file)?);
+            self.subjects
+                .extend(list::read(file, str::parse::<Subject>)?);
         }
         let lookups = self.node.connect().await?;
         let client = &lookups.client;
@@ -48,7 +51,12 @@ impl Find {
             .map(|subject| async move { (subject, client.find(&subject.multihash).await) })
             .buffered(LOOKUPS_AT_ONCE);
         let (mut exit, mut answers) = (Exit::Done, Vec::new());
+        let (bar, mut done, total) = (Bar::new(), 0, self.subjects.len() as u64);
         while let Some((subject, outcome)) = outcomes.next().await {
+            done += 1;
+            if total > 1 {
+                bar.items("Finding", done, total);
+            }
             exit = exit.max(match &outcome {
                 Ok(finding) => show(&subject.name, finding, output)?,
                 Err(error) => show_failure(&subject.name, lookups.failure(error), output)?,
@@ -57,6 +65,7 @@ impl Find {
                 answers.extend(answers_in(outcome));
             }
         }
+        drop(bar);
         if let Err(failure) = lookups.finish().await {
             exit = exit.max(failure.report());
         }
@@ -82,11 +91,7 @@ fn show(name: &str, finding: &Finding, output: Output) -> Result<Exit, Failure> 
 }
 
 fn show_failure(name: &str, mut failure: Failure, output: Output) -> Result<Exit, Failure> {
-    let status = if failure.exit == Exit::WrongProof {
-        "wrong"
-    } else {
-        "failed"
-    };
+    let status = failure.status();
     let json =
         json!({ "cid": name, "status": status, "verified": false, "error": failure.message });
     output.result(&json, &[])?;

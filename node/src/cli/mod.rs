@@ -4,13 +4,17 @@ mod access;
 mod admin;
 mod ads;
 mod ads_report;
+mod advice;
 mod aiip;
 mod audit;
 mod bar;
+mod batch;
+mod completions;
 mod database;
 mod db;
 mod db_copy;
 mod delegate;
+mod examples;
 mod exit;
 mod files;
 mod find;
@@ -19,6 +23,7 @@ mod identity;
 mod json_log;
 mod key;
 mod keys;
+mod list;
 mod offer;
 mod output;
 mod process;
@@ -40,6 +45,7 @@ mod status_report;
 mod subject;
 mod supervisor;
 mod trust;
+mod usage;
 mod values;
 mod verify;
 
@@ -48,6 +54,7 @@ use std::process::ExitCode;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use self::{
+    bar::during,
     exit::{Exit, Failure},
     output::Output,
 };
@@ -71,9 +78,9 @@ struct Cli {
 enum Command {
     /// Run a node
     Run(Box<run::Run>),
-    /// Index a CAR, bring it to a node, and have its blocks advertised
+    /// Index CARs, bring them to a node, and have their blocks advertised
     Offer(offer::Offer),
-    /// Withdraw an offer
+    /// Withdraw offers
     Retract(retract::Retract),
     /// Ask a node who has some CIDs, and verify its answers
     Find(find::Find),
@@ -107,17 +114,25 @@ enum Command {
     /// Check, back up or restore a node's data
     #[command(subcommand)]
     Db(db::Db),
+    /// Print a script that completes commands and flags in your shell
+    Completions(completions::Completions),
+}
+
+/// The parser of the command line, with its help.
+pub fn command() -> clap::Command {
+    examples::add(Cli::command())
 }
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    output::escape_panics();
     if let Err(failure) = secrets::check_command_line() {
         return ExitCode::from(failure.report() as u8);
     }
-    let command = Cli::command();
+    let command = command();
     spelling::note_unknown_variables(&command);
-    let matches = command.get_matches();
-    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let matches = (command.try_get_matches()).unwrap_or_else(|error| usage::exit(error));
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| usage::exit(error));
     let given = matches.subcommand().map_or(&matches, |(_, given)| given);
     let exit = execute(cli, given).unwrap_or_else(|failure| failure.report());
     ExitCode::from(exit as u8)
@@ -132,9 +147,11 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Offer(command) => command.execute(output).await,
             Command::Retract(command) => command.execute(output).await,
             Command::Find(command) => command.execute(output).await,
-            Command::Verify(command) => command.execute(output),
-            Command::Providers(command) => command.execute(output).await,
-            Command::Ads(command) => command.execute(output).await,
+            Command::Verify(command) => {
+                during("Verifying", async { command.execute(output) }).await
+            }
+            Command::Providers(command) => during("Asking", command.execute(output)).await,
+            Command::Ads(command) => during("Reading", command.execute(output)).await,
             Command::Stamp(command) => command.execute(output).await,
             Command::Audit(command) => command.execute(output).await,
             Command::Status(command) => command.execute(output).await,
@@ -143,7 +160,9 @@ fn execute(cli: Cli, given: &ArgMatches) -> Result<Exit, Failure> {
             Command::Revoke(command) => command.execute(output).await,
             Command::Identity(command) => command.execute(output).await,
             Command::Aiip(command) => command.execute(output).await,
-            Command::Db(command) => command.execute(output).await,
+            Command::Db(copy @ db::Db::Copy(_)) => copy.execute(output).await,
+            Command::Db(command) => during("Working", command.execute(output)).await,
+            Command::Completions(command) => command.execute(),
             Command::Admin(command) => command.execute(output).await,
         }
     });

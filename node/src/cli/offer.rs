@@ -11,17 +11,26 @@ use super::{
     Exit, Failure, Output,
     access::{AgentFlags, NodeFlags},
     bar::Bar,
+    batch::{Batch, Outcome},
     files,
     output::field,
     values,
 };
-use crate::client;
+use crate::{
+    Client,
+    client::{self, Agent},
+};
 
 #[derive(Args)]
+#[command(
+    after_help = "Of several CARs, each is tried and has its own result. With --json, each \
+    then has a `file` and a `status` too.\n\nExit codes: 0 if all are offered; 3 if any receipt \
+    is wrong; else 2."
+)]
 pub(super) struct Offer {
-    /// A CARv1 or CARv2
-    #[arg(value_name = "FILE.car")]
-    car: PathBuf,
+    /// CARv1 or CARv2 files
+    #[arg(value_name = "FILE.car", required = true)]
+    cars: Vec<PathBuf>,
     /// Offer this MultihashIndexSorted index, not one made from the CAR
     #[arg(long, value_name = "FILE")]
     index: Option<PathBuf>,
@@ -36,57 +45,84 @@ pub(super) struct Offer {
 
 impl Offer {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let index = self.index.as_deref().map(read_index).transpose()?;
+        let total = self.cars.len();
+        if total > 1 && (self.index.is_some() || self.url.is_some()) {
+            return Err(Failure::new(
+                "--index and --url describe one CAR: offer each CAR in a command of its own",
+            ));
+        }
+        let mut index = self.index.as_deref().map(read_index).transpose()?;
         let credentials = self.agent.read()?;
-        let bar = Bar::new();
-        let mut offer = client::Offer::read_watched(&self.car, bar.watcher()).await?;
-        if let Some(index) = index {
-            offer = offer.with_index(index)?;
+        // What would fail them all is said once. A lone CAR is read before anything is sent.
+        let shared = match total {
+            1 => None,
+            _ => Some(credentials.connect(&self.node).await?),
+        };
+        let mut batch = Batch::new(output, total, "file", "offered");
+        for (number, car) in (1..).zip(&self.cars) {
+            let outcome = async {
+                let bar = Bar::numbered(number, total);
+                let mut offer = client::Offer::read_watched(car, bar.watcher()).await?;
+                if let Some(index) = index.take() {
+                    offer = offer.with_index(index)?;
+                }
+                if let Some(url) = &self.url {
+                    offer = offer.located_at(url.clone());
+                }
+                let (client, agent) = match &shared {
+                    Some(shared) => shared,
+                    None => &credentials.connect(&self.node).await?,
+                };
+                send(&self.node, client, agent, &offer, car).await
+            };
+            batch.report(car.display(), outcome.await)?;
         }
-        if let Some(url) = self.url {
-            offer = offer.located_at(url);
-        }
-        let client = self.node.connect().await?;
-        let agent = bar.suspend(|| credentials.agent(Some(client.key())))?;
-        let offered = client.offer(&agent, &offer).await?;
-        drop(bar);
-
-        let space = agent.space()?;
-        let page = (offer.roots().first()).and_then(|root| self.node.node.page_for(root));
-        let json = json!({
-            "car": offered.car.to_string(),
-            "index": offered.index.to_string(),
-            "claim": offered.claim.to_string(),
-            "advertisement": offered.advertisement.to_string(),
-            "entries": offered.entries,
-            "sampled": offered.sampled,
-            "round": offered.round,
-            "receipt": offered.receipt.to_string(),
-            "roots": offer.roots().iter().map(ToString::to_string).collect::<Vec<_>>(),
-            "space": space,
-            "page": page,
-        });
-        let mut lines = vec![format!("Offered {}", self.car.display())];
-        lines.extend(offer.roots().iter().map(|root| field("root", root)));
-        lines.extend([
-            field("car", offered.car),
-            field("index", offered.index),
-            field("claim", offered.claim),
-            field("advertisement", offered.advertisement),
-            field(
-                "entries",
-                format_args!(
-                    "{}, of which the node checked {}",
-                    offered.entries, offered.sampled
-                ),
-            ),
-            field("receipt", offered.receipt),
-            field("space", space),
-        ]);
-        lines.extend(page.map(|url| field("page", url)));
-        output.result(&json, &lines)?;
-        Ok(Exit::Done)
+        Ok(batch.finish())
     }
+}
+
+async fn send(
+    node: &NodeFlags,
+    client: &Client,
+    agent: &Agent,
+    offer: &client::Offer,
+    file: &Path,
+) -> Outcome {
+    let offered = client.offer(agent, offer).await?;
+    let space = agent.space()?;
+    let page = (offer.roots().first()).and_then(|root| node.node.page_for(root));
+    let json = json!({
+        "car": offered.car.to_string(),
+        "index": offered.index.to_string(),
+        "claim": offered.claim.to_string(),
+        "advertisement": offered.advertisement.to_string(),
+        "entries": offered.entries,
+        "sampled": offered.sampled,
+        "round": offered.round,
+        "receipt": offered.receipt.to_string(),
+        "roots": offer.roots().iter().map(ToString::to_string).collect::<Vec<_>>(),
+        "space": space,
+        "page": page,
+    });
+    let mut lines = vec![format!("Offered {}", file.display())];
+    lines.extend(offer.roots().iter().map(|root| field("root", root)));
+    lines.extend([
+        field("car", offered.car),
+        field("index", offered.index),
+        field("claim", offered.claim),
+        field("advertisement", offered.advertisement),
+        field(
+            "entries",
+            format_args!(
+                "{}, of which the node checked {}",
+                offered.entries, offered.sampled
+            ),
+        ),
+        field("receipt", offered.receipt),
+        field("space", space),
+    ]);
+    lines.extend(page.map(|url| field("page", url)));
+    Ok((json, lines))
 }
 
 /// Names an unknown format now, and not after the CAR has been read.

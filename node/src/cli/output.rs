@@ -1,11 +1,19 @@
 //! Results go to standard output and all else to standard error, without control characters.
 
 use std::{
+    backtrace::{Backtrace, BacktraceStatus},
     fmt::Display,
     io::{self, Write},
+    panic,
 };
 
 use serde::Serialize;
+use tracing_subscriber::{
+    field::MakeExt,
+    fmt::{FormatFields, format::debug_fn},
+};
+
+use super::bar::make_room;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Output {
@@ -27,7 +35,7 @@ impl Output {
 /// A reader that has seen enough, as `head` has, does not change how the command ends.
 pub(super) fn print(bytes: &[u8]) -> io::Result<()> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+    match make_room(|| stdout.write_all(bytes).and_then(|()| stdout.flush())) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         written => written,
     }
@@ -35,7 +43,32 @@ pub(super) fn print(bytes: &[u8]) -> io::Result<()> {
 
 /// Tells the user something that is not a result.
 pub(super) fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{}", escape(&message.to_string()));
+    let line = escape(&message.to_string());
+    let _ = make_room(|| writeln!(io::stderr(), "{line}"));
+}
+
+/// Keeps a log's event on one line, whatever a peer had it quote.
+pub(super) fn log_fields() -> impl for<'a> FormatFields<'a> + Send + Sync + 'static {
+    let fields = debug_fn(|line, field, value| {
+        let value = escape(&format!("{value:?}"));
+        match field.name() {
+            "message" => write!(line, "{value}"),
+            name => write!(line, "{name}={value}"),
+        }
+    });
+    fields.delimited(" ")
+}
+
+/// A panic may quote the text that caused it.
+pub(super) fn escape_panics() {
+    panic::set_hook(Box::new(|panic| {
+        let (line, trace) = (escape(&panic.to_string()), Backtrace::capture());
+        // Not by `note`: the panic may hold the bars' lock.
+        let _ = writeln!(io::stderr(), "{line}");
+        if trace.status() == BacktraceStatus::Captured {
+            let _ = writeln!(io::stderr(), "{trace}");
+        }
+    }));
 }
 
 /// A line of a result, with its value in a column.
@@ -47,7 +80,9 @@ pub(super) fn field(name: &str, value: impl Display) -> String {
 pub(super) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+        if c.is_control()
+            || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        {
             escaped.push_str(&format!("\\u{:04x}", u32::from(c)));
         } else {
             escaped.push(c);

@@ -12,7 +12,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
-use super::json_log::JsonLines;
+use super::{json_log::JsonLines, output::log_fields};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum LogFormat {
@@ -61,7 +61,7 @@ pub(super) fn start_logging_as(format: LogFormat, default: &str) -> io::Result<(
     let started = match format {
         LogFormat::Text => {
             let coloured = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none();
-            logs.with_ansi(coloured).try_init()
+            logs.with_ansi(coloured).fmt_fields(log_fields()).try_init()
         }
         LogFormat::Json => {
             panic::set_hook(Box::new(|panic| tracing::error!("{panic}")));

@@ -2,13 +2,14 @@
 
 use clap::Args;
 use serde_json::Value;
-use waymark_protocol::{PeerId, ipni};
+use waymark_protocol::PeerId;
 
 use super::{
     Exit, Failure, Output,
     aiip::DiscoveryFlags,
     output::{field, note},
     remote::Server,
+    values,
 };
 use crate::fetch::{FetchError, Guard};
 
@@ -19,7 +20,7 @@ const LARGEST_LIST: u64 = 64 << 20;
     With --json, each provider is a line, as the indexer gave it.")]
 pub(super) struct Providers {
     /// Show only this provider
-    #[arg(value_parser = peer_id)]
+    #[arg(value_parser = values::peer_id)]
     provider_id: Option<PeerId>,
     #[command(flatten)]
     indexer: Indexer,
@@ -83,10 +84,6 @@ impl Providers {
 
 fn no_indexer() -> Failure {
     Failure::new("the answer is not an IPNI indexer's; check that --node is the address of one")
-}
-
-fn peer_id(text: &str) -> Result<PeerId, &'static str> {
-    ipni::parse_peer_id(text.trim()).ok_or("expected a peer ID, such as 12D3KooW…")
 }
 
 /// The addresses in one of IPNI's `{ID, Addrs}` objects.

@@ -18,6 +18,7 @@ use waymark_protocol::{
 use super::{
     Exit, Failure, Output,
     access::NodeFlags,
+    bar::Bar,
     files,
     output::{field, note},
     report::Report,
@@ -130,11 +131,14 @@ impl Stamp {
 }
 
 fn sha512(file: File) -> io::Result<[u8; 64]> {
+    let (bar, mut done, total) = (Bar::new(), 0, file.metadata()?.len());
     let (mut file, mut hasher) = (BufReader::with_capacity(READ_BUFFER, file), Sha512::new());
     while let chunk @ [_, ..] = file.fill_buf()? {
         hasher.update(chunk);
         let length = chunk.len();
         file.consume(length);
+        done += length as u64;
+        bar.bytes("Hashing", done, total);
     }
     Ok(hasher.finalize().into())
 }

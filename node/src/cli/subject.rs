@@ -53,25 +53,6 @@ impl Subject {
             block::multihash_in_cid(&name).and_then(|_| Self::named(&name))
         })
     }
-
-    /// One on each line. A `#` starts a comment, unless it is within a word, as in a URL.
-    pub(super) fn list(lines: &str) -> Result<Vec<Self>, String> {
-        let mut subjects = Vec::new();
-        for (number, line) in (1..).zip(lines.lines()) {
-            let mut before_marks = line.match_indices('#').map(|(mark, _)| &line[..mark]);
-            let entry =
-                before_marks.find(|before| before.chars().last().is_none_or(text::is_blank));
-            let entry = entry.unwrap_or(line);
-            if !entry.chars().all(text::is_blank) {
-                let subject = entry.parse();
-                subjects.push(subject.map_err(|problem| format!("line {number}: {problem}"))?);
-            }
-        }
-        if subjects.is_empty() {
-            return Err("it lists no CID".into());
-        }
-        Ok(subjects)
-    }
 }
 
 impl FromStr for Subject {

@@ -22,7 +22,7 @@ impl LastRound {
         let file = options.open(folder.join(FILE))?;
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => Err(io::Error::other(format!(
-                "cannot use {}: another Waymark node is using it",
+                "cannot use {}: another Waymark node is using it; stop that node, or use another folder",
                 folder.display()
             ))),
             locked => Ok(locked.map(|()| Self(file))?),

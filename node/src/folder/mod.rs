@@ -40,11 +40,13 @@ pub(crate) enum FolderError {
     Open(#[from] BackendError),
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("{0} is no node's data folder, and no backup")]
+    #[error(
+        "{0} is no node's data folder, and no backup: name the folder of `waymark run --data` or `waymark db backup`"
+    )]
     NoStore(PathBuf),
     #[error("{0} already holds another store, or an older round of this one; delete that first")]
     OtherStore(StoreAddress),
-    #[error("{0} is not empty")]
+    #[error("{0} is not empty: name a new or empty folder")]
     NotEmpty(PathBuf),
     #[error("{0} is not a folder that `waymark db backup` has made ready on the node's machine")]
     NotPrepared(PathBuf),

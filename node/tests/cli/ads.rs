@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use axum::{Json, Router, extract::Path, http::StatusCode, routing::get};
-use serde_json::{Value, json};
+use serde_json::json;
 use waymark_protocol::{
     Cid,
     block::{Block, codec},
@@ -17,14 +17,6 @@ use super::user::{Ran, User, block, serve, text};
 use crate::fixture::key;
 
 const ESCAPE: &str = "\x1b[2J\u{9b}";
-
-fn lines(ran: &Ran) -> Vec<Value> {
-    Vec::from_iter(
-        ran.stdout
-            .lines()
-            .map(|line| serde_json::from_str(line).unwrap()),
-    )
-}
 
 fn assert_plain(ran: &Ran) {
     let printed = format!("{}{}", ran.stdout, ran.stderr);
@@ -103,7 +95,7 @@ async fn a_nodes_chain_reads_the_same_by_every_kind_of_address() {
     let offered = user.json(&format!("offer a.car --node {url}")).await;
 
     let ran = user.types(&format!("ads {url} --entries --json")).await;
-    let [head, offer, gateway] = &lines(ran.exits(0))[..] else {
+    let [head, offer, gateway] = &ran.exits(0).json_lines()[..] else {
         panic!("{ran:#?}");
     };
     assert_eq!(head["head"], offered["advertisement"]);
@@ -133,7 +125,10 @@ async fn a_nodes_chain_reads_the_same_by_every_kind_of_address() {
     let first = user.types(&format!("ads {url} --limit 1")).await;
     first.exits(0).prints(&text(&offered["car"])).says(&from);
     let rest = user.types(&format!("ads {url} {from} --json")).await;
-    assert_eq!(&lines(rest.exits(0))[1..], std::slice::from_ref(gateway));
+    assert_eq!(
+        &rest.exits(0).json_lines()[1..],
+        std::slice::from_ref(gateway)
+    );
 
     let listed = user.types(&format!("providers --node {url}")).await;
     (listed.exits(0).prints(&id)).prints(&text(&offered["advertisement"]));
@@ -188,7 +183,7 @@ async fn faults_are_shown_and_the_walk_goes_on() {
 
     let ran = ads(&chain, "--entries --json").await;
     assert_plain(ran.exits(3));
-    let shown = lines(&ran);
+    let shown = ran.json_lines();
     let faults = shown
         .iter()
         .map(|ad| ad["faults"].as_array().unwrap().len());

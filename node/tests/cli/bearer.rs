@@ -30,6 +30,10 @@ async fn a_minted_token_offers_until_it_is_revoked() {
     let shown = user.json("delegate show token.jwt").await;
     assert_eq!(shown["audience"], node.did);
     assert!(shown["expiration"].is_u64());
+    for copied in ["Bearer _", "'authorization: Bearer _'", "\"_\""] {
+        user.write("copied", copied.replace('_', bearer.trim()));
+        assert_eq!(user.json("delegate show copied").await, shown);
+    }
     user.json(&format!("revoke token.jwt {at}")).await;
     assert_eq!(offer(bearer, "").await, 401);
 

@@ -142,6 +142,11 @@ impl Ran {
     pub(super) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap()
     }
+
+    pub(super) fn json_lines(&self) -> Vec<Value> {
+        let lines = self.stdout.lines();
+        Vec::from_iter(lines.map(|line| serde_json::from_str(line).unwrap()))
+    }
 }
 
 impl Running {

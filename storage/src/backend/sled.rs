@@ -46,7 +46,9 @@ impl SledBackend {
         fs::create_dir_all(folder)?;
         let lock = File::create(folder.join("lock"))?;
         lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => io::Error::other("another Waymark node is using it"),
+            TryLockError::WouldBlock => io::Error::other(
+                "another Waymark node is using it; stop that node, or use another folder",
+            ),
             TryLockError::Error(error) => error,
         })?;
         // sled's threads can hold its lock for a moment after the last handle is dropped.
