@@ -1,5 +1,7 @@
 //! An IPNI indexer and publisher whose answers can be checked.
 //!
+//! To offer CARs to a node and look CIDs up, see [`client`]. To run a node inside your own program:
+//!
 //! ```
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -57,3 +59,5 @@ pub use client::Client;
 pub use config::Config;
 pub use database::{Database, StoreAddress};
 pub use node::{Node, NodeError, NodeInfo};
+/// The types that the client takes and gives, and the offline verifiers.
+pub use waymark_protocol as protocol;

@@ -127,9 +127,7 @@ mod tests {
 
     /// The example's settings, uncommented.
     fn example() -> Vec<String> {
-        let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/waymark.toml");
-        let text = fs::read_to_string(file).unwrap();
-        let lines = text
+        let lines = include_str!("../../waymark.toml")
             .lines()
             .filter(|line| !line.starts_with("# ") && line.contains(" = "));
         Vec::from_iter(lines.map(|line| line.trim_start_matches('#').into()))

@@ -1,6 +1,10 @@
 //! Who signs invocations, and on whose authority.
 
-use std::collections::{BTreeSet, HashSet};
+use std::{
+    collections::{BTreeSet, HashSet},
+    io,
+    path::Path,
+};
 
 use waymark_protocol::{
     identity::{Did, SigningKey},
@@ -8,6 +12,7 @@ use waymark_protocol::{
 };
 
 use super::ClientError;
+use crate::keyfile;
 
 /// A key, with any delegations that it holds.
 #[derive(Debug, Clone)]
@@ -28,6 +33,11 @@ impl Agent {
             proofs: Vec::new(),
             space: None,
         }
+    }
+
+    /// As [`Agent::new`], with the key in a file that `waymark key` or a node has made.
+    pub fn from_key_file(path: impl AsRef<Path>) -> io::Result<Self> {
+        keyfile::load(path.as_ref()).map(Self::new)
     }
 
     /// An agent whose space is `identity`, a `did:aip` whose active key is `key`.

@@ -1,5 +1,21 @@
 //! A client that believes only what a node signs.
 //!
+//! A [`Client`] is a connection to one node, and checks every receipt and answer against that
+//! node's key. Reading needs nothing more. Writing takes an [`Agent`]: a key that the node has
+//! admitted, or one that holds a delegation from such a key. It all runs on Tokio.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Connect by URL, multiaddr or `aiip://` name | [`Client::connect_trusting`], or [`Client::connect`] to learn the key |
+//! | Advertise a CAR, and stop | [`Offer::read`] and [`Client::offer`]; [`Client::retract`] |
+//! | Ask who has a block | [`Client::find`] |
+//! | Check a saved [`Page::answer`] offline | [`protocol::iil::verify`](crate::protocol::iil::verify) |
+//! | Refuse old rounds, rewritten history, or rounds without witnesses | [`Client::with_max_age`], [`Client::with_memory`], [`Client::with_quorum`] |
+//! | Let another key act, and stop it | [`Agent::delegate`] and [`Agent::with_proof`]; [`Client::revoke`] |
+//! | Tell a lie from a refusal or an outage | [`ClientError::is_wrong_proof`], [`ClientError::refusal`] |
+//!
+//! The crate's `examples/offer.rs` offers a CAR and verifies a lookup of it. A miss is proved too:
+//!
 //! ```
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -9,7 +25,7 @@
 //! # let node = waymark::Node::start(config).await?;
 //! # let (url, key) = (&node.info().http, node.info().did.clone());
 //! let client = waymark::Client::connect_trusting(&url.parse()?, key).await?;
-//! let cid: waymark_protocol::Cid = "bafkqaaa".parse()?;
+//! let cid: waymark::protocol::Cid = "bafkqaaa".parse()?;
 //! let finding = client.find(&cid.hash().to_bytes()).await?;
 //! assert!(finding.is_absent());
 //! # node.shutdown().await?;
