@@ -21,6 +21,8 @@ pub mod canonical_json;
 pub mod iil;
 pub mod log;
 pub mod resolver;
+#[cfg(feature = "schemars")]
+pub mod schema;
 mod serde_base64;
 mod serde_object;
 pub mod state;

@@ -10,6 +10,8 @@ use crate::identity::Did;
 pub const WELL_KNOWN: &str = "/.well-known/aiip";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "AiipVersion"))]
 enum Version {
     #[serde(rename = "aiip1")]
     One,
@@ -17,6 +19,8 @@ enum Version {
 
 /// A host's discovery metadata. Only HTTPS makes it authentic.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "AiipDocument"))]
 #[non_exhaustive]
 pub struct Document {
     v: Version,
@@ -45,11 +49,14 @@ impl Document {
 
 /// How a node is invoked.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "AiipResource"))]
 #[non_exhaustive]
 pub struct Resource {
     /// What it proves on connecting, and signs with.
     pub key: Did,
     /// Its libp2p addresses.
+    #[cfg_attr(feature = "schemars", schemars(with = "Vec<String>"))]
     pub addresses: Vec<Multiaddr>,
     /// The URL of its gateway.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -26,6 +26,7 @@ pub enum JwsError {
 
 /// A signed receipt or delegation statement. Each part is in base64url.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Jws {
     protected: String,
     payload: String,

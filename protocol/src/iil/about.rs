@@ -12,6 +12,7 @@ use crate::{identity::Did, log::Round, serde_base64, serde_object, state::record
 
 /// An answer of `/iil/about` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct AboutAnswer {
     #[serde(flatten)]
     anchor: Anchor,
@@ -20,6 +21,8 @@ pub struct AboutAnswer {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "AboutItem"))]
 struct Item {
     topic: Topic,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -29,6 +32,7 @@ struct Item {
     proof: Option<Bundle>,
     /// The proof of absence, or nothing.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     completeness: Vec<u8>,
 }
 

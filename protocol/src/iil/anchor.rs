@@ -19,6 +19,7 @@ const MOST_ATTESTATIONS: usize = 256;
 
 /// The round that an answer was read from.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Finality {
     round_id: u64,
     round_hash: String,
@@ -37,6 +38,7 @@ impl From<&Round> for Finality {
 
 /// The fields that every answer starts with.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Anchor {
     iil_version: String,
     #[serde(deserialize_with = "serde_object::one")]
@@ -117,6 +119,7 @@ impl<T> Verified<T> {
 
 /// The fields of IIL's errors, which an answer that proves a miss also has.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub(super) struct Miss {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     code: Option<String>,

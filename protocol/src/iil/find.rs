@@ -46,6 +46,7 @@ pub struct Lookup {
 
 /// An answer of `/iil/find` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct FindAnswer {
     #[serde(flatten)]
     miss: Miss,
@@ -58,6 +59,7 @@ pub struct FindAnswer {
     #[serde(deserialize_with = "serde_object::list")]
     providers: Vec<ProvedRecord>,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     completeness: Vec<u8>,
     truncated: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]

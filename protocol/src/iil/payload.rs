@@ -14,15 +14,18 @@ pub trait Payload: Serialize + DeserializeOwned {
 
 /// One context of one provider: a set of multihashes, and how to retrieve them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct FileRecord {
     /// The provider's peer ID, in base58.
     pub provider: String,
     /// The provider's name for the context.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub context_id: Vec<u8>,
     /// The provider's retrieval hints.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub metadata: Vec<u8>,
     /// The CID of the last advertisement that changed the context.
     pub advertisement: String,
@@ -44,6 +47,7 @@ impl Payload for FileRecord {
 
 /// Where a provider is reached.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct ServiceRecord {
     /// The provider's peer ID, in base58.
@@ -61,6 +65,7 @@ impl Payload for ServiceRecord {
 
 /// Who holds a handle on one node.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct IdentityRecord {
     /// The handle.
@@ -101,6 +106,7 @@ impl Payload for IdentityRecord {
 
 /// The further providers of one context.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ExtendedProviders {
     /// Whether they replace those of the provider's `service` record.
     #[serde(rename = "override")]
@@ -112,6 +118,7 @@ pub struct ExtendedProviders {
 
 /// Another peer, or another transport, that serves a provider's content.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ExtendedProvider {
     /// Its peer ID, in base58.
     pub provider: String,
@@ -119,5 +126,6 @@ pub struct ExtendedProvider {
     pub addresses: Vec<String>,
     /// Its retrieval hints. If empty, the context's own apply.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub metadata: Vec<u8>,
 }

@@ -64,6 +64,7 @@ impl TryFrom<String> for Rank {
 
 /// A record, with the proof that it is in a round's record map.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ProvedRecord {
     /// The node's advice on how far to believe the record. It is not proved.
     pub(super) score: u32,
@@ -73,6 +74,8 @@ pub struct ProvedRecord {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "RecordProof"))]
 pub(super) struct Bundle {
     #[serde(deserialize_with = "serde_object::one")]
     finality: Finality,
@@ -80,10 +83,12 @@ pub(super) struct Bundle {
     integrity: Integrity,
     /// The record's key, and then its path.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     inclusion: Vec<u8>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 struct Integrity {
     record_hash: HashId,
     canonicalization: String,

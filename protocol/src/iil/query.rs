@@ -49,6 +49,7 @@ pub enum Kind {
 
 /// What was asked, as the answer repeats it: only the subjects of the kinds wanted.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Query {
     /// The handles whose `identity` records are wanted.
@@ -87,6 +88,7 @@ pub struct Matches {
 
 /// An answer of `/iil/query` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct QueryAnswer {
     #[serde(flatten)]
     anchor: Anchor,
@@ -99,6 +101,7 @@ pub struct QueryAnswer {
     /// For each multihash, the results that hold it.
     holders: Vec<Vec<HashId>>,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     completeness: Vec<u8>,
     truncated: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]

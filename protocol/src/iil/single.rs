@@ -11,6 +11,7 @@ use crate::{identity::Did, log::Round, serde_base64, serde_object, state::record
 const HANDLE_NOT_FOUND: &str = "handle_not_found";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 struct Single {
     #[serde(flatten)]
     miss: Miss,
@@ -23,6 +24,7 @@ struct Single {
     proof: Option<Bundle>,
     /// A proof about one key of the record map.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     completeness: Vec<u8>,
 }
 
@@ -62,6 +64,7 @@ impl Single {
 
 /// An answer of `/iil/resolve` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ResolveAnswer {
     #[serde(flatten)]
     single: Single,
@@ -135,6 +138,7 @@ impl ResolveAnswer {
 
 /// An answer of `/iil/get` as it travels.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct GetAnswer {
     #[serde(flatten)]
     single: Single,

@@ -13,12 +13,15 @@ use crate::{
 
 /// A witness's word that a node's tree head extends every head of that node which it saw before.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "Cosignature"))]
 pub struct Attestation {
     /// The witness's key.
     pub witness: Did,
     /// When it saw the head, by its own clock.
     pub timestamp: Timestamp,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     signature: [u8; 64],
 }
 

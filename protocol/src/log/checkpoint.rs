@@ -53,6 +53,7 @@ pub enum CheckpointError {
 /// A node's signature on its main tree, with what opens the last round.
 /// Nothing in it can be relied on before [`Checkpoint::verify`].
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Checkpoint {
     typ: String,
     version: String,
@@ -61,12 +62,15 @@ pub struct Checkpoint {
     kid: Did,
     timestamp: Timestamp,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub(super) signature: [u8; 64],
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     ith: Hash,
     #[serde(flatten)]
     state: StateRoot,
     #[serde(with = "serde_base64::list")]
+    #[cfg_attr(feature = "schemars", schemars(with = "Vec<crate::schema::Bytes>"))]
     path: Vec<Hash>,
 }
 

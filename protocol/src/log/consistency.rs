@@ -10,6 +10,7 @@ use crate::{identity::Did, serde_base64, serde_object};
 
 /// The proof of what the main tree was after the round `from`, in the history that leads to the round `to`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Consistency {
     /// The earlier round.
     pub from: u64,
@@ -17,9 +18,11 @@ pub struct Consistency {
     pub to: u64,
     /// The main tree's root after `from`.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub root: Hash,
     /// RFC 6962's consistency proof between the two trees.
     #[serde(with = "serde_base64::list")]
+    #[cfg_attr(feature = "schemars", schemars(with = "Vec<crate::schema::Bytes>"))]
     pub path: Vec<Hash>,
 }
 
@@ -73,6 +76,8 @@ impl Consistency {
 
 /// Evidence that a node signed two histories. Anyone can check it offline.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "Fork", transform = crate::schema::tag("evidence", "fork")))]
 #[serde(tag = "evidence", rename = "fork")]
 pub struct Fork {
     /// One checkpoint.

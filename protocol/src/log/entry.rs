@@ -13,6 +13,7 @@ use crate::{serde_base64, state::StateRoot};
 /// What an [`Event`] reports. The hash covers it, so no text that a stranger
 /// has timestamped can pass for something that the node did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum EventKind {
     /// Somebody's text was timestamped.
@@ -38,6 +39,7 @@ impl EventKind {
 
 /// One thing that happened in a round.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Event {
     /// What kind of thing happened.
     #[serde(rename = "typ")]
@@ -63,6 +65,7 @@ impl Event {
 
 /// One commit of a node: what happened, and the state that it left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Round {
     /// Its place in the main tree, from 0.
     pub index: u64,
@@ -70,6 +73,7 @@ pub struct Round {
     pub timestamp: Timestamp,
     /// The root of its interval tree.
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub ith: Hash,
     /// The state after it.
     #[serde(flatten)]
@@ -93,6 +97,7 @@ impl Round {
 
 /// A round with all its events.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct OpenRound {
     /// The round.
     #[serde(flatten)]

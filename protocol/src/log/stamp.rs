@@ -38,11 +38,13 @@ pub enum StampError {
 /// An event, with the path from it to a node's signature.
 /// Nothing in it can be relied on before [`Stamp::verify`].
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Stamp {
     #[serde(flatten)]
     event: Event,
     version: String,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     hash: Hash,
     kid: Option<Did>,
     signature: Option<String>,
@@ -52,12 +54,16 @@ pub struct Stamp {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "StampProof"))]
 struct Proof {
     mth: String,
     #[serde(with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     ith: Hash,
     a: u64,
     #[serde(with = "serde_base64::list")]
+    #[cfg_attr(feature = "schemars", schemars(with = "Vec<crate::schema::Bytes>"))]
     path: Vec<Hash>,
 }
 

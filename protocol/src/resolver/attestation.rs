@@ -17,6 +17,7 @@ use crate::{
 
 /// An issuer's statement about a subject.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct AttestationRecord {
     /// Its name.

@@ -41,6 +41,7 @@ impl Records for About {
 
 /// One principal's revocation of a token. Nothing changes or deletes it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RevocationRecord {
     /// The revoked token's, in hex.
@@ -73,6 +74,7 @@ impl Payload for RevocationRecord {
 
 /// A delegation that the node found valid, and keeps.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct DelegationRecord {
     /// The token's fingerprint.
@@ -97,6 +99,7 @@ impl Payload for DelegationRecord {
 
 /// One way from a delegation up to the owner of a resource.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ProofPath {
     /// What comes down this way.
     pub grants: Vec<Grant>,
@@ -108,6 +111,7 @@ pub struct ProofPath {
 
 /// An ability on a resource. Its caveats are in the token.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct Grant {
     /// The resource.
     pub with: Did,
@@ -124,6 +128,7 @@ impl Grant {
 
 /// One token on a path.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct ProofLink {
     /// Its fingerprint.
     pub id: Uid,

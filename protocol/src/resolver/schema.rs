@@ -15,6 +15,7 @@ use crate::{
 
 /// A registered schema.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct SchemaRecord {
     /// What attestations name it by.

@@ -11,6 +11,7 @@ use crate::{
 
 /// Where a stored delegation stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum DelegationStatus {
@@ -72,6 +73,7 @@ impl DelegationRecord {
 
 /// Whether an attestation or a delegation is revoked.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RevocationStatus {
     /// `attestation` or `delegation`; `None` if the node has neither.

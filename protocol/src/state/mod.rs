@@ -41,12 +41,15 @@ impl Domain {
 
 /// The roots of a node's whole state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 pub struct StateRoot {
     /// The root of the record map.
     #[serde(rename = "records_root", with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub records: Digest,
     /// The hash of the list of runs.
     #[serde(rename = "postings_root", with = "serde_base64")]
+    #[cfg_attr(feature = "schemars", schemars(with = "crate::schema::Bytes"))]
     pub postings: Digest,
 }
 

@@ -13,6 +13,7 @@ use crate::{identity::Did, iil::Payload, log::Timestamp};
 
 /// The keys and guardians of a `did:aip` on one node.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct AgentRecord {
     /// The `did:aip`.
@@ -45,6 +46,7 @@ pub struct AgentRecord {
 
 /// One change of an identity's key.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Rotation {
     /// The key that stopped working.
@@ -57,6 +59,7 @@ pub struct Rotation {
 
 /// A guardian's vote for a new key.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Vote {
     /// Who voted.
@@ -69,6 +72,8 @@ pub struct Vote {
 
 /// What an identity's active key can ask for.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schemars", schemars(rename = "IdentityChange"))]
 #[serde(tag = "type", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Change {
@@ -90,6 +95,7 @@ pub enum Change {
 
 /// A change that guardians are given time to prevent. It is made by asking again.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct PendingChange {
     /// What was asked for.

@@ -28,6 +28,7 @@ const DEPTH_ONCE_CAUGHT: usize = 4;
 
 /// What a node has logged about one principal. A principal without a record has [`ReputationRecord::new`]'s.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct ReputationRecord {
     /// Whom it is about.
@@ -58,6 +59,7 @@ impl Payload for ReputationRecord {
 
 /// An attestation or a delegation, as far as it bears on a score.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Endorsement {
     /// The attestation or the delegation.
@@ -104,6 +106,7 @@ impl Endorsement {
 
 /// An offer whose index was disproved by bytes that hash to the CAR's CID.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Catch {
     /// The CAR's CID.

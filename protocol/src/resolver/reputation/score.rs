@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// A range of scores.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Tier {
     /// 0 to 19.
@@ -55,6 +56,7 @@ pub struct Reputation {
 
 /// The points of a score: the first three, less the penalty.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Breakdown {
     /// Up to 40.
@@ -78,6 +80,7 @@ impl Breakdown {
 
 /// The counts behind a score.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Components {
     /// Attestations that count.
