@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{clock, ledger::Room, service::Core};
@@ -70,7 +71,7 @@ impl Condition {
 }
 
 /// The answer of `/ready`.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Readiness {
     pub(crate) ready: bool,
     pub(crate) state: String,

@@ -3,8 +3,9 @@
 use std::collections::{HashMap, VecDeque};
 
 use parking_lot::Mutex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, PeerId, log::Timestamp};
+use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
 use waymark_storage::StoreError;
 
 use crate::{
@@ -20,11 +21,13 @@ const WINDOW: usize = 1000;
 const LONGEST_AGENT: usize = 40;
 
 /// What anyone may know of a reader. Its address is not part of that.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "ChainReader")]
 pub(crate) struct Reader {
     /// Counts up from 1 in each run, and tells readers over HTTP apart.
     pub(crate) number: u64,
     /// Only of one that came over libp2p.
+    #[schemars(with = "Option<PeerIdText>")]
     pub(crate) peer_id: Option<PeerId>,
     pub(crate) agent: Option<String>,
     pub(crate) first_seen: Timestamp,

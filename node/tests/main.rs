@@ -15,6 +15,7 @@ mod log;
 mod metrics;
 mod neighbours;
 mod offers;
+mod openapi;
 mod places;
 mod publishing;
 mod resolver;

@@ -63,7 +63,7 @@ schema!(CidText as "Cid", |_| {
 schema!(PeerIdText as "PeerId", |_| {
     "type": "string", "minLength": 1, "description": "A libp2p peer ID, in base58 or as a CID.",
 });
-schema!(Did as "Did", "^did:[a-z0-9]+:.+$", "A DID.");
+schema!(Did as "Did", "^did:[a-z0-9]+:[A-Za-z0-9._:%~!'()*+@=-]+$", "A DID.");
 schema!(
     Uid as "Uid",
     "^0x[0-9a-fA-F]{64}$",

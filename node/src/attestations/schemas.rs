@@ -1,5 +1,6 @@
 //! Schemas, and how much each is used.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
@@ -46,7 +47,7 @@ impl From<&SchemaRecord> for Listed {
 }
 
 /// The attestations ever issued under a schema.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Uses {
     /// How many there are, whether or not they still hold.
     pub(crate) total_count: u64,

@@ -2,23 +2,34 @@
 
 use std::sync::Arc;
 
-use axum::{
-    Json, Router,
-    extract::{Path, State},
-    routing::get,
-};
+use axum::{Json, extract::State};
+use schemars::JsonSchema;
 use serde::Serialize;
 use waymark_protocol::ipni::{Advertisement, NO_ENTRIES};
 
-use super::{ApiError, Node, chain::held_block, find::parse_cid};
+use super::{
+    ApiError, Node,
+    chain::held_block,
+    find::parse_cid,
+    openapi::{Api, get},
+    path::Path,
+};
 use crate::{explain, service::Service};
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new().route("/advertisements/{cid}", get(summary))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let operation = get(
+        "/advertisements/{cid}",
+        "An advertisement that the node holds, decoded",
+    )
+    .cid("The advertisement's CID.")
+    .ok::<Summary>()
+    .or_not_found();
+    Api::about("Chains").route(operation, summary)
 }
 
 /// An advertisement, with its bytes put into words.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "AdvertisementSummary")]
 struct Summary {
     /// `add`, `remove`, `update-metadata` or `update-provider`.
     action: &'static str,
@@ -39,7 +50,7 @@ struct Summary {
 }
 
 /// Where and how content is retrieved.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Source {
     /// A peer ID.
     provider: String,

@@ -9,7 +9,6 @@ use axum::{
     http::{Method, StatusCode, header},
     middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
-    routing::{get, post},
 };
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use bytes::Bytes;
@@ -25,6 +24,7 @@ use waymark_protocol::{
 use super::{
     ApiError, Caller, for_browsers,
     limits::{RateLimit, rate_limited},
+    openapi::{ANY_STATUS, Api, get, post},
 };
 use crate::{
     discovery::Published,
@@ -56,13 +56,25 @@ impl Invoker {
     }
 
     /// The gateway, and the document that leads to the node.
-    pub(crate) fn routes(&self) -> Router {
+    pub(crate) fn routes(&self) -> Api {
         let rate = self.node.config.api_rate.saturating_mul(RATE_FACTOR);
-        Router::new()
-            .route("/aiip", post(gateway))
-            .route_layer(from_fn_with_state(RateLimit::new(rate, rate), rate_limited))
-            .route(WELL_KNOWN, get(document))
-            .route_layer(from_fn(for_browsers))
+        let limit = from_fn_with_state(RateLimit::new(rate, rate), rate_limited);
+        let invoke = post("/aiip", "Invoke a route with a signed AIIP envelope")
+            .raw_body(CONTENT_TYPE)
+            .raw(200, CONTENT_TYPE, "The node's signed envelope.")
+            .raw(
+                ANY_STATUS,
+                CONTENT_TYPE,
+                "The same, with the status that it holds.",
+            );
+        Api::about("AIIP")
+            .route(invoke, gateway)
+            .wrap(|router| router.route_layer(limit))
+            .route(
+                get(WELL_KNOWN, "The node's key and addresses").ok::<Document>(),
+                document,
+            )
+            .wrap(|router| router.route_layer(from_fn(for_browsers)))
             .with_state(self.clone())
     }
 

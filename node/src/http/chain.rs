@@ -3,12 +3,11 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Extension, Json, Router,
+    Extension, Json,
     body::Body,
-    extract::{Path, State},
+    extract::State,
     http::{HeaderMap, HeaderName, StatusCode, header},
     response::{IntoResponse, Response},
-    routing::{get, put},
 };
 use waymark_protocol::{
     Cid,
@@ -17,7 +16,11 @@ use waymark_protocol::{
 };
 use waymark_storage::Snapshot;
 
-use super::{ApiError, Caller, Node, accept};
+use super::{
+    ApiError, Caller, Node, accept,
+    openapi::{Api, CBOR, JSON, get, put},
+    path::Path,
+};
 use crate::{
     announcer, chain,
     ingest::{self, KnownHead, Lead, Orders},
@@ -30,18 +33,59 @@ const RETRY_AFTER: Duration = Duration::from_secs(30);
 /// Any cache may keep a head, but must ask whether it still stands.
 const REVALIDATE: (HeaderName, &str) = (header::CACHE_CONTROL, "no-cache");
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/ipni/v1/ad/head", get(own_head))
-        .route("/ipni/v1/ad/{cid}", get(block))
-        .route("/ipni/v1/heads", get(known_heads))
-        .route("/ipni/v1/heads/{publisher}", get(mirrored_head))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Chains")
+        .route(
+            get("/ipni/v1/ad/head", "The node's signed head")
+                .conditional()
+                .ok::<SignedHead>()
+                .empty(204, "The chain is empty."),
+            own_head,
+        )
+        .route(
+            get(
+                "/ipni/v1/ad/{cid}",
+                "An advertisement or entry chunk, the node's own or mirrored",
+            )
+            .cid("The block's CID.")
+            .raw(200, JSON, "The block, in DAG-JSON")
+            .raw(200, CBOR, "or DAG-CBOR, as its CID says.")
+            .or_not_found(),
+            block,
+        )
+        .route(
+            get(
+                "/ipni/v1/heads",
+                "The head of each chain that the node knows",
+            )
+            .ok::<Vec<KnownHead>>(),
+            known_heads,
+        )
+        .route(
+            get(
+                "/ipni/v1/heads/{publisher}",
+                "A publisher's signed head, if the node mirrors",
+            )
+            .peer_id("publisher")
+            .conditional()
+            .ok::<SignedHead>()
+            .or_not_found(),
+            mirrored_head,
+        )
 }
 
-pub(super) fn announce_routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/announce", put(announce))
-        .route("/ingest/announce", put(announce))
+pub(super) fn announce_routes() -> Api<Arc<Service>> {
+    let at = |path| {
+        put(path, "Announce a chain's new head")
+            .body::<Announce>()
+            .raw_body(CBOR)
+            .empty(204, "The announce is taken, and ingest follows.")
+            .error(400, "invalid_announce")
+            .error(403, "blocked")
+    };
+    Api::about("Chains")
+        .route(at("/announce"), announce)
+        .route(at("/ingest/announce"), announce)
 }
 
 fn head_response(request: &HeaderMap, signed: Vec<u8>) -> Response {

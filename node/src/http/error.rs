@@ -8,6 +8,7 @@ use axum::{
     http::{StatusCode, header},
     response::{IntoResponse, Response},
 };
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use waymark_storage::StoreError;
@@ -122,15 +123,30 @@ impl From<QuorumError> for ApiError {
     }
 }
 
+/// Why a request failed.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Error")]
+pub(super) struct ErrorBody<'a> {
+    /// For programs.
+    code: &'a str,
+    /// For people.
+    message: &'a str,
+    /// The seconds of `Retry-After`, for AIIP, which has no headers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after: Option<u64>,
+    #[serde(flatten)]
+    more: &'a Map<String, Value>,
+}
+
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let mut body = Value::Object(self.more.clone());
-        (body["code"], body["message"]) = (self.code.into(), self.message.as_str().into());
-        // In the body too, because AIIP has no headers.
-        let retry = self.retry_after.map(|wait| {
-            body["retry_after"] = wait.into();
-            [(header::RETRY_AFTER, wait)]
+        let body = json!(ErrorBody {
+            code: self.code,
+            message: &self.message,
+            retry_after: self.retry_after,
+            more: &self.more
         });
+        let retry = self.retry_after.map(|wait| [(header::RETRY_AFTER, wait)]);
         // A layer may restate it.
         (self.status, retry, Extension(Arc::new(self)), Json(body)).into_response()
     }

@@ -3,18 +3,24 @@
 use std::{sync::Arc, time::Instant};
 
 use axum::{
-    Router,
     body::Body,
-    extract::{Path, Request, State},
+    extract::{Request, State},
     http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
-    routing::get,
 };
 use base64::{display::Base64Display, prelude::BASE64_STANDARD};
+use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
-use waymark_protocol::{Cid, block};
+use waymark_protocol::{
+    Cid, block,
+    schema::{Bytes, PeerIdText},
+};
 
-use super::{AnyNode, ApiError, accept, for_any_page, preflight};
+use super::{
+    AnyNode, ApiError, accept, for_any_page,
+    openapi::{Api, Operation, TEXT, get},
+    path::Path,
+};
 use crate::{
     lookup::{self, Route},
     service::Core,
@@ -30,13 +36,35 @@ pub(super) const HIT_CACHING: &str = "public, max-age=300";
 /// Short, because clients often ask just before the content is advertised.
 pub(super) const MISS_CACHING: &str = "public, max-age=15";
 
-pub(super) fn routes() -> Router<Arc<Core>> {
-    Router::new()
-        .route("/cid/{cid}", get(by_cid).options(preflight))
+pub(super) fn routes() -> Api<Arc<Core>> {
+    let lookup = |operation: Operation| {
+        operation
+            .note("This is the node's word; `/iil/find/{cid}` proves its answer.")
+            .ok::<FindResponse>()
+            .raw(
+                200,
+                NDJSON,
+                "If `Accept` names NDJSON, one `ProviderResult` a line.",
+            )
+            .raw(404, TEXT, "No provider holds it.")
+            .error(406, "not_acceptable")
+    };
+    Api::about("IPNI lookups")
         .route(
-            "/multihash/{multihash}",
-            get(by_multihash).options(preflight),
+            get("/cid/{cid}", "Find the providers of a CID").cid("Only its multihash counts."),
+            by_cid,
         )
+        .route(
+            get(
+                "/multihash/{multihash}",
+                "Find the providers of a multihash",
+            )
+            .path::<String>("multihash", "In base58 or hex.")
+            .error(400, "invalid_multihash"),
+            by_multihash,
+        )
+        .each(lookup)
+        .with_preflights()
 }
 
 fn invalid_cid() -> ApiError {
@@ -161,34 +189,38 @@ fn base64<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error>
     serializer.collect_str(&Base64Display::new(bytes, &BASE64_STANDARD))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 struct FindResponse<'a> {
     multihash_results: [MultihashResult<'a>; 1],
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 struct MultihashResult<'a> {
     #[serde(serialize_with = "base64")]
+    #[schemars(with = "Bytes")]
     multihash: &'a [u8],
     provider_results: Vec<ProviderResult<'a>>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 struct ProviderResult<'a> {
     #[serde(rename = "ContextID")]
     #[serde(serialize_with = "base64", skip_serializing_if = "<[u8]>::is_empty")]
+    #[schemars(with = "Bytes")]
     context_id: &'a [u8],
     #[serde(serialize_with = "base64", skip_serializing_if = "<[u8]>::is_empty")]
+    #[schemars(with = "Bytes")]
     metadata: &'a [u8],
     provider: AddrInfo<'a>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AddrInfo<'a> {
     #[serde(rename = "ID")]
+    #[schemars(with = "PeerIdText")]
     id: &'a str,
     #[serde(rename = "Addrs")]
     addresses: &'a [String],

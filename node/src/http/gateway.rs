@@ -3,17 +3,20 @@
 use std::sync::Arc;
 
 use axum::{
-    Router,
-    extract::{Path, RawQuery, State},
+    extract::{RawQuery, State},
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
-    routing::get,
 };
 use bytes::Bytes;
 use url::form_urlencoded;
 use waymark_protocol::block::{IDENTITY, split_multihash};
 
-use super::{ApiError, Node, accept, find::multihash_of};
+use super::{
+    ApiError, Node, accept,
+    find::multihash_of,
+    openapi::{Api, get},
+    path::Path,
+};
 use crate::{
     fetch::{LOOP_HEADER, LOOP_MARK},
     offers::{self, ServeError},
@@ -22,8 +25,21 @@ use crate::{
 
 const RAW: &str = "application/vnd.ipld.raw";
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new().route("/ipfs/{cid}", get(block))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let operation = get("/ipfs/{cid}", "A block that the node advertises")
+        .cid("The block's CID.")
+        .option(
+            "format",
+            "`raw`. Without it, `Accept` must name the answer's type.",
+        )
+        .header("Cache-Control", "With `only-if-cached`, a miss is 412.")
+        .conditional()
+        .raw(200, RAW, "The block.")
+        .or_not_found()
+        .error(406, "not_acceptable")
+        .error(412, "record_not_found")
+        .error(502, "unavailable");
+    Api::about("Offers").route(operation, block)
 }
 
 async fn block(

@@ -3,23 +3,43 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Json,
     extract::State,
     http::{StatusCode, header},
     response::IntoResponse,
-    routing::get,
 };
 
-use super::AnyNode;
+use super::{
+    AnyNode,
+    openapi::{Api, TEXT, get},
+};
 use crate::{
     health::{Condition, Readiness},
     service::Core,
 };
 
-pub(super) fn routes() -> Router<Arc<Core>> {
-    Router::new()
-        .route("/health", get(health))
-        .route("/ready", get(ready))
+pub(super) fn routes() -> Api<Arc<Core>> {
+    Api::about("Node")
+        .route(
+            get("/health", "Whether the node is alive")
+                .raw(
+                    200,
+                    TEXT,
+                    "`ready`, or `disk-full` while writes are stopped; then the version.",
+                )
+                .raw(
+                    503,
+                    TEXT,
+                    "`failing`, if the last round could not be committed.",
+                ),
+            health,
+        )
+        .route(
+            get("/ready", "Whether the node should be sent requests")
+                .ok::<Readiness>()
+                .json::<Readiness>(503, "It should not."),
+            ready,
+        )
 }
 
 async fn health(State(node): AnyNode) -> impl IntoResponse {

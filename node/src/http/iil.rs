@@ -3,7 +3,7 @@
 use std::{num::NonZeroUsize, sync::Arc, time::Instant};
 
 use axum::{
-    Extension, Json, Router,
+    Extension, Json,
     body::{Body, Bytes},
     extract::{
         FromRequestParts, Path, Query, State,
@@ -11,14 +11,25 @@ use axum::{
     },
     http::{StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
-    routing::{get, post},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
-use waymark_protocol::iil::{Handle, HashId, InvalidHandle, Topic};
+use waymark_protocol::{
+    identity::Did,
+    iil::{
+        AboutAnswer, Anchor, FindAnswer, GetAnswer, Handle, HashId, InvalidHandle, QueryAnswer,
+        ResolveAnswer, Topic,
+    },
+};
 use waymark_storage::StoreError;
 
-use super::{AnyNode, ApiError, Caller, find::multihash_of, limits, query, witness};
+use super::{
+    AnyNode, ApiError, Caller,
+    find::multihash_of,
+    limits,
+    openapi::{Api, Operation, get, post},
+    query, witness,
+};
 use crate::{
     clock, handles, identity,
     ledger::{LedgerError, Room, Sealed},
@@ -27,21 +38,73 @@ use crate::{
     witness::{Quorum, QuorumError},
 };
 
+const TAG: &str = "Lookups with proofs";
 const DEFAULT_LIMIT: usize = 50;
 const HIGHEST_LIMIT: usize = 200;
+/// An answer repeats the cursor, and JSON carries no larger integer exactly.
+const HIGHEST_CURSOR: u64 = (1 << 53) - 1;
 
-pub(super) fn routes() -> Router<Arc<Core>> {
-    Router::new()
-        .route("/iil/status", get(status))
-        .route("/iil/find/{cid}", get(find))
-        .route("/iil/resolve/{handle}", get(resolve))
-        .route("/iil/get/{hashid}", get(by_hashid))
-        .route("/iil/about/{*topic}", get(about))
+pub(super) fn routes() -> Api<Arc<Core>> {
+    Api::about(TAG)
+        .route(
+            get(
+                "/iil/status",
+                "The last checkpoint, and what the node has witnessed",
+            )
+            .ok::<Status>(),
+            status,
+        )
+        .route(
+            proving::<FindAnswer>(
+                "/iil/find/{cid}",
+                "The records that hold a multihash, and their providers",
+            )
+            .cid("Only its multihash counts.")
+            .query::<Page>(),
+            find,
+        )
+        .route(
+            proving::<ResolveAnswer>("/iil/resolve/{handle}", "A handle's record")
+                .path::<Handle>("handle", "")
+                .error(400, "invalid_handle"),
+            resolve,
+        )
+        .route(
+            proving::<GetAnswer>("/iil/get/{hashid}", "Any record, by its hash")
+                .path::<HashId>("hashid", "")
+                .error(400, "invalid_hashid"),
+            by_hashid,
+        )
+        .route(
+            proving::<AboutAnswer>("/iil/about/{*topic}", "The record of a topic")
+                .path::<Topic>("topic", "")
+                .error(400, "invalid_topic"),
+            about,
+        )
+        .each(Rounds::describe)
+}
+
+fn proving<T: JsonSchema>(path: &'static str, summary: &'static str) -> Operation {
+    get(path, summary)
+        .ok::<T>()
+        .json::<T>(404, "There is none, and the answer proves it.")
 }
 
 /// A query takes its turn only once its body has come.
-pub(super) fn query_routes() -> Router<Arc<Core>> {
-    Router::new().route("/iil/query", post(take_query))
+pub(super) fn query_routes() -> Api<Arc<Core>> {
+    let operation = post(
+        "/iil/query",
+        "The records of many handles, CIDs and providers",
+    )
+    .body::<query::Fields>()
+    .json::<QueryAnswer>(200, "The matches, of which there may be none.")
+    .error(400, "invalid_json")
+    .error(400, "invalid_handle")
+    .error(400, "invalid_cid")
+    .error(400, "invalid_peer_id")
+    .error(422, "too_many_records")
+    .error(501, "not_implemented");
+    Api::about(TAG).route(Rounds::describe(operation), take_query)
 }
 
 /// Chooses the round that a request is answered from.
@@ -50,9 +113,13 @@ struct Rounds {
     quorum: Option<Quorum>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Demand {
+    /// Keys whose cosignatures are demanded, with commas between.
+    #[schemars(length(min = 1))]
     witnesses: Option<String>,
+    /// How many of them must have cosigned.
+    #[schemars(range(min = 1))]
     quorum: Option<usize>,
 }
 
@@ -75,6 +142,10 @@ impl FromRequestParts<Arc<Core>> for Rounds {
 }
 
 impl Rounds {
+    fn describe(operation: Operation) -> Operation {
+        operation.query::<Demand>().error(503, "quorum_not_met")
+    }
+
     /// The latest round, or one at least as new that has the quorum.
     async fn choose(&self) -> Result<Arc<Sealed>, ApiError> {
         match (&self.quorum, &self.node.own_witness) {
@@ -129,32 +200,49 @@ fn limit(asked: Option<NonZeroUsize>) -> usize {
         .min(HIGHEST_LIMIT)
 }
 
-async fn status(State(node): AnyNode, rounds: Rounds) -> Result<Response, ApiError> {
-    let mut answer = json!(rounds.choose().await?.anchor());
-    answer["status"] = "ok".into();
-    answer["did"] = json!(node.did);
-    answer["peer_id"] = json!(node.peer_id);
-    let witness = node.own_witness.as_deref();
-    answer["witnessed"] = witness.map_or(json!([]), witness::witnessed);
-    answer["forks"] = witness.map_or(json!([]), witness::forks);
-    Ok(respond(false, answer))
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "NodeStatus")]
+struct Status {
+    #[serde(flatten)]
+    anchor: Anchor,
+    /// Always `ok`.
+    status: &'static str,
+    did: Did,
+    peer_id: String,
+    witnessed: Vec<witness::Witnessed>,
+    forks: Vec<witness::Forked>,
 }
 
-#[derive(Deserialize)]
+async fn status(State(node): AnyNode, rounds: Rounds) -> Result<Response, ApiError> {
+    let witness = node.own_witness.as_deref();
+    let status = Status {
+        anchor: rounds.choose().await?.anchor(),
+        status: "ok",
+        did: node.did.clone(),
+        peer_id: node.peer_id.to_base58(),
+        witnessed: witness.map(witness::witnessed).unwrap_or_default(),
+        forks: witness.map(witness::forks).unwrap_or_default(),
+    };
+    Ok(respond(false, status))
+}
+
+#[derive(Deserialize, JsonSchema)]
 struct Page {
+    /// 50 by default. Over 200 counts as 200.
     limit: Option<NonZeroUsize>,
+    /// The `next_cursor` of the page before.
     #[serde(default)]
+    #[schemars(range(max = HIGHEST_CURSOR))]
     cursor: u64,
 }
 
 async fn find(
     rounds: Rounds,
-    Path(cid): Path<String>,
+    cid: Result<Path<String>, PathRejection>,
     page: Result<Query<Page>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let (multihash, Query(page)) = (multihash_of(&cid)?, page?);
-    // The answer repeats the cursor, and JSON carries no larger integer exactly.
-    if page.cursor >= 1 << 53 {
+    let (multihash, Query(page)) = (multihash_of(&cid?)?, page?);
+    if page.cursor > HIGHEST_CURSOR {
         return Err(ApiError::bad_request(
             "invalid_query",
             "this is not a cursor that a node gave out",

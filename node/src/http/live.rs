@@ -5,17 +5,17 @@
 use std::{pin::pin, sync::Arc, time::Duration};
 
 use axum::{
-    Extension, Router,
+    Extension,
     extract::{
         Query, State,
         rejection::QueryRejection,
         ws::{Message, WebSocket, WebSocketUpgrade, rejection::WebSocketUpgradeRejection},
     },
     response::Response,
-    routing::get,
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
 use futures::{Stream, StreamExt, stream};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 use tokio::{
@@ -27,8 +27,8 @@ use waymark_protocol::log::TreeHead;
 use super::{
     ApiError, Caller, Node,
     limits::Shares,
-    log::slash_optional,
     negotiate::{self, Format},
+    openapi::{Api, get},
 };
 use crate::{identity::Identity, service::Service};
 
@@ -41,13 +41,29 @@ const LARGEST_INCOMING: usize = 1 << 10;
 /// Pongs wait here too, so it must have an end.
 const WRITE_BUFFER: usize = 64 << 10;
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Api<Arc<Service>> {
     let slots = Shares::new("listeners", MOST_LISTENERS, MOST_LISTENERS_EACH);
-    slash_optional([("/api/v1/mth/live", get(listen))]).layer(Extension(slots))
+    let operation = get(
+        "/api/v1/mth/live",
+        "Each round as it is sealed, over a WebSocket",
+    )
+    .slash_optional()
+    .query::<Start>()
+    .empty(
+        101,
+        "A message for each round: its `Checkpoint`, with `mth`, `index` and `state`.",
+    )
+    .error(400, "not_a_websocket")
+    .error(426, "not_a_websocket")
+    .or_not_found();
+    Api::about("Log")
+        .route(operation, listen)
+        .wrap(|router| router.layer(Extension(slots)))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Start {
+    /// The first round to send; by default the next.
     from: Option<u64>,
 }
 
@@ -144,6 +160,7 @@ async fn deliver(messages: impl Stream<Item = Message>, mut socket: WebSocket, p
 
 #[cfg(test)]
 mod tests {
+    use axum::{Router, routing::get};
     use std::net::Ipv4Addr;
 
     use tokio::{net::TcpListener, sync::Notify};

@@ -3,21 +3,27 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         Path, Query, State,
         rejection::{PathRejection, QueryRejection},
     },
     middleware::from_fn_with_state,
-    routing::{MethodRouter, get},
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use waymark_protocol::log::{Checkpoint, Consistency, OpenRound, TreeHead, tree};
+use waymark_protocol::{
+    log::{Checkpoint, Consistency, OpenRound, Round, TreeHead, tree},
+    schema::Bytes,
+};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{AnyNode, ApiError, Node, limits, live, negotiate, timestamps};
+use super::{
+    AnyNode, ApiError, Node, limits, live,
+    openapi::{Api, Operation, get},
+    timestamps,
+};
 use crate::{
     service::{Core, Service},
     stamps::Position,
@@ -28,38 +34,69 @@ const MOST_ROUNDS: u64 = 1000;
 const MOST_EVENTS: usize = 10_000;
 
 /// The routes of the log that need no key, in JSON and in CBOR.
-pub(super) fn reading_routes(core: &Arc<Core>) -> Router<Arc<Core>> {
-    slash_optional([
-        ("/api/v1/mth/current", get(current)),
-        ("/api/v1/mth/consistency", get(consistency)),
-        ("/api/v1/mth/rounds", get(rounds)),
-        ("/api/v1/mth/{index}/events", get(events)),
-        ("/api/v1/mth/{index}/in/{to}", get(inclusion)),
-    ])
-    .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
-    .route_layer(from_fn_with_state(Arc::clone(core), negotiate::respond))
+pub(super) fn reading_routes(core: &Arc<Core>) -> Api<Arc<Core>> {
+    Api::about("Log")
+        .route(
+            get("/api/v1/mth/current", "The last round's checkpoint")
+                .slash_optional()
+                .ok::<Checkpoint>(),
+            current,
+        )
+        .route(
+            get(
+                "/api/v1/mth/consistency",
+                "The proof that one round's tree extends another's",
+            )
+            .slash_optional()
+            .query::<Span>()
+            .ok::<Consistency>()
+            .or_not_found(),
+            consistency,
+        )
+        .route(
+            get(
+                "/api/v1/mth/rounds",
+                "Rounds with their events, as many as fit",
+            )
+            .slash_optional()
+            .query::<Span>()
+            .ok::<Rounds>(),
+            rounds,
+        )
+        .route(
+            of_round("/api/v1/mth/{index}/events", "A round's events").ok::<RoundEvents>(),
+            events,
+        )
+        .route(
+            of_round(
+                "/api/v1/mth/{index}/in/{to}",
+                "The proof that a round is in a later tree",
+            )
+            .path::<u64>("to", "The later round.")
+            .ok::<RoundInclusion>(),
+            inclusion,
+        )
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
+        .negotiated(core)
 }
 
 /// Those that sign.
-pub(super) fn signing_routes(core: &Arc<Core>) -> Router<Arc<Service>> {
-    slash_optional([("/api/v1/mth/{index}", get(head))])
+pub(super) fn signing_routes(core: &Arc<Core>) -> Api<Arc<Service>> {
+    let checkpoint = of_round("/api/v1/mth/{index}", "A round's checkpoint").ok::<Checkpoint>();
+    Api::about("Log")
+        .route(checkpoint, head)
         .merge(timestamps::routes())
-        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
         .merge(live::routes())
         .merge(timestamps::stamping_routes(&core.config))
-        .route_layer(from_fn_with_state(Arc::clone(core), negotiate::respond))
+        .negotiated(core)
 }
 
-/// Serves each route with and without a final slash.
-pub(super) fn slash_optional<S: Clone + Send + Sync + 'static, const N: usize>(
-    routes: [(&str, MethodRouter<S>); N],
-) -> Router<S> {
-    let mut router = Router::new();
-    for (path, handler) in routes {
-        router = router.route(&format!("{path}/"), handler.clone());
-        router = router.route(path, handler);
-    }
-    router
+fn of_round(path: &'static str, summary: &'static str) -> Operation {
+    get(path, summary)
+        .slash_optional()
+        .path::<u64>("index", "A round's number.")
+        .or_not_found()
 }
 
 async fn current(State(node): AnyNode) -> Json<Checkpoint> {
@@ -87,29 +124,57 @@ async fn head(
     Ok(Json(node.identity.checkpoint(&head.await?)))
 }
 
+#[derive(Serialize, JsonSchema)]
+struct RoundEvents {
+    #[serde(flatten)]
+    round: Round,
+    events: Vec<ListedEvent>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ListedEvent {
+    #[serde(flatten)]
+    summary: timestamps::EventSummary,
+    data: String,
+}
+
 async fn events(
     State(node): AnyNode,
     index: Result<Path<u64>, PathRejection>,
-) -> Result<Json<Value>, ApiError> {
+) -> Result<Json<RoundEvents>, ApiError> {
     let Path(round) = index?;
     let answer = node.ledger.read(move |last| {
         let events = last.snapshot.events(round)?.ok_or_else(no_such_round)?;
-        let events = (0..).zip(events).map(|(place, event)| {
-            let mut listed = timestamps::summary(&event, Position { round, place });
-            listed["data"] = event.data.into();
-            listed
+        let events = (0..).zip(events).map(|(place, event)| ListedEvent {
+            summary: timestamps::summary(&event, Position { round, place }),
+            data: event.data,
         });
-        let mut answer = json!(head_at(&last.snapshot, round)?.round);
-        answer["events"] = events.collect();
-        Ok(Json(answer))
+        Ok(Json(RoundEvents {
+            events: events.collect(),
+            round: head_at(&last.snapshot, round)?.round,
+        }))
     });
     answer.await
+}
+
+#[derive(Serialize, JsonSchema)]
+struct RoundInclusion {
+    #[serde(flatten)]
+    round: Round,
+    /// The round's leaf.
+    #[schemars(with = "Bytes")]
+    hash: String,
+    to: u64,
+    /// A bit for each hash of `path`, set if it is on the left.
+    a: u64,
+    #[schemars(with = "Vec<Bytes>")]
+    path: Vec<String>,
 }
 
 async fn inclusion(
     State(node): AnyNode,
     pair: Result<Path<(u64, u64)>, PathRejection>,
-) -> Result<Json<Value>, ApiError> {
+) -> Result<Json<RoundInclusion>, ApiError> {
     let Path((index, to)) = pair?;
     let answer = node.ledger.read(move |last| {
         let path = last
@@ -117,19 +182,22 @@ async fn inclusion(
             .prove_inclusion(index, to)?
             .ok_or_else(no_such_pair)?;
         let round = head_at(&last.snapshot, index)?.round;
-        let mut answer = json!(round);
-        answer["hash"] = STANDARD.encode(round.hash()).into();
-        answer["to"] = to.into();
-        answer["a"] = tree::address(index, to + 1).into();
-        answer["path"] = path.iter().map(|hash| STANDARD.encode(hash)).collect();
-        Ok(Json(answer))
+        Ok(Json(RoundInclusion {
+            round,
+            hash: STANDARD.encode(round.hash()),
+            to,
+            a: tree::address(index, to + 1),
+            path: path.iter().map(|hash| STANDARD.encode(hash)).collect(),
+        }))
     });
     answer.await
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Span {
+    /// The earlier round.
     from: u64,
+    /// The later round; by default the last.
     to: Option<u64>,
 }
 
@@ -146,7 +214,7 @@ async fn consistency(
     proof.await?.map(Json).ok_or_else(no_such_pair)
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Rounds {
     rounds: Vec<OpenRound>,
 }

@@ -16,7 +16,9 @@ mod log;
 mod monitor;
 mod negotiate;
 mod neighbours;
+mod openapi;
 mod page;
+mod path;
 mod providers;
 mod query;
 mod resolver;
@@ -40,7 +42,6 @@ use axum::{
 };
 use waymark_protocol::PeerId;
 
-use self::error::ApiError;
 pub(crate) use self::{
     aiip::Invoker,
     limits::{Caller, Limits},
@@ -48,6 +49,7 @@ pub(crate) use self::{
     server::{bind, serve},
     tls::tls_acceptor,
 };
+use self::{error::ApiError, openapi::Api};
 use crate::{
     ledger::LedgerError,
     service::{Core, Service},
@@ -59,9 +61,9 @@ type Node = State<Arc<Service>>;
 type AnyNode = State<Arc<Core>>;
 
 /// What replicas and writers both serve, but for [`find::routes`].
-fn lookup_routes<S>(core: &Arc<Core>) -> Router<S> {
+fn lookup_routes(core: &Arc<Core>) -> Api {
     iil::routes()
-        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly))
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
         .merge(health::routes())
         .merge(iil::query_routes())
         .merge(log::reading_routes(core))
@@ -69,9 +71,9 @@ fn lookup_routes<S>(core: &Arc<Core>) -> Router<S> {
         .with_state(Arc::clone(core))
 }
 
-fn finish(router: Router, core: &Arc<Core>) -> Router {
-    (router.merge(lookup_routes(core)))
-        .layer(middleware::from_fn(for_browsers))
+fn finish(api: Api, core: &Arc<Core>) -> Api {
+    api.merge(lookup_routes(core))
+        .wrap(|router| router.layer(middleware::from_fn(for_browsers)))
         // After the layer, which would cost the busiest routes several allocations each time.
         .merge(find::routes().with_state(Arc::clone(core)))
 }
@@ -82,42 +84,42 @@ pub(crate) fn replica_router(core: &Arc<Core>) -> Router {
             "this is a read replica, which serves only lookups and proofs; ask its writer";
         ApiError::new(StatusCode::NOT_FOUND, "unknown_route", message)
     };
-    finish(Router::new().fallback(refuse), core)
+    finish(Api::new().wrap(|router| router.fallback(refuse)), core).into_router()
 }
 
-pub(crate) fn router(service: &Arc<Service>) -> Router {
+pub(crate) fn api(service: &Arc<Service>) -> Api {
     let core = &service.core;
-    let costly = Router::new()
+    let costly = Api::new()
         .merge(advertisement::routes())
         .merge(chain::routes())
         .merge(neighbours::routes())
         .merge(providers::routes())
         .merge(sync::routes())
         .merge(witness::routes())
-        .route_layer(from_fn_with_state(Arc::clone(core), limits::costly));
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)));
     let fetching = from_fn_with_state(Arc::clone(core), limits::fetching);
-    let router = Router::new()
+    let api = Api::new()
         .merge(costly)
         .merge(chain::announce_routes())
         .merge(discovery::routes())
-        .merge(gateway::routes().route_layer(fetching))
+        .merge(gateway::routes().wrap(|router| router.route_layer(fetching)))
         .merge(log::signing_routes(core))
         .merge(page::routes())
         .merge(resolver::routes(service))
         .merge(ucan::routes())
         .merge(upload::routes())
-        .fallback(page_or_unknown_route);
-    finish(router.with_state(Arc::clone(service)), core)
+        .wrap(|router| router.fallback(page_or_unknown_route));
+    finish(api.with_state(Arc::clone(service)), core)
 }
 
 async fn page_or_unknown_route(method: Method, uri: Uri) -> Result<Response, ApiError> {
     match page::for_round(&method, uri.path()) {
         Some(page) => Ok(page),
-        None => Err(unknown_route().await),
+        None => Err(unknown_route()),
     }
 }
 
-async fn unknown_route() -> ApiError {
+fn unknown_route() -> ApiError {
     let message = "there is no such route";
     ApiError::new(StatusCode::NOT_FOUND, "unknown_route", message)
 }

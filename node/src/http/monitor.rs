@@ -3,12 +3,16 @@
 
 use std::{sync::Arc, time::Duration};
 
-use axum::{extract::State, http::header, response::IntoResponse, routing::get};
+use axum::{extract::State, http::header, response::IntoResponse};
 use hyper::server::conn::http1;
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use tokio::{net::TcpListener, sync::Semaphore, time::timeout};
 
-use super::{AnyNode, ApiError, health, server, unknown_route};
+use super::{
+    AnyNode, ApiError, health,
+    openapi::{TEXT, get},
+    server, unknown_route,
+};
 use crate::{
     metrics,
     service::{Core, Service},
@@ -23,9 +27,13 @@ pub(crate) async fn serve_monitor(
     writer: Option<Arc<Service>>,
 ) {
     let router = health::routes()
-        .route("/metrics", get(|node| scrape(node, writer)))
-        .fallback(unknown_route)
-        .with_state(Arc::clone(&node));
+        .route(
+            get("/metrics", "Metrics").raw(200, TEXT, "In the text format of Prometheus."),
+            |node| scrape(node, writer),
+        )
+        .wrap(|router| router.fallback(async || unknown_route()))
+        .with_state(Arc::clone(&node))
+        .into_router();
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = Arc::clone(&slots).acquire_owned().await {
         let (socket, _) = server::accept(&listener).await;

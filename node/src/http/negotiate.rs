@@ -1,10 +1,12 @@
 //! JSON or CBOR, for the routes of the log. Handlers answer in JSON, which is translated on the way out.
 
+use std::sync::Arc;
+
 use axum::{
     body::{Body, to_bytes},
     extract::{Request, State},
     http::{HeaderMap, HeaderValue, StatusCode, header},
-    middleware::Next,
+    middleware::{Next, from_fn_with_state},
     response::{IntoResponse, Response},
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
@@ -12,11 +14,11 @@ use ciborium::Value as Cbor;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{AnyNode, ApiError, Caller, accept};
+use super::{
+    AnyNode, ApiError, Caller, accept,
+    openapi::{Api, CBOR, JSON},
+};
 use crate::service::Core;
-
-const JSON: &str = "application/json";
-const CBOR: &str = "application/cbor";
 
 /// The fields that are base64 in JSON, or lists of it.
 const BYTE_FIELDS: [&str; 8] = [
@@ -62,8 +64,22 @@ impl Format {
     }
 }
 
+impl<S: Clone + Send + Sync + 'static> Api<S> {
+    /// Lets the routes so far speak CBOR too.
+    pub(super) fn negotiated(self, core: &Arc<Core>) -> Self {
+        let layer = from_fn_with_state(Arc::clone(core), respond);
+        self.wrap(|router| router.route_layer(layer))
+            .each(|operation| {
+                operation
+                    .note("In CBOR, hashes and signatures are byte strings, and times have tag 0.")
+                    .or_cbor()
+                    .error(406, "not_acceptable")
+            })
+    }
+}
+
 /// Gives answers and errors in the format that is wanted, which handlers find as an extension.
-pub(super) async fn respond(State(node): AnyNode, mut request: Request, next: Next) -> Response {
+async fn respond(State(node): AnyNode, mut request: Request, next: Next) -> Response {
     let format = Format::wanted_by(request.headers());
     let mut response = match format {
         Some(format) => {
@@ -141,10 +157,18 @@ pub(super) async fn read<T: DeserializeOwned>(
     })?;
     let body = node.limits.bodies.read(caller, body, LARGEST_BODY).await?;
     match format {
-        Format::Json => serde_json::from_slice(&body).map_err(|error| error.to_string()),
+        Format::Json => json_object(&body).map_err(|error| error.to_string()),
         Format::Cbor => from_cbor(&body),
     }
     .map_err(|cause| ApiError::bad_request("invalid_request", cause))
+}
+
+/// A derived reader alone would also take a list of the fields' values.
+pub(super) fn json_object<T: DeserializeOwned>(json: &[u8]) -> serde_json::Result<T> {
+    if json.trim_ascii_start().starts_with(b"[") {
+        return Err(serde::de::Error::custom("expected an object, not a list"));
+    }
+    serde_json::from_slice(json)
 }
 
 fn from_cbor<T: DeserializeOwned>(mut cbor: &[u8]) -> Result<T, String> {

@@ -3,21 +3,33 @@
 use std::sync::Arc;
 
 use axum::{
-    Extension, Router,
+    Extension,
     extract::{FromRequestParts, State},
     http::{HeaderValue, header, request::Parts},
     response::Response,
-    routing::get,
 };
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use super::{ApiError, Node, sync::uncached};
-use crate::{ledger::LedgerError, readers::Visitor, service::Service};
+use super::{
+    ApiError, Node,
+    openapi::{Api, get},
+    sync::uncached,
+};
+use crate::{
+    ledger::LedgerError,
+    net::Roster,
+    readers::{Reader, Visitor},
+    service::Service,
+};
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/peers", get(peers))
-        .route("/readers", get(readers))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Node")
+        .route(get("/peers", "Who is connected").ok::<Roster>(), peers)
+        .route(
+            get("/readers", "Who has fetched the node's chain").ok::<ChainReaders>(),
+            readers,
+        )
 }
 
 async fn peers(State(node): Node) -> Result<Response, ApiError> {
@@ -25,10 +37,15 @@ async fn peers(State(node): Node) -> Result<Response, ApiError> {
     Ok(uncached(roster.map_err(|_| LedgerError::Stopped)?))
 }
 
+#[derive(Serialize, JsonSchema)]
+struct ChainReaders {
+    readers: Vec<Reader>,
+}
+
 async fn readers(State(node): Node) -> Response {
     let readers = Arc::clone(&node.readers);
     let readers = node.ledger.read(move |round| readers.list(round)).await;
-    uncached(json!({ "readers": readers }))
+    uncached(ChainReaders { readers })
 }
 
 impl FromRequestParts<Arc<Service>> for Visitor {

@@ -3,12 +3,16 @@
 use std::sync::Arc;
 
 use axum::{
-    Router,
     http::{Method, header},
     response::{IntoResponse, Response},
-    routing::get,
 };
 
+use super::{
+    ApiError,
+    openapi::{Api, get},
+    path::Path,
+    unknown_route,
+};
 use crate::service::Service;
 
 /// Nothing from another host, nothing inline, and no text parsed as markup.
@@ -26,8 +30,8 @@ macro_rules! files {
 }
 
 const PAGE: File = ("/", include_str!("../../web/index.html"));
+const VERIFIER: File = ("/verify.js", include_str!("../../web/verify.js"));
 const PARTS: &[File] = &files![
-    "/verify.js",
     "/page/icon.svg",
     "/page/styles/frame.css",
     "/page/styles/parts.css",
@@ -61,10 +65,32 @@ const PARTS: &[File] = &files![
     "/page/views/rounds.js",
 ];
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    (PARTS.iter().chain([&PAGE])).fold(Router::new(), |router, &file| {
-        router.route(file.0, get(move || async move { serve(file) }))
-    })
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let page = get("/", "The web page")
+        .note("A round's number, as in `/42`, is the same page.")
+        .raw(200, "text/html", "");
+    let verifier = get(VERIFIER.0, "The proof verifier, as a JavaScript module").raw(
+        200,
+        "text/javascript",
+        "",
+    );
+    let parts = get("/page/{*file}", "A part of the web page")
+        .path::<String>("file", "The names change between versions.")
+        .raw(200, "text/javascript", "")
+        .raw(200, "text/css", "")
+        .raw(200, "image/svg+xml", "")
+        .error(404, "unknown_route");
+    Api::about("Node")
+        .route(page, async || serve(PAGE))
+        .route(verifier, async || serve(VERIFIER))
+        .route(parts, part)
+}
+
+async fn part(Path(name): Path<String>) -> Result<Response, ApiError> {
+    let file = PARTS
+        .iter()
+        .find(|(path, _)| path.strip_prefix("/page/") == Some(&name));
+    file.copied().map(serve).ok_or_else(unknown_route)
 }
 
 /// An `mth` reference, read as a URL, has a round's number as its path.

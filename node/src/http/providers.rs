@@ -1,22 +1,25 @@
 //! IPNI's list of providers, and its statistics.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
-use axum::{
-    Json, Router,
-    extract::{Path, State},
-    routing::get,
-};
+use axum::{Json, extract::State};
 use base64::{Engine, prelude::BASE64_STANDARD};
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 use waymark_protocol::{
     PeerId,
     iil::{ServiceRecord, key},
     ipni,
+    log::Timestamp,
+    schema::{Bytes, Link},
 };
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{ApiError, Node};
+use super::{
+    ApiError, Node,
+    openapi::{Api, get},
+    path::Path,
+};
 use crate::{
     catalog::{self, Provenance, records},
     identity::Identity,
@@ -24,11 +27,68 @@ use crate::{
     service::Service,
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/providers", get(all))
-        .route("/providers/{id}", get(one))
-        .route("/stats", get(stats))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("IPNI lookups")
+        .route(
+            get("/providers", "Every provider").ok::<Vec<Provider>>(),
+            all,
+        )
+        .route(
+            get("/providers/{id}", "One provider")
+                .peer_id("id")
+                .ok::<Provider>()
+                .or_not_found(),
+            one,
+        )
+        .route(get("/stats", "The size of the index").ok::<Stats>(), stats)
+}
+
+/// A provider, in IPNI's form.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "PascalCase")]
+struct Provider {
+    addr_info: PeerAddresses,
+    #[schemars(with = "Link")]
+    last_advertisement: BTreeMap<&'static str, String>,
+    last_advertisement_time: Timestamp,
+    publisher: PeerAddresses,
+    /// A node never freezes.
+    frozen_at: (),
+    #[serde(skip_serializing_if = "Option::is_none")]
+    extended_providers: Option<OtherProviders>,
+    /// Its publisher's advertisements that are not yet applied.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lag: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_error: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_error_time: Option<Timestamp>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct PeerAddresses {
+    #[serde(rename = "ID")]
+    id: String,
+    #[serde(rename = "Addrs")]
+    addresses: Vec<String>,
+}
+
+/// Others that serve all of a provider's content.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "PascalCase")]
+struct OtherProviders {
+    providers: Vec<PeerAddresses>,
+    /// One for each provider.
+    #[schemars(with = "Vec<Bytes>")]
+    metadatas: Vec<String>,
+}
+
+/// Both count postings, removed ones included until a merge drops them.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "PascalCase")]
+struct Stats {
+    entries_estimate: u64,
+    entries_count: u64,
 }
 
 pub(super) fn parse_peer_id(text: &str) -> Result<PeerId, ApiError> {
@@ -36,7 +96,7 @@ pub(super) fn parse_peer_id(text: &str) -> Result<PeerId, ApiError> {
         .ok_or_else(|| ApiError::bad_request("invalid_peer_id", "that is not a peer ID"))
 }
 
-async fn all(State(node): Node) -> Result<Json<Vec<Value>>, ApiError> {
+async fn all(State(node): Node) -> Result<Json<Vec<Provider>>, ApiError> {
     let (statuses, identity) = (node.ingest.status(None).await?, Arc::clone(&node.identity));
     let providers = node.ledger.read(move |round| {
         let describe = |known: &Provenance| {
@@ -56,7 +116,7 @@ async fn all(State(node): Node) -> Result<Json<Vec<Value>>, ApiError> {
     Ok(Json(providers.await?))
 }
 
-async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Value>, ApiError> {
+async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>, ApiError> {
     let (id, identity) = (parse_peer_id(&id)?, Arc::clone(&node.identity));
     let unknown = || ApiError::not_found("this node knows of no such provider");
     let known = node
@@ -82,7 +142,7 @@ fn describe(
     identity: &Identity,
     known: &Provenance,
     status: Option<&SyncStatus>,
-) -> Result<Option<Value>, StoreError> {
+) -> Result<Option<Provider>, StoreError> {
     let Some(service) =
         records::get::<ServiceRecord>(snapshot, &key::service(&known.provider.to_base58()))?
     else {
@@ -95,36 +155,44 @@ fn describe(
             .filter(|_| known.publisher == identity.key.peer_id())
             .collect(),
     };
-    let mut provider = json!({
-        "AddrInfo": { "ID": service.provider, "Addrs": service.addresses },
-        "LastAdvertisement": { "/": known.advertisement.to_string() },
-        "LastAdvertisementTime": known.time,
-        "Publisher": { "ID": known.publisher, "Addrs": publisher_addresses },
-        "FrozenAt": null,
-    });
-    if !service.extended_providers.is_empty() {
-        let extended = service.extended_providers.iter();
-        provider["ExtendedProviders"] = json!({
-            "Providers": Value::from_iter(extended.clone().map(|it| json!({ "ID": it.provider, "Addrs": it.addresses }))),
-            "Metadatas": Value::from_iter(extended.map(|it| BASE64_STANDARD.encode(&it.metadata))),
-        });
-    }
-    if let Some(status) = status {
-        let optional = [
-            ("Lag", json!(Some(status.lag).filter(|lag| *lag > 0))),
-            ("LastError", json!(status.last_error)),
-            ("LastErrorTime", json!(status.last_error_time)),
-        ];
-        optional
-            .into_iter()
-            .filter(|(_, value)| !value.is_null())
-            .for_each(|(name, value)| provider[name] = value);
-    }
-    Ok(Some(provider))
+    let (providers, metadatas): (Vec<_>, _) = (service.extended_providers.into_iter())
+        .map(|other| {
+            let (id, addresses) = (other.provider, other.addresses);
+            (
+                PeerAddresses { id, addresses },
+                BASE64_STANDARD.encode(&other.metadata),
+            )
+        })
+        .unzip();
+    Ok(Some(Provider {
+        addr_info: PeerAddresses {
+            id: service.provider,
+            addresses: service.addresses,
+        },
+        last_advertisement: [("/", known.advertisement.to_string())].into(),
+        last_advertisement_time: known.time,
+        publisher: PeerAddresses {
+            id: known.publisher.to_base58(),
+            addresses: publisher_addresses
+                .iter()
+                .map(ToString::to_string)
+                .collect(),
+        },
+        frozen_at: (),
+        extended_providers: (!providers.is_empty()).then_some(OtherProviders {
+            providers,
+            metadatas,
+        }),
+        lag: status.map(|status| status.lag).filter(|lag| *lag > 0),
+        last_error: status.and_then(|status| status.last_error.clone()),
+        last_error_time: status.and_then(|status| status.last_error_time),
+    }))
 }
 
-/// Both count postings, retired ones included until a merge drops them.
-async fn stats(State(node): Node) -> Json<Value> {
+async fn stats(State(node): Node) -> Json<Stats> {
     let postings = node.ledger.latest().snapshot.postings();
-    Json(json!({ "EntriesEstimate": postings, "EntriesCount": postings }))
+    Json(Stats {
+        entries_estimate: postings,
+        entries_count: postings,
+    })
 }

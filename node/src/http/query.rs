@@ -3,10 +3,12 @@
 use std::{collections::BTreeSet, num::NonZeroUsize};
 
 use axum::http::StatusCode;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use waymark_protocol::{
     canonical_json,
-    iil::{FileRecord, IdentityRecord, Payload, Query, Rank, ServiceRecord},
+    iil::{FileRecord, Handle, IdentityRecord, Payload, Query, Rank, ServiceRecord},
+    schema::{CidText, PeerIdText},
 };
 
 use super::{ApiError, find::multihash_of, iil::parse_handle};
@@ -15,12 +17,17 @@ use super::{ApiError, find::multihash_of, iil::parse_handle};
 const MOST_SUBJECTS: usize = 1000;
 const KINDS: [&str; 3] = [FileRecord::KIND, ServiceRecord::KIND, IdentityRecord::KIND];
 
-#[derive(Deserialize)]
-struct Fields {
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Fields {
+    #[schemars(with = "Option<Vec<Handle>>")]
     handles: Option<Vec<String>>,
+    #[schemars(with = "Option<Vec<CidText>>")]
     cids: Option<Vec<String>>,
+    #[schemars(with = "Option<Vec<PeerIdText>>")]
     providers: Option<Vec<String>>,
+    /// Of `file`, `service` and `identity`; by default all. Any other gives 501.
     kinds: Option<Vec<String>>,
+    /// 50 by default. Over 200 counts as 200.
     limit: Option<NonZeroUsize>,
     cursor: Option<Rank>,
 }

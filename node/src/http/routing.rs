@@ -7,20 +7,24 @@ use std::{
 };
 
 use axum::{
-    Router,
-    extract::{Path, RawQuery, State},
+    extract::{RawQuery, State},
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
-    routing::{any, get},
 };
 use base64::{Engine, prelude::BASE64_STANDARD};
+use schemars::JsonSchema;
 use serde::Serialize;
 use url::form_urlencoded;
-use waymark_protocol::{Multiaddr, ipni};
+use waymark_protocol::{
+    Multiaddr, ipni,
+    schema::{CidText, PeerIdText, tag},
+};
 
 use super::{
     AnyNode, ApiError, accept,
     find::{self, HIT_CACHING, MISS_CACHING, NDJSON},
+    openapi::{Api, get},
+    path::Path,
 };
 use crate::{
     lookup::{self, Route},
@@ -32,21 +36,33 @@ const MOST_JSON_PROVIDERS: usize = 100;
 /// In a filter, it stands for a record with no protocols, or with no addresses.
 const UNKNOWN: &str = "unknown";
 
-pub(super) fn routes() -> Router<Arc<Core>> {
-    let not_served = async || {
+pub(super) fn routes() -> Api<Arc<Core>> {
+    let not_served = || {
         let message = "of the routing API, only GET /routing/v1/providers/{cid} is served";
         ApiError::new(StatusCode::NOT_IMPLEMENTED, "not_implemented", message)
     };
-    let unknown = async || ApiError::bad_request("unknown_route", "there is no such route");
-    let api = Router::new()
-        .route("/providers/{cid}", get(providers).fallback(not_served))
-        .route("/providers", any(not_served))
-        .route("/peers", any(not_served))
-        .route("/peers/{peer}", any(not_served))
-        .route("/ipns/{name}", any(not_served))
-        .route("/dht/closest/peers/{key}", any(not_served))
-        .fallback(unknown);
-    Router::new().nest("/routing/v1", api)
+    let unknown = || ApiError::bad_request("unknown_route", "there is no such route");
+    let operation = get("/routing/v1/providers/{cid}", "Find the providers of a CID, as IPFS clients ask")
+        .note("Each provider has one record, with the addresses and protocols of all its contexts and extended-provider entries. A miss is 200 with none.")
+        .note("Both filters are lists with commas between. They ignore case, and `!` refuses a name.")
+        .note("The rest of the routing API gives 501 `not_implemented`.")
+        .path::<CidText>("cid", "Only its multihash counts.")
+        .option("filter-protocols", "Keeps providers with any of these protocols. `unknown` stands for having none.")
+        .option("filter-addrs", "Keeps addresses with any of these parts, and the providers that have one left. `unknown` keeps providers that had no address.")
+        .ok::<PeerRecords>()
+        .raw(200, NDJSON, "If `Accept` names NDJSON, every `PeerRecord`, one a line.")
+        .error(422, "invalid_cid");
+    Api::about("IPNI lookups")
+        .route(operation, providers)
+        .refuse("/routing/v1/providers/{cid}", not_served)
+        .refuse("/routing/v1/providers", not_served)
+        .refuse("/routing/v1/peers", not_served)
+        .refuse("/routing/v1/peers/{peer}", not_served)
+        .refuse("/routing/v1/ipns/{name}", not_served)
+        .refuse("/routing/v1/dht/closest/peers/{key}", not_served)
+        .refuse("/routing/v1", unknown)
+        .refuse("/routing/v1/", unknown)
+        .refuse("/routing/v1/{*unknown}", unknown)
 }
 
 async fn providers(
@@ -81,7 +97,7 @@ async fn providers(
         (NDJSON, find::ndjson(&peers))
     } else {
         peers.truncate(MOST_JSON_PROVIDERS);
-        let body = serde_json::to_vec(&BTreeMap::from([("Providers", peers)]));
+        let body = serde_json::to_vec(&PeerRecords { peers });
         ("application/json", body)
     };
     let headers = [
@@ -93,14 +109,24 @@ async fn providers(
     Ok((headers, body.map_err(ApiError::internal)?).into_response())
 }
 
+#[derive(Serialize, JsonSchema)]
+struct PeerRecords {
+    #[serde(rename = "Providers")]
+    #[schemars(length(max = MOST_JSON_PROVIDERS))]
+    peers: Vec<Peer>,
+}
+
 /// A record of the `peer` schema.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(tag = "Schema", rename = "peer")]
+#[schemars(rename = "PeerRecord", transform = tag("Schema", "peer"))]
 struct Peer {
     #[serde(rename = "ID")]
+    #[schemars(with = "PeerIdText")]
     id: String,
     #[serde(rename = "Addrs")]
     addresses: BTreeSet<String>,
+    /// Of Bitswap, Graphsync, the HTTP gateway and Filecoin's HTTP pieces.
     #[serde(rename = "Protocols", skip_serializing_if = "BTreeSet::is_empty")]
     protocols: BTreeSet<&'static str>,
     /// For each protocol, the first metadata segment that named it.

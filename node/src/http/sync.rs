@@ -1,26 +1,58 @@
 //! How far ingest has come.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use axum::{
-    Json, Router,
-    extract::{Path, State},
+    Json,
+    extract::State,
     http::{StatusCode, header},
     response::{IntoResponse, Response},
-    routing::get,
 };
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::json;
 use waymark_storage::StoreError;
 
-use super::{ApiError, Node, find::parse_cid, providers::parse_peer_id};
-use crate::{ingest, service::Service};
+use super::{
+    ApiError, Node,
+    find::parse_cid,
+    openapi::{Api, get},
+    path::Path,
+    providers::parse_peer_id,
+};
+use crate::{
+    ingest::{self, SyncStatus},
+    service::Service,
+};
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/sync/status", get(all))
-        .route("/sync/status/{publisher}", get(one))
-        .route("/sync/status/ad/{cid}", get(advertisement))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Chains")
+        .route(
+            get(
+                "/sync/status",
+                "How far each publisher is ingested, by peer ID",
+            )
+            .ok::<BTreeMap<String, SyncStatus>>(),
+            all,
+        )
+        .route(
+            get(
+                "/sync/status/{publisher}",
+                "How far one publisher is ingested",
+            )
+            .peer_id("publisher")
+            .ok::<SyncStatus>()
+            .empty(204, "The publisher is unknown."),
+            one,
+        )
+        .route(
+            get(
+                "/sync/status/ad/{cid}",
+                "Whether an advertisement is indexed",
+            )
+            .cid("The advertisement's CID.")
+            .ok::<AdvertisementStatus>(),
+            advertisement,
+        )
 }
 
 pub(super) fn uncached(body: impl Serialize) -> Response {
@@ -41,7 +73,14 @@ async fn one(State(node): Node, Path(publisher): Path<String>) -> Result<Respons
     Ok(line.map_or_else(|| StatusCode::NO_CONTENT.into_response(), uncached))
 }
 
-/// As in storetheindex, an advertisement that was skipped counts as indexed too.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "PascalCase")]
+struct AdvertisementStatus {
+    ad: String,
+    /// As in storetheindex, one that was skipped counts too.
+    indexed: bool,
+}
+
 async fn advertisement(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
     let cid = parse_cid(&cid)?;
     let settled = node.ledger.read(move |round| {
@@ -52,7 +91,8 @@ async fn advertisement(State(node): Node, Path(cid): Path<String>) -> Result<Res
         }
         Ok::<_, StoreError>(false)
     });
-    Ok(uncached(
-        json!({ "Ad": cid.to_string(), "Indexed": settled.await? }),
-    ))
+    Ok(uncached(AdvertisementStatus {
+        ad: cid.to_string(),
+        indexed: settled.await?,
+    }))
 }

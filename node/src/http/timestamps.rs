@@ -3,25 +3,27 @@
 use std::sync::Arc;
 
 use axum::{
-    Extension, Json, Router,
+    Extension, Json,
     body::Body,
     extract::{Path, State, rejection::PathRejection},
     http::{HeaderMap, StatusCode, header},
     middleware::from_fn_with_state,
     response::{IntoResponse, Response},
-    routing::{get, post},
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
-use serde::Deserialize;
-use serde_json::{Value, json};
-use waymark_protocol::log::Event;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{
+    log::{Event, EventKind, Stamp, Timestamp},
+    schema::Bytes,
+};
 use waymark_storage::Snapshot;
 
 use super::{
     ApiError, Caller, Node,
     limits::{RateLimit, rate_limited},
-    log::slash_optional,
     negotiate,
+    openapi::{Api, get, post},
 };
 use crate::{
     Config,
@@ -36,24 +38,47 @@ const MOST_TAG_CHARACTERS: usize = 36;
 const RATE_MULTIPLE: u32 = 10;
 const BURST_MULTIPLE: u32 = 100;
 
-pub(super) fn stamping_routes(config: &Config) -> Router<Arc<Service>> {
+pub(super) fn stamping_routes(config: &Config) -> Api<Arc<Service>> {
     let times = |multiple| config.api_rate.saturating_mul(multiple);
     let limit = RateLimit::new(times(RATE_MULTIPLE), times(BURST_MULTIPLE));
-    let create = post(create).route_layer(from_fn_with_state(limit, rate_limited));
-    slash_optional([("/api/v1/ts", create)])
+    let operation = post("/api/v1/ts", "Have a text timestamped")
+        .slash_optional()
+        .body::<Request>()
+        .json::<Stamped>(
+            200,
+            "The event is in the log, and `Location` is its stamp's path.",
+        )
+        .error(400, "invalid_request")
+        .error(400, "invalid_option")
+        .error(409, "tag_taken")
+        .error(415, "unsupported_type")
+        .error(507, "disk_full");
+    Api::about("Log")
+        .route(operation, create)
+        .wrap(|router| router.route_layer(from_fn_with_state(limit, rate_limited)))
 }
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    slash_optional([
-        ("/api/v1/ts/{name}", get(retrieve)),
-        ("/api/v1/st/{name}", get(retrieve)),
-    ])
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let at = |path| {
+        get(path, "An event's stamp")
+            .slash_optional()
+            .path::<String>("name", "The event's id, its tag, or a receipt's CID.")
+            .ok::<NamedStamp>()
+            .or_not_found()
+    };
+    Api::about("Log")
+        .route(at("/api/v1/ts/{name}"), retrieve)
+        .route(at("/api/v1/st/{name}"), retrieve)
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Request {
+    /// Usually a hash. The limit is in bytes.
+    #[schemars(length(max = MOST_DATA_BYTES))]
     data: String,
+    /// `wait` asks for the whole stamp. One `tag:NAME` gives the event a name.
+    #[schemars(inner(pattern(r"^(wait|tag:[\s\S]+)$")))]
     options: Option<Vec<String>>,
 }
 
@@ -111,9 +136,9 @@ async fn create(
         let found = Found::at(&round.snapshot, position)?
             .ok_or_else(|| ApiError::internal("a committed event is not in the log"))?;
         let answer = if wait {
-            proved(&found, &round.snapshot, &signer)?
+            Stamped::Whole(Box::new(proved(&found, &round.snapshot, &signer)?))
         } else {
-            summary(&found.event, position)
+            Stamped::Summary(summary(&found.event, position))
         };
         let location = [(header::LOCATION, format!("/api/v1/ts/{}/", found.id()))];
         Ok((location, Json(answer)).into_response())
@@ -124,7 +149,7 @@ async fn create(
 async fn retrieve(
     State(node): Node,
     name: Result<Path<String>, PathRejection>,
-) -> Result<Json<Value>, ApiError> {
+) -> Result<Json<NamedStamp>, ApiError> {
     let (Path(name), signer) = (name?, Arc::clone(&node.identity));
     let stamp = node.ledger.read(move |round| {
         let found = Found::named(&round.snapshot, &name)?
@@ -134,20 +159,47 @@ async fn retrieve(
     stamp.await.map(Json)
 }
 
-/// An event without its data or its proof.
-pub(super) fn summary(event: &Event, position: Position) -> Value {
-    let hash = event.hash();
-    json!({
-        "id": position.id(&hash).to_string(),
-        "hash": STANDARD.encode(hash),
-        "timestamp": event.timestamp,
-        "typ": event.kind,
-        "version": "1",
-    })
+/// A new event: with the option `wait`, its whole stamp.
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+enum Stamped {
+    Whole(Box<NamedStamp>),
+    Summary(EventSummary),
 }
 
-fn proved(found: &Found, log: &Snapshot, signer: &Identity) -> Result<Value, ApiError> {
-    let mut stamp = json!(found.prove(log, signer)?);
-    stamp["id"] = found.id().to_string().into();
-    Ok(stamp)
+/// An event without its data or its proof.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct EventSummary {
+    id: String,
+    #[schemars(with = "Bytes")]
+    hash: String,
+    timestamp: Timestamp,
+    typ: EventKind,
+    version: &'static str,
+}
+
+/// An event, with the proof that it is in the log.
+#[derive(Serialize, JsonSchema)]
+struct NamedStamp {
+    id: String,
+    #[serde(flatten)]
+    stamp: Stamp,
+}
+
+pub(super) fn summary(event: &Event, position: Position) -> EventSummary {
+    let hash = event.hash();
+    EventSummary {
+        id: position.id(&hash).to_string(),
+        hash: STANDARD.encode(hash),
+        timestamp: event.timestamp,
+        typ: event.kind,
+        version: "1",
+    }
+}
+
+fn proved(found: &Found, log: &Snapshot, signer: &Identity) -> Result<NamedStamp, ApiError> {
+    Ok(NamedStamp {
+        id: found.id().to_string(),
+        stamp: found.prove(log, signer)?,
+    })
 }

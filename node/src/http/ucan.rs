@@ -3,28 +3,43 @@
 use std::sync::Arc;
 
 use axum::{
-    Extension, Router,
+    Extension,
     body::Body,
     extract::State,
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
-    routing::post,
 };
 use waymark_protocol::{
     car::MAX_SECTION_LEN,
     ucan::{self, CONTENT_TYPE, Request},
 };
 
-use super::{ApiError, Caller, Node, accept};
+use super::{
+    ApiError, Caller, Node, accept,
+    openapi::{Api, ErrorForm, post},
+};
 use crate::{abilities, service::Service};
 
 /// Room for an attached index and an attached CAR, each as large as a block may be, and tokens.
 const LARGEST_REQUEST: usize = 2 * MAX_SECTION_LEN + (1 << 20);
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/", post(answer))
-        .route("/ucan", post(answer))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let at = |path| {
+        post(path, "Invoke abilities, by ucanto's CAR transport")
+            .raw_body(CONTENT_TYPE)
+            .raw(
+                200,
+                CONTENT_TYPE,
+                "A receipt for each invocation, refused or not.",
+            )
+            .errors_as(ErrorForm::Text)
+            .error(400, "invalid_request")
+            .error(406, "not_acceptable")
+            .error(415, "unsupported_type")
+    };
+    Api::about("Offers")
+        .route(at("/"), answer)
+        .route(at("/ucan"), answer)
 }
 
 async fn answer(

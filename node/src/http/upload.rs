@@ -3,23 +3,38 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Router,
     body::{Body, HttpBody},
-    extract::{Path, Query, State, rejection::QueryRejection},
+    extract::{Query, State, rejection::QueryRejection},
     http::StatusCode,
     response::{IntoResponse, Response},
-    routing::put,
 };
 
-use super::{ApiError, Node, find::parse_cid, limits::Arrival};
+use super::{
+    ApiError, Node,
+    find::parse_cid,
+    limits::Arrival,
+    openapi::{Api, put},
+    path::Path,
+};
 use crate::{
     abilities::AbilityError,
     service::Service,
     uploads::{Incoming, Presented},
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new().route("/upload/{cid}", put(upload))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    let operation = put("/upload/{cid}", "Upload a file")
+        .note("`store/add` gives the whole URL.")
+        .cid("The file's CID.")
+        .query::<Presented>()
+        .raw_body("application/octet-stream")
+        .empty(200, "The file is stored.")
+        .error(400, "invalid_upload")
+        .error(403, "invalid_upload_url")
+        .error(403, "not_admitted")
+        .error(403, "quota_exceeded")
+        .error(507, "disk_full");
+    Api::about("Offers").route(operation, upload)
 }
 
 async fn upload(

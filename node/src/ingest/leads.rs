@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use futures::{StreamExt, stream};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::{
     sync::{Semaphore, mpsc},
     time::sleep,
 };
-use waymark_protocol::{Cid, Multiaddr, PeerId, ipni::Announce};
+use waymark_protocol::{Cid, Multiaddr, PeerId, ipni::Announce, schema::PeerIdText};
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{Context, follower::deliver, gaps, state};
@@ -66,10 +67,12 @@ impl Lead {
 }
 
 /// One entry of the list that nodes exchange on connecting.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct KnownHead {
+    #[schemars(with = "PeerIdText")]
     publisher: PeerId,
     head: String,
+    #[schemars(with = "Vec<String>")]
     addresses: Vec<Multiaddr>,
 }
 

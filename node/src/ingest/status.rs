@@ -2,8 +2,9 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, PeerId, log::Timestamp};
+use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{
@@ -32,9 +33,10 @@ pub(super) struct Activity {
 }
 
 /// One publisher's line in `/sync/status`.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 pub(crate) struct SyncStatus {
+    #[schemars(with = "PeerIdText")]
     pub(crate) publisher: PeerId,
     /// One of [`Self::STATES`].
     pub(crate) state: String,
@@ -62,7 +64,7 @@ impl SyncStatus {
     ];
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "PascalCase")]
 pub(crate) struct GapStatus {
     pub(crate) advertisement: String,

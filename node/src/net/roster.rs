@@ -1,12 +1,14 @@
 //! Who the node is connected to, as anyone may know it: by peer ID, and never by address.
 
 use libp2p::PeerId;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use waymark_protocol::schema::PeerIdText;
 
 use super::{NetError, Network, Standing};
 use crate::Config;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Roster {
     /// The configured ones first.
     pub(crate) peers: Vec<Neighbour>,
@@ -14,8 +16,9 @@ pub(crate) struct Roster {
     pub(crate) missing: usize,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Neighbour {
+    #[schemars(with = "PeerIdText")]
     pub(crate) peer_id: PeerId,
     pub(crate) configured: bool,
     /// Whether it has joined the node's topic.

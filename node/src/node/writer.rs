@@ -164,10 +164,10 @@ pub(super) async fn launch(
         ingest,
     });
 
-    let router = http::router(&service);
+    let api = http::api(&service);
     let published = Published::new(&service.config, &service.identity, statements);
-    let invoker = http::Invoker::new(&service, router.clone(), published);
-    let router = router.merge(invoker.routes());
+    let invoker = http::Invoker::new(&service, api.undescribed(), published);
+    let router = api.merge(invoker.routes()).into_router();
     net::http::serve(swarm.http, http::for_peers(router.clone(), &service));
     net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
     for name in service.config.named_peers.iter().cloned() {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 use url::{Url, form_urlencoded};
 use waymark_protocol::{
@@ -33,7 +34,7 @@ pub(crate) struct Ticket {
 }
 
 /// An upload URL's query.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(crate) struct Presented {
     space: Did,
     size: u64,

@@ -10,23 +10,30 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use waymark_protocol::identity::Did;
+use waymark_protocol::{
+    identity::Did,
+    log::{Checkpoint, Fork},
+};
 
 use super::{Evidence, Signed};
 
 /// All that a witness holds on one node.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Dossier {
     pub(crate) seen: Option<Seen>,
+    #[schemars(with = "Option<Fork>")]
     pub(crate) fork: Option<Evidence>,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Seen {
     /// It extends every checkpoint that this witness has cosigned.
+    #[schemars(with = "Checkpoint")]
     pub(crate) accepted: Signed,
     /// One that the node has yet to prove consistent with that.
+    #[schemars(with = "Option<Checkpoint>")]
     pub(crate) unproved: Option<Signed>,
 }
 

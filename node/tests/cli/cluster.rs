@@ -83,6 +83,10 @@ async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_write
         .types(&format!("stamp before.car {}", at(&replica)))
         .await;
     refused.exits(2).says("read replica");
+    let http = reqwest::Client::builder().no_proxy().build().unwrap();
+    let description = http.get(format!("{}/openapi.json", replica.url)).send();
+    let description = description.await.unwrap().text().await.unwrap();
+    assert!(description.contains(r#""/iil/query":"#) && !description.contains(r#""/ucan":"#));
 
     let second = format!("run --json --http 127.0.0.1:0 --data second {store}");
     user.types(&second).await.exits(2).says("another writer");

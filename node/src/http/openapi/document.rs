@@ -15,7 +15,8 @@ use super::{
 
 const INTRODUCTION: &str = "An IPNI indexer and publisher whose answers can be checked. \
     Any web page may call any route. Answers may gain fields.";
-const BEARER: &str = "A UCAN whose audience is the node. An operation names the ability that it must grant.";
+const BEARER: &str =
+    "A UCAN whose audience is the node. An operation names the ability that it must grant.";
 
 pub(super) fn describe(operations: &[Operation]) -> Value {
     let mut answers = SchemaSettings::draft2020_12().for_serialize();
@@ -119,7 +120,9 @@ fn fields(query: SchemaOf, generator: &mut SchemaGenerator) -> Vec<Value> {
 
 fn parameter(place: &str, name: &str, is_required: bool, mut schema: Value) -> Value {
     bound_integers(&mut schema);
-    let description = schema.as_object_mut().and_then(|it| it.remove("description"));
+    let description = schema
+        .as_object_mut()
+        .and_then(|it| it.remove("description"));
     let mut parameter =
         json!({ "in": place, "name": name, "required": is_required, "schema": schema });
     if let Some(description) = description {

@@ -6,12 +6,7 @@ mod responses;
 
 use std::sync::{Arc, LazyLock};
 
-use axum::{
-    Router,
-    handler::Handler,
-    http::header,
-    routing,
-};
+use axum::{Router, handler::Handler, http::header, routing};
 use bytes::Bytes;
 use serde_json::{Map, Value};
 

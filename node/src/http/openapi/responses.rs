@@ -66,7 +66,12 @@ struct Response {
 }
 
 impl Response {
-    fn add_errors(&mut self, codes: &[&'static str], form: ErrorForm, generator: &mut SchemaGenerator) {
+    fn add_errors(
+        &mut self,
+        codes: &[&'static str],
+        form: ErrorForm,
+        generator: &mut SchemaGenerator,
+    ) {
         let (schema, field, names): (_, _, BTreeSet<_>) = match form {
             _ if codes.is_empty() => return,
             ErrorForm::Text => return self.contents.add((TEXT, None), generator),
@@ -134,7 +139,10 @@ pub(super) fn describe(operation: &Operation, generator: &mut SchemaGenerator) -
             response.add_errors(&codes(&ANYWHERE), ErrorForm::Plain, generator);
         }
     }
-    let at_any_status = operation.answers.iter().filter(|it| it.status == ANY_STATUS);
+    let at_any_status = operation
+        .answers
+        .iter()
+        .filter(|it| it.status == ANY_STATUS);
     for content in at_any_status.filter_map(|answer| answer.content) {
         (responses.values_mut()).for_each(|response| response.contents.add(content, generator));
     }

@@ -9,11 +9,78 @@ use axum::{
     middleware::Next,
     response::Response,
 };
-use serde_json::{Value, json};
-use waymark_protocol::ucan::Failure;
+use schemars::{JsonSchema, SchemaGenerator};
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+use waymark_protocol::{
+    log::Timestamp,
+    ucan::{Ability, Failure},
+};
 
 use super::ApiError;
-use crate::clock;
+use crate::{
+    clock,
+    http::openapi::{ErrorForm, Operation},
+};
+
+/// Why a request to the resolver failed. A 404 for a record has the proof of its absence in `iil`.
+#[derive(Serialize, JsonSchema)]
+struct ResolverError<'a> {
+    /// For programs.
+    error: &'a str,
+    /// The same in capitals.
+    code: String,
+    /// For people.
+    message: &'a str,
+    details: RetryDetails,
+    timestamp: Timestamp,
+    #[serde(flatten)]
+    more: &'a Map<String, Value>,
+}
+
+/// Empty, unless waiting will help.
+#[derive(Serialize, JsonSchema)]
+struct RetryDetails {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after_seconds: Option<u64>,
+    /// How many requests a client may make in the window.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limit: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    window_seconds: Option<u32>,
+}
+
+fn name(code: &'static str) -> &'static str {
+    match code {
+        "invalid_query" | "invalid_path" | "invalid_body" => "invalid_request",
+        "unknown_route" | "record_not_found" => "not_found",
+        "busy" | "stopping" => "service_unavailable",
+        other => other,
+    }
+}
+
+/// What [`restate`] does to a route.
+pub(super) fn describe(operation: Operation) -> Operation {
+    operation.errors_as(ErrorForm::Restated {
+        schema: SchemaGenerator::subschema_for::<ResolverError>,
+        field: "error",
+        rename: name,
+    })
+}
+
+impl Operation {
+    /// The route invokes `A` under a bearer token, so it can give any [`refusal`].
+    pub(super) fn invokes<A: Ability>(self) -> Self {
+        self.bearer(A::CAN)
+            .error(400, "invalid_request")
+            .error(401, "unauthorized")
+            .error(403, "forbidden")
+            .error(404, "not_found")
+            .error(409, "conflict")
+            .error(507, "disk_full")
+            .error(510, "missing_proofs")
+    }
+}
 
 /// A layer that puts any error from below it in the resolver's form.
 pub(super) async fn restate(request: Request, next: Next) -> Response {
@@ -26,24 +93,22 @@ pub(super) async fn restate(request: Request, next: Next) -> Response {
         }
         None => return Response::from_parts(head, body),
     };
-    let name = match error.code {
-        "invalid_query" | "invalid_path" | "invalid_body" => "invalid_request",
-        "unknown_route" | "record_not_found" => "not_found",
-        "busy" | "stopping" => "service_unavailable",
-        other => other,
-    };
-    let mut details = json!({});
-    if let Some(seconds) = error.retry_after {
-        details["retry_after_seconds"] = seconds.into();
-        let limit = head.headers.get("x-ratelimit-limit");
-        if let Some(limit) = limit.and_then(|it| it.to_str().ok()?.parse::<u32>().ok()) {
-            (details["limit"], details["window_seconds"]) = (limit.into(), 60.into());
-        }
-    }
-    let mut body = Value::Object(error.more.clone());
-    (body["error"], body["code"]) = (name.into(), name.to_uppercase().into());
-    (body["message"], body["details"]) = (error.message.as_str().into(), details);
-    body["timestamp"] = json!(clock::now());
+    let limit = head.headers.get("x-ratelimit-limit");
+    let limit = limit
+        .and_then(|it| it.to_str().ok()?.parse().ok())
+        .filter(|_| error.retry_after.is_some());
+    let body = json!(ResolverError {
+        error: name(error.code),
+        code: name(error.code).to_uppercase(),
+        message: &error.message,
+        details: RetryDetails {
+            retry_after_seconds: error.retry_after,
+            limit,
+            window_seconds: limit.map(|_| 60)
+        },
+        timestamp: clock::now(),
+        more: &error.more,
+    });
     if head.status == StatusCode::UNAUTHORIZED {
         let scheme = HeaderValue::from_static("Bearer");
         head.headers.insert(header::WWW_AUTHENTICATE, scheme);

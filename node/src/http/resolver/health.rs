@@ -3,11 +3,11 @@
 use std::{sync::Arc, time::Instant};
 
 use axum::{
-    Json, Router,
+    Json,
     http::{StatusCode, header},
     response::IntoResponse,
-    routing::get,
 };
+use schemars::JsonSchema;
 use serde::Serialize;
 use waymark_protocol::log::Timestamp;
 
@@ -15,18 +15,22 @@ use super::{ApiError, Reader};
 use crate::{
     catalog, clock,
     health::Condition,
+    http::openapi::{Api, get},
     ledger::{Room, Sealed},
     service::Service,
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
+pub(super) fn routes() -> Api<Arc<Service>> {
     let started = Instant::now();
     let health = move |reader: Reader| reader.answer(move |node, round| read(node, round, started));
-    Router::new().route("/api/v1/health", get(health))
+    let operation = get("/api/v1/health", "How the node is doing, with readings")
+        .ok::<Health>()
+        .json::<Health>(503, "It is `unhealthy`.");
+    Api::about("Node").route(operation, health)
 }
 
 /// How the node is doing.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Health {
     /// `healthy`; `degraded` while writes are stopped; `unhealthy` if rounds cannot be committed.
     status: &'static str,
@@ -37,7 +41,8 @@ struct Health {
     services: Services,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "ServicesHealth")]
 struct Services {
     database: Database,
     blockchain: Log,
@@ -46,7 +51,8 @@ struct Services {
 }
 
 /// The store.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DatabaseHealth")]
 struct Database {
     /// `ok` or `disk_full`.
     status: &'static str,
@@ -56,7 +62,8 @@ struct Database {
 }
 
 /// The node's log, which stands where the specification has a blockchain.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "LogHealth")]
 struct Log {
     /// `ok`, or `failing` if the last round that was tried could not be committed.
     status: &'static str,
@@ -69,7 +76,8 @@ struct Log {
 }
 
 /// Ingest.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "IndexerHealth")]
 struct Indexer {
     /// `ok` or `syncing`.
     status: &'static str,
@@ -80,7 +88,8 @@ struct Indexer {
 }
 
 /// The store's caches of pages.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "CacheHealth")]
 struct Cache {
     /// `ok`, or `idle` until a page has been asked for.
     status: &'static str,

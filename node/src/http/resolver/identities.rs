@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         Path, Query,
         rejection::{PathRejection, QueryRejection},
     },
     http::StatusCode,
     response::Response,
-    routing::get,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
@@ -24,16 +24,46 @@ use super::{
     ApiError, Reader, input,
     page::{Page, Window},
 };
-use crate::{agents, lookup, service::Service};
+use crate::{
+    agents,
+    http::openapi::{Api, get},
+    lookup,
+    service::Service,
+};
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/identity/{did}", get(identity))
-        .route("/api/v1/identities", get(identities))
-        .route("/api/v1/identity-by-address/{address}", get(by_address))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Identities")
+        .route(
+            get("/api/v1/identity/{did}", "An identity's keys and guardians")
+                .path::<Did>("did", "A `did:aip`.")
+                .query::<IdentityQuery>()
+                .ok::<Identity>()
+                .error(400, "invalid_did")
+                .error(404, "identity_not_found"),
+            identity,
+        )
+        .route(
+            get("/api/v1/identities", "The identities of a key")
+                .query::<ListQuery>()
+                .query::<Window>()
+                .ok::<Identities>()
+                .error(400, "invalid_address"),
+            identities,
+        )
+        .route(
+            get(
+                "/api/v1/identity-by-address/{address}",
+                "The identity that a key is best known by",
+            )
+            .path::<String>("address", "A DID or a peer ID.")
+            .ok::<Primary>()
+            .error(400, "invalid_address")
+            .error(404, "identity_not_found"),
+            by_address,
+        )
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct IdentityQuery {
     /// Adds `key_history`.
     #[serde(default)]
@@ -44,7 +74,7 @@ struct IdentityQuery {
 }
 
 /// An identity's keys and guardians.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Identity {
     #[serde(flatten)]
     summary: Summary,
@@ -69,7 +99,7 @@ struct Identity {
 }
 
 /// What every description of an identity has.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Summary {
     did: Did,
     /// The key that registered it.
@@ -82,7 +112,8 @@ struct Summary {
 }
 
 /// An identity in a list.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "ListedIdentity")]
 struct Scored {
     #[serde(flatten)]
     summary: Summary,
@@ -90,15 +121,16 @@ struct Scored {
 }
 
 /// Whether any key signs for an identity.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "IdentityStatus")]
 enum Status {
     Active,
     Deactivated,
 }
 
 /// What is under way. Each part counts until its `expires_at`.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct RecoveryState {
     /// The guardians' votes for a new key.
     votes: Vec<Vote>,
@@ -106,7 +138,7 @@ struct RecoveryState {
     pending: Option<PendingChange>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ListQuery {
     /// A `did:key` or peer ID that registered the identities, or is their active key.
     controller: String,
@@ -118,7 +150,7 @@ struct ListQuery {
     order: SortOrder,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum StatusFilter {
     #[default]
@@ -127,7 +159,7 @@ enum StatusFilter {
     All,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum SortField {
     #[default]
@@ -135,7 +167,7 @@ enum SortField {
     UpdatedAt,
 }
 
-#[derive(Default, PartialEq, Deserialize)]
+#[derive(Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum SortOrder {
     Asc,
@@ -144,7 +176,7 @@ enum SortOrder {
 }
 
 /// A page of one key's identities.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Identities {
     identities: Vec<Scored>,
     #[serde(flatten)]
@@ -153,7 +185,8 @@ struct Identities {
 }
 
 /// The identity that an address is best known by.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "PrimaryIdentity")]
 struct Primary {
     /// As a DID.
     address: Did,

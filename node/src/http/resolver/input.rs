@@ -7,7 +7,10 @@ use serde::de::DeserializeOwned;
 use waymark_protocol::{identity::Did, iil::Uid, ipni::parse_peer_id};
 
 use super::{ApiError, Reader};
-use crate::service::Service;
+use crate::{
+    http::{negotiate::json_object, openapi::Operation},
+    service::Service,
+};
 
 const LARGEST_BODY: usize = 256 << 10;
 
@@ -21,7 +24,7 @@ impl<T: DeserializeOwned, const LARGEST: usize> FromRequest<Arc<Service>> for Js
         let (mut head, body) = request.into_parts();
         let Reader { caller, .. } = Reader::from_request_parts(&mut head, node).await?;
         let body = node.limits.bodies.read(caller, body, LARGEST).await?;
-        serde_json::from_slice(&body).map(Self).map_err(|error| {
+        json_object(&body).map(Self).map_err(|error| {
             ApiError::bad_request(
                 "invalid_request",
                 format!("the body is not as expected: {error}"),
@@ -40,4 +43,12 @@ pub(super) fn principal(text: &str) -> Result<Did, ApiError> {
 pub(super) fn uid(text: &str) -> Result<Uid, ApiError> {
     text.parse()
         .map_err(|error| ApiError::bad_request("invalid_request", error))
+}
+
+impl Operation {
+    /// A parameter of the path that [`principal`] reads.
+    pub(super) fn principal(self, name: &'static str) -> Self {
+        self.path::<String>(name, "A DID or a peer ID.")
+            .error(400, "invalid_did")
+    }
 }

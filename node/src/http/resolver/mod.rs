@@ -17,25 +17,25 @@ mod schemas;
 use std::sync::Arc;
 
 use axum::{
-    Extension, Router,
+    Extension,
     extract::FromRequestParts,
     http::request::Parts,
     middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
-    routing::any,
 };
 
 use super::{
     ApiError, Caller,
     limits::{self, RateLimit},
+    openapi::Api,
     unknown_route,
 };
 use crate::{ledger::Sealed, service::Service};
 
 /// These routes share each client's `--api-rate`. The log's do not, since witnesses and auditors need many.
-pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
+pub(super) fn routes(service: &Service) -> Api<Arc<Service>> {
     let rate = service.config.api_rate;
-    Router::new()
+    Api::new()
         .merge(delegations::routes())
         .merge(attestations::routes())
         .merge(reputation::routes())
@@ -44,13 +44,17 @@ pub(super) fn routes(service: &Service) -> Router<Arc<Service>> {
         .merge(revocations::routes())
         .merge(identities::routes())
         .merge(offers::routes())
-        .route("/api/v1/{*unknown}", any(unknown_route))
-        .route_layer(from_fn(bearer::mark_repeats))
-        .route_layer(from_fn_with_state(
-            RateLimit::new(rate, rate),
-            limits::rate_limited,
-        ))
-        .route_layer(from_fn(error::restate))
+        .refuse("/api/v1/{*unknown}", unknown_route)
+        .wrap(|router| {
+            router
+                .route_layer(from_fn(bearer::mark_repeats))
+                .route_layer(from_fn_with_state(
+                    RateLimit::new(rate, rate),
+                    limits::rate_limited,
+                ))
+                .route_layer(from_fn(error::restate))
+        })
+        .each(error::describe)
 }
 
 /// What a handler takes to read the store.

@@ -3,15 +3,15 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         FromRequest, Path, Query, Request,
         rejection::{PathRejection, QueryRejection},
     },
     http::{StatusCode, header},
-    routing::{delete, post},
 };
 use bytes::Bytes;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use url::Url;
 use waymark_protocol::{
@@ -34,22 +34,59 @@ use super::{
 };
 use crate::{
     abilities::{self, AbilityError},
-    http::find::parse_cid,
+    http::{
+        find::parse_cid,
+        openapi::{Api, delete, post},
+    },
     offers,
     service::Service,
     spaces,
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/offers", post(offer))
-        .route("/api/v1/offers/{cid}", delete(retract))
-        .route("/api/v1/uploads", post(add))
-        .route("/api/v1/uploads/{cid}", delete(remove))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Offers")
+        .route(
+            post(
+                "/api/v1/offers",
+                "Offer a CAR: the body, or one that the body names",
+            )
+            .invokes::<Offer>()
+            .body::<OfferBody>()
+            .raw_body(CONTENT_TYPE)
+            .json::<Done<Offered>>(201, ""),
+            offer,
+        )
+        .route(
+            delete("/api/v1/offers/{cid}", "Retract an offer")
+                .invokes::<Retract>()
+                .cid("The CAR's CID.")
+                .ok::<Done<Withdrawn>>(),
+            retract,
+        )
+        .route(
+            post("/api/v1/uploads", "Get the URL for an upload")
+                .invokes::<StoreAdd>()
+                .body::<UploadBody>()
+                .ok::<Done<Upload>>(),
+            add,
+        )
+        .route(
+            delete("/api/v1/uploads/{cid}", "Remove an upload")
+                .invokes::<StoreRemove>()
+                .cid("The file's CID.")
+                .ok::<Done<Withdrawn>>(),
+            remove,
+        )
+        .each(|operation| {
+            operation
+                .query::<InSpace>()
+                .error(400, "invalid_cid")
+                .error(400, "invalid_did")
+        })
 }
 
 /// The query of each of these routes.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct InSpace {
     /// The space to act in. By default, the one on which the token grants the ability.
     space: Option<String>,
@@ -62,7 +99,8 @@ fn named(query: Space) -> Result<Option<Did>, ApiError> {
 }
 
 /// What was done, and by which invocation.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "{T}InSpace")]
 struct Done<T> {
     #[serde(flatten)]
     result: T,
@@ -86,7 +124,7 @@ impl Writer {
 }
 
 /// An offer of a CAR that is not in the request.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct OfferBody {
     /// The CAR's CID.
@@ -99,7 +137,7 @@ struct OfferBody {
 }
 
 /// What the node published.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Offered {
     /// The CAR's CID.
     content: String,
@@ -254,7 +292,7 @@ fn location_claim(content: Cid, locations: Vec<String>) -> Result<Option<Block>,
 }
 
 /// What a retraction published.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Withdrawn {
     /// The removal's CID; `null` if there was no offer, or another space still offers the CAR.
     advertisement: Option<String>,
@@ -286,7 +324,7 @@ async fn remove(writer: Writer, space: Space, cid: Subject) -> Withdrawal {
 }
 
 /// A file that is to be uploaded.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct UploadBody {
     /// Its CID, over SHA-256.
     link: String,
@@ -295,7 +333,7 @@ struct UploadBody {
 }
 
 /// Where to put a file.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Upload {
     /// `upload`, or `done` if the node has the bytes.
     status: String,

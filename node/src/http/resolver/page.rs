@@ -6,6 +6,7 @@ use axum::{
     extract::{FromRequestParts, Query},
     http::request::Parts,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::ApiError;
@@ -14,15 +15,17 @@ const DEFAULT_LIMIT: usize = 50;
 const HIGHEST_LIMIT: usize = 500;
 
 /// The part of a list that a request asks for.
-#[derive(Debug, Clone, Copy, Deserialize)]
+#[derive(Debug, Clone, Copy, Deserialize, JsonSchema)]
 pub(super) struct Window {
+    /// 50 by default. Over 500 counts as 500.
     limit: Option<NonZeroUsize>,
+    /// How many to pass over.
     #[serde(default)]
     offset: usize,
 }
 
 /// Where a page stands in its list.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Page {
     total: usize,
     limit: usize,

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{Path, rejection::PathRejection},
     http::StatusCode,
     response::Response,
-    routing::{get, post},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     iil::{AboutAnswer, Uid},
@@ -21,20 +21,41 @@ use super::{
     input::{self, JsonBody},
     prover::Prover,
 };
-use crate::service::Service;
+use crate::{
+    http::openapi::{Api, get, post},
+    service::Service,
+};
 
 const MOST_UIDS: usize = 1000;
 /// A delegation takes a proof for each who might have revoked it, and each is about a kilobyte.
 const MOST_PROOFS: usize = 2048;
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/revocations/batch", post(batch))
-        .route("/api/v1/revocations/{uid}", get(single))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Revocations")
+        .route(
+            post(
+                "/api/v1/revocations/batch",
+                "Whether each of many is revoked",
+            )
+            .body::<BatchRequest>()
+            .ok::<Batch>(),
+            batch,
+        )
+        .route(
+            get(
+                "/api/v1/revocations/{uid}",
+                "Whether an attestation or a delegation is revoked",
+            )
+            .path::<Uid>("uid", "")
+            .ok::<Proved>()
+            .or_not_found(),
+            single,
+        )
 }
 
 /// The status of one UID.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "RevocationCheck")]
 struct Checked {
     /// An attestation's UID, or a delegation's ID.
     uid: Uid,
@@ -43,7 +64,8 @@ struct Checked {
 }
 
 /// That, with its proofs.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "ProvedRevocationCheck")]
 struct Proved {
     #[serde(flatten)]
     checked: Checked,
@@ -52,14 +74,16 @@ struct Proved {
 }
 
 /// A question about many UIDs.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct BatchRequest {
     /// Attestations' UIDs and delegations' IDs.
+    #[schemars(length(max = MOST_UIDS))]
     uids: Vec<Uid>,
 }
 
 /// The status of each, in one round.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "RevocationChecks")]
 struct Batch {
     /// In the order asked.
     results: Vec<Checked>,

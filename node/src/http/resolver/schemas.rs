@@ -3,15 +3,15 @@
 use std::{cmp::Reverse, sync::Arc};
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         Path, Query,
         rejection::{PathRejection, QueryRejection},
     },
     http::StatusCode,
     response::Response,
-    routing::{get, post},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::{Map, Value};
 use waymark_protocol::{
@@ -34,20 +34,48 @@ use super::{
 };
 use crate::{
     attestations::schemas::{self, Uses},
+    http::openapi::{Api, get, post},
     ledger::Sealed,
     lookup,
     service::Service,
 };
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/schemas", get(list).post(register))
-        .route("/api/v1/schemas/{uid}", get(one))
-        .route("/api/v1/schemas/{uid}/deprecate", post(deprecate))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Attestations")
+        .route(
+            get("/api/v1/schemas", "The schemas of attestations")
+                .query::<SchemaFilter>()
+                .query::<Window>()
+                .ok::<SchemaList>()
+                .error(400, "invalid_did"),
+            list,
+        )
+        .route(
+            post("/api/v1/schemas", "Register a schema")
+                .invokes::<RegisterSchema>()
+                .body::<NewSchema>()
+                .json::<SchemaWritten>(201, ""),
+            register,
+        )
+        .route(
+            get("/api/v1/schemas/{uid}", "One schema")
+                .path::<Uid>("uid", "")
+                .ok::<ProvedSchema>()
+                .or_not_found(),
+            one,
+        )
+        .route(
+            post("/api/v1/schemas/{uid}/deprecate", "Deprecate a schema")
+                .invokes::<DeprecateSchema>()
+                .path::<Uid>("uid", "")
+                .ok::<SchemaWritten>(),
+            deprecate,
+        )
 }
 
 /// What names a schema.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "SchemaOutline")]
 pub(super) struct Outline {
     uid: Uid,
     name: String,
@@ -71,7 +99,8 @@ impl Outline {
 }
 
 /// A schema, and how much it is used.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "AttestationSchema")]
 struct Schema {
     #[serde(flatten)]
     outline: Outline,
@@ -116,7 +145,7 @@ pub(super) fn find(round: &Sealed, uid: Uid) -> Result<SchemaRecord, ApiError> {
 }
 
 /// Which schemas to list.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct SchemaFilter {
     #[serde(default)]
     status: SchemaStatus,
@@ -126,7 +155,7 @@ struct SchemaFilter {
     creator: Option<String>,
 }
 
-#[derive(Default, Clone, Copy, Deserialize)]
+#[derive(Default, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum SchemaStatus {
     #[default]
@@ -136,7 +165,7 @@ enum SchemaStatus {
 }
 
 /// A page of schemas: those of known creators first, and then the newest.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct SchemaList {
     schemas: Vec<Schema>,
     #[serde(flatten)]
@@ -184,7 +213,7 @@ async fn list(
 }
 
 /// A schema, with the proof of its record.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ProvedSchema {
     #[serde(flatten)]
     schema: Schema,
@@ -220,19 +249,21 @@ fn time_in_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp,
 }
 
 /// The arguments of `schema/register`.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct NewSchema {
+    #[schemars(length(min = 1))]
     name: String,
     description: Option<String>,
     /// A JSON Schema.
+    #[schemars(with = "Map<String, Value>")]
     definition: ucan::Map,
     min_issuer_reputation: Option<u64>,
     revocable: Option<bool>,
 }
 
 /// A schema that was just registered or deprecated.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct SchemaWritten {
     uid: Uid,
     creator: Did,

@@ -10,6 +10,7 @@ use axum::{
     extract::{Query, rejection::QueryRejection},
     response::Response,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use waymark_protocol::{
@@ -33,7 +34,7 @@ use crate::{
 };
 
 /// Which attestations to list.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct AttestationFilter {
     /// A DID or a peer ID.
     issuer: Option<String>,
@@ -45,7 +46,7 @@ pub(super) struct AttestationFilter {
 }
 
 /// One that is both revoked and expired is `revoked`.
-#[derive(Default, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Default, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum AttestationStatus {
     #[default]
@@ -55,7 +56,7 @@ enum AttestationStatus {
     All,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum AttestationSort {
     /// Newest first.
@@ -66,15 +67,15 @@ enum AttestationSort {
 }
 
 /// The CAR whose offers to list.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct CarFilter {
     /// Its CID.
     car: String,
 }
 
 /// A page of attestations.
-#[derive(Serialize)]
-struct AttestationList {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct AttestationList {
     attestations: Vec<AttestationItem>,
     #[serde(flatten)]
     page: Page,
@@ -85,7 +86,7 @@ struct AttestationList {
 }
 
 /// An attestation in a list.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AttestationItem {
     uid: Uid,
     issuer: Did,
@@ -101,7 +102,7 @@ struct AttestationItem {
 }
 
 /// Of all that match `issuer` and `schema`, whatever their status.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AttestationSummary {
     active_count: usize,
     revoked_count: usize,

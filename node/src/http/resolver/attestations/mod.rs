@@ -5,15 +5,15 @@ mod list;
 use std::sync::Arc;
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         Path, Query,
         rejection::{PathRejection, QueryRejection},
     },
     http::StatusCode,
     response::Response,
-    routing::{get, post},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use waymark_protocol::{
@@ -27,7 +27,7 @@ use waymark_protocol::{
     },
 };
 
-use self::list::AttestationFilter;
+use self::list::{AttestationFilter, AttestationList, CarFilter};
 use super::{
     ApiError, Reader,
     bearer::{Writer, Written},
@@ -36,13 +36,64 @@ use super::{
     reputation::subject,
     schemas::{self, Done, Outline},
 };
-use crate::{attestations, ledger::Sealed, lookup, reputation, service::Service};
+use crate::{
+    attestations,
+    http::openapi::{Api, get, post},
+    ledger::Sealed,
+    lookup, reputation,
+    service::Service,
+};
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/attestations", get(list::of_car).post(issue))
-        .route("/api/v1/attestations/{name}", get(named))
-        .route("/api/v1/attestations/{name}/revoke", post(revoke))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Attestations")
+        .route(
+            get(
+                "/api/v1/attestations",
+                "The attestations of the offers of a CAR",
+            )
+            .query::<CarFilter>()
+            .query::<AttestationFilter>()
+            .query::<Window>()
+            .ok::<AttestationList>()
+            .error(400, "invalid_did"),
+            list::of_car,
+        )
+        .route(
+            post("/api/v1/attestations", "Issue an attestation")
+                .invokes::<Attest>()
+                .body::<NewAttestation>()
+                .json::<Issued>(201, "")
+                .error(400, "invalid_did"),
+            issue,
+        )
+        .route(
+            get(
+                "/api/v1/attestations/{name}",
+                "One attestation, or those about a subject",
+            )
+            .path::<String>(
+                "name",
+                "An attestation's UID, or a subject's DID or peer ID.",
+            )
+            .query::<AttestationFilter>()
+            .query::<Window>()
+            .json::<Attestation>(200, "For a UID, the attestation.")
+            .json::<AttestationList>(200, "For a subject, a page, which the query chooses.")
+            .error(400, "invalid_did")
+            .or_not_found(),
+            named,
+        )
+        .route(
+            post(
+                "/api/v1/attestations/{name}/revoke",
+                "Revoke an attestation",
+            )
+            .invokes::<RevokeAttestation>()
+            .path::<Uid>("name", "The attestation's UID.")
+            .body::<AttestationRevocation>()
+            .ok::<AttestationRevoked>(),
+            revoke,
+        )
 }
 
 /// One attestation by its UID, or those about a subject.
@@ -75,7 +126,7 @@ fn topics(record: &AttestationRecord) -> [Topic; 3] {
 }
 
 /// An attestation in full.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Attestation {
     uid: Uid,
     issuer: Party,
@@ -92,7 +143,7 @@ struct Attestation {
 }
 
 /// An issuer or a subject.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Party {
     did: Did,
     /// The same DID.
@@ -113,7 +164,7 @@ impl Party {
 }
 
 /// When an attestation began and ends.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Times {
     issued_at: Timestamp,
     expiry_time: Option<Timestamp>,
@@ -123,7 +174,7 @@ struct Times {
 }
 
 /// Whether an attestation holds in the answer's round.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Validity {
     revoked: bool,
     expired: bool,
@@ -164,12 +215,13 @@ impl Attestation {
 }
 
 /// The arguments of `attestation/issue`.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct NewAttestation {
     /// A DID or a peer ID.
     subject: String,
     schema_uid: Uid,
+    #[schemars(with = "Map<String, Value>")]
     data: ucan::Map,
     /// In RFC 3339.
     expiry_time: Option<String>,
@@ -177,7 +229,8 @@ struct NewAttestation {
 }
 
 /// An attestation that was just issued.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "AttestationIssued")]
 struct Issued {
     uid: Uid,
     issuer: Did,
@@ -212,14 +265,14 @@ async fn issue(
 }
 
 /// Why an attestation is taken back.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct AttestationRevocation {
     reason: Option<String>,
 }
 
 /// An attestation that was just revoked.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct AttestationRevoked {
     uid: Uid,
     revoked: bool,

@@ -8,6 +8,7 @@ use axum::{
     },
     response::Response,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
@@ -30,7 +31,7 @@ use crate::{
 };
 
 /// Which delegations to list.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Filter {
     /// Only those with this status.
     #[serde(default)]
@@ -42,7 +43,7 @@ pub(super) struct Filter {
 }
 
 /// A status, or all.
-#[derive(Default, Clone, Copy, Deserialize)]
+#[derive(Default, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Role {
     #[default]
@@ -66,7 +67,8 @@ impl Role {
 }
 
 /// What a delegation grants.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationScope")]
 struct Scope {
     /// A bit for each of the node's main abilities that is covered.
     bits: String,
@@ -77,7 +79,8 @@ struct Scope {
 }
 
 /// A stored delegation.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationEntry")]
 struct Entry {
     /// The token's fingerprint.
     id: Uid,
@@ -125,8 +128,9 @@ impl Entry {
 }
 
 /// A stored delegation, with its token.
-#[derive(Serialize)]
-struct Whole {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Delegation")]
+pub(super) struct Whole {
     /// The same as `id`.
     delegation_id: Uid,
     #[serde(flatten)]
@@ -144,7 +148,8 @@ struct Whole {
 }
 
 /// Counts over all that match the filters other than `role`.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationCounts")]
 struct Summary {
     active_count: usize,
     expired_count: usize,
@@ -155,8 +160,9 @@ struct Summary {
 }
 
 /// A page of a delegator's delegations.
-#[derive(Serialize)]
-struct List {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationList")]
+pub(super) struct List {
     /// The newest first.
     delegations: Vec<Entry>,
     #[serde(flatten)]

@@ -1,6 +1,7 @@
 //! `POST /delegations/verify`: asking the validator about the stored delegations between two parties.
 
 use axum::{Json, response::Response};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use waymark_protocol::{
@@ -27,7 +28,7 @@ use crate::{
 const LARGEST_BODY: usize = 16 << 10;
 
 /// Whether one party has let another do something.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Question {
     /// The token's issuer: a DID or a peer ID.
     delegator: String,
@@ -45,7 +46,8 @@ pub(super) struct Question {
 }
 
 /// Which conditions a delegation meets. One that meets more sorts later.
-#[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
+#[schemars(rename = "VerdictDetails")]
 struct Details {
     /// On that resource, and whatever its caveats.
     scope_includes_action: bool,
@@ -55,8 +57,9 @@ struct Details {
 }
 
 /// The verdict on the delegation that is valid, or else on the one that comes closest.
-#[derive(Serialize)]
-struct Verdict {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationVerdict")]
+pub(super) struct Verdict {
     valid: bool,
     /// Why not.
     reason: Option<String>,

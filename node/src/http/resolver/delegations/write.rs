@@ -8,6 +8,7 @@ use axum::{
     http::StatusCode,
     response::Response,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
@@ -35,7 +36,7 @@ use crate::{
 const LARGEST_BODY: usize = 64 << 10;
 
 /// A signed delegation. The fields after `proofs` are optional, and must agree with the token.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct NewDelegation {
     /// A JWT of version 0.9 or 0.10, or an archive as `waymark delegate --base64` writes it.
     token: String,
@@ -57,7 +58,7 @@ pub(super) struct NewDelegation {
 }
 
 /// A token's nonce is text, which may spell a number.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(untagged)]
 enum Nonce {
     Number(u64),
@@ -65,7 +66,7 @@ enum Nonce {
 }
 
 /// The invocation that stored a delegation.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Transaction {
     /// The invocation's CID.
     hash: String,
@@ -76,8 +77,9 @@ struct Transaction {
 }
 
 /// A delegation that has been stored.
-#[derive(Serialize)]
-struct Created {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationStored")]
+pub(super) struct Created {
     /// The token's fingerprint.
     delegation_id: Uid,
     delegator: Did,
@@ -95,15 +97,16 @@ struct Created {
 }
 
 /// A request to revoke.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Revocation {
     /// Why. It is published.
     reason: Option<String>,
 }
 
 /// Where a delegation stands after a revocation.
-#[derive(Serialize)]
-struct Revoked {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "DelegationRevoked")]
+pub(super) struct Revoked {
     delegation_id: Uid,
     #[serde(flatten)]
     status: RevocationStatus,

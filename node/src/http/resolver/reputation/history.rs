@@ -8,6 +8,7 @@ use axum::{
     },
     response::Response,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{iil::AboutAnswer, log::Timestamp, resolver::Tier};
 
@@ -21,15 +22,16 @@ const DEFAULT_DAYS: u64 = 30;
 const MOST_DAYS: u64 = 365;
 
 /// How far back to go, and in what steps.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct HistorySpan {
     /// From 1 to 365; by default 30.
+    #[schemars(range(min = 1, max = MOST_DAYS))]
     days: Option<u64>,
     #[serde(default)]
     granularity: Granularity,
 }
 
-#[derive(Default, Clone, Copy, Deserialize)]
+#[derive(Default, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Granularity {
     Hourly,
@@ -39,8 +41,8 @@ enum Granularity {
 }
 
 /// A score now, and before.
-#[derive(Serialize)]
-struct ScoreHistory {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct ScoreHistory {
     #[serde(flatten)]
     score: Score,
     /// Newest first. The first is the present score, and the only one that is proved.
@@ -52,7 +54,7 @@ struct ScoreHistory {
 }
 
 /// The score with which an hour, a day or a week ended.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct PastScore {
     /// When that began, in UTC.
     timestamp: Timestamp,
@@ -61,7 +63,7 @@ struct PastScore {
 }
 
 /// What a history covers.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Period {
     start: Timestamp,
     end: Timestamp,

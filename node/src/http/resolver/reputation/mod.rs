@@ -5,14 +5,14 @@ mod history;
 use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use axum::{
-    Json, Router,
+    Json,
     extract::{
         Path, Query,
         rejection::{PathRejection, QueryRejection},
     },
     response::Response,
-    routing::{get, post},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
@@ -27,17 +27,49 @@ use super::{
     ApiError, Reader,
     input::{self, JsonBody},
 };
-use crate::{clock, ledger::Sealed, lookup, reputation, service::Service};
+use crate::{
+    clock,
+    http::openapi::{Api, get, post},
+    ledger::Sealed,
+    lookup, reputation,
+    service::Service,
+};
 
 const LARGEST_BATCH: usize = 1000;
 const STALE_SECONDS: u64 = 600;
 
-pub(super) fn routes() -> Router<Arc<Service>> {
-    Router::new()
-        .route("/api/v1/reputation/batch", post(batch))
-        .route("/api/v1/reputation/{did}", get(one))
-        .route("/api/v1/reputation/{did}/history", get(history::answer))
-        .route("/api/v1/merkle-proof", post(merkle_proof))
+pub(super) fn routes() -> Api<Arc<Service>> {
+    Api::about("Reputation")
+        .route(
+            post("/api/v1/reputation/batch", "Many scores")
+                .body::<ScoreBatch>()
+                .ok::<Scores>(),
+            batch,
+        )
+        .route(
+            get("/api/v1/reputation/{did}", "A score")
+                .principal("did")
+                .query::<ScoreOptions>()
+                .ok::<ProvedScore>(),
+            one,
+        )
+        .route(
+            get("/api/v1/reputation/{did}/history", "A score over time")
+                .principal("did")
+                .query::<history::HistorySpan>()
+                .ok::<history::ScoreHistory>(),
+            history::answer,
+        )
+        .route(
+            post(
+                "/api/v1/merkle-proof",
+                "Whether a score reaches a threshold",
+            )
+            .body::<ThresholdQuestion>()
+            .ok::<ThresholdAnswer>(),
+            merkle_proof,
+        )
+        .each(|operation| operation.error(400, "invalid_did"))
 }
 
 /// A DID, or a peer ID of any key type.
@@ -47,7 +79,7 @@ pub(super) fn subject(text: &str) -> Result<Did, ApiError> {
 }
 
 /// A principal's score in the answer's round.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Score {
     did: Did,
     /// From 0 to 100.
@@ -60,7 +92,7 @@ struct Score {
 }
 
 /// The points of a score.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct WeightedBreakdown {
     #[serde(flatten)]
     points: Breakdown,
@@ -68,7 +100,7 @@ struct WeightedBreakdown {
 }
 
 /// Each source's share of a full score.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Weights {
     attestations: f64,
     delegations: f64,
@@ -103,7 +135,7 @@ fn prove(round: &Sealed, did: &Did) -> Result<AboutAnswer, ApiError> {
 }
 
 /// The path from a reputation record to the root of the record map, as `iil` has it too.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct MerklePath {
     /// The record's hashid, or null if the path proves that there is none.
     leaf: Option<String>,
@@ -133,7 +165,7 @@ impl MerklePath {
 }
 
 /// What to give beside a score.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ScoreOptions {
     /// By default true.
     include_breakdown: Option<bool>,
@@ -143,7 +175,7 @@ struct ScoreOptions {
 }
 
 /// A score, with the proof of its facts.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ProvedScore {
     #[serde(flatten)]
     score: Score,
@@ -154,7 +186,7 @@ struct ProvedScore {
 }
 
 /// How old the round is that a score was computed for.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Freshness {
     last_update: Timestamp,
     age_seconds: u64,
@@ -188,16 +220,17 @@ async fn one(
 }
 
 /// Whose scores to give.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ScoreBatch {
     /// Up to 1,000 DIDs or peer IDs.
+    #[schemars(length(max = LARGEST_BATCH))]
     dids: Vec<String>,
     #[serde(default)]
     include_breakdown: bool,
 }
 
 /// Scores from one round, in the order asked.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Scores {
     results: Vec<Score>,
     /// The round's time.
@@ -234,17 +267,18 @@ async fn batch(
 }
 
 /// Whose score to prove.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct ThresholdQuestion {
     /// A DID or a peer ID.
     did: String,
     /// What to compare the score with.
     #[serde(default)]
+    #[schemars(range(max = 100))]
     min_score: u32,
 }
 
 /// Whether a score is at least some other, with the proof.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct ThresholdAnswer {
     #[serde(flatten)]
     score: Score,
@@ -256,7 +290,7 @@ struct ThresholdAnswer {
 }
 
 /// Figures on a proof.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct VerificationData {
     proof_size_bytes: usize,
     computation_time_ms: u128,
