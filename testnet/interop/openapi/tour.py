@@ -84,6 +84,7 @@ def delegations(node: Visitor, other: Visitor) -> list[str]:
     assert node.ask("GET /api/v1/delegations/{subject}", stored["delegator"])["delegations"]
     node.ask("POST /api/v1/delegations/{subject}/revoke", uid, body={"reason": "done"})
     node.ask("GET /api/v1/delegations/{subject}", uid)
+    node.ask("GET /api/v1/delegations/{subject}", uid, query={"role": "x"}, status=400)
     node.ask("GET /api/v1/revocations/{uid}", uid)
     node.ask("POST /api/v1/revocations/batch", body={"uids": [uid, f"0x{ABSENT}"]})
     return [uid]
@@ -103,6 +104,7 @@ def attestations(node: Visitor) -> list[str]:
     assert node.ask("GET /api/v1/attestations/{name}", node.node.did)["attestations"]
     node.ask("POST /api/v1/attestations/{name}/revoke", uid, body={"reason": "mistaken"})
     node.ask("GET /api/v1/attestations/{name}", uid)
+    node.ask("GET /api/v1/attestations/{name}", uid, query={"sort": "x"}, status=400)
     return [schema, uid]
 
 

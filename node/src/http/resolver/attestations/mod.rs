@@ -103,9 +103,9 @@ async fn named(
     window: Window,
     filter: Result<Query<AttestationFilter>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let Path(name) = name?;
+    let (Path(name), Query(filter)) = (name?, filter?);
     if !name.starts_with("0x") {
-        return list::of_subject(reader, subject(&name)?, window, filter?.0).await;
+        return list::of_subject(reader, subject(&name)?, window, filter).await;
     }
     let uid = input::uid(&name)?;
     (reader.answer(move |_, round| Attestation::read(round, uid).map(Json))).await

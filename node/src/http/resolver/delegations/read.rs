@@ -176,12 +176,12 @@ pub(super) async fn one_or_list(
     filter: Result<Query<Filter>, QueryRejection>,
     window: Window,
 ) -> Result<Response, ApiError> {
-    let Path(subject) = subject?;
+    let (Path(subject), Query(filter)) = (subject?, filter?);
     if subject.starts_with("0x") {
         let id = input::uid(&subject)?;
         return reader.answer(move |_, round| one(round, id)).await;
     }
-    let (delegator, Query(filter)) = (input::principal(&subject)?, filter?);
+    let delegator = input::principal(&subject)?;
     (reader.answer(move |_, round| list(round, &delegator, &filter, window))).await
 }
 
