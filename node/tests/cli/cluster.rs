@@ -16,7 +16,7 @@ fn new_store(user: &User) -> Option<(String, String)> {
         .ok()
         .filter(|_| cfg!(feature = "cql"))
     else {
-        eprintln!("skipped: it needs --features cql, and a server in WAYMARK_CQL");
+        eprintln!("skipped: it needs the feature cql, and a server in WAYMARK_CQL");
         return None;
     };
     let mut login = String::new();

@@ -280,6 +280,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
         RECEIPTS[0].block().bytes().into(),
         RECEIPTS[1].block().bytes().into(),
         Response::encode(&*RECEIPTS),
+        // Nested lists that claim to be huge.
+        [&[0xa1, 0x61, b'a'][..], &[0x9b; 300]].concat(),
         vec![1 << 2, 0, 128, 2 << 2 | 1, 1, 9, 2, 3, 9],
     ]
 }

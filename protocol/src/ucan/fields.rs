@@ -1,5 +1,7 @@
 //! Typed access to IPLD maps, with errors that name the field.
 
+use serde::de::IgnoredAny;
+
 use super::{FormatError, Map};
 use crate::{
     Cid, Ipld, PeerId,
@@ -94,7 +96,10 @@ pub(super) fn check_size(bytes: usize) -> Result<(), FormatError> {
 /// Reads a map in DAG-CBOR.
 pub(crate) fn decode(bytes: &[u8]) -> Result<Map, FormatError> {
     check_size(bytes.len())?;
-    serde_ipld_dagcbor::from_slice(bytes).map_err(|error| FormatError::codec("DAG-CBOR", error))
+    let malformed = |error| FormatError::codec("DAG-CBOR", error);
+    // The decoder sets memory aside for each list's stated length, so those are first shown to be true.
+    serde_ipld_dagcbor::from_slice::<IgnoredAny>(bytes).map_err(malformed)?;
+    serde_ipld_dagcbor::from_slice(bytes).map_err(malformed)
 }
 
 /// Writes a map in canonical DAG-CBOR, which has no infinite floats or integers past 64 bits.
@@ -107,4 +112,24 @@ pub(crate) fn encode(map: &Map) -> Result<Vec<u8>, FormatError> {
 pub(crate) fn block_of_links(map: &Map) -> Block {
     let bytes = encode(map).expect("links and text encode");
     Block::new(codec::DAG_CBOR, bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lengths_are_checked_before_anything_is_decoded() {
+        // A key that is no text, which the decoder would stop at, and then lists that claim 2^32 - 1 items.
+        let bytes = [
+            &[0xa1, 0x01][..],
+            &[0x9a, 0xff, 0xff, 0xff, 0xff].repeat(20),
+        ]
+        .concat();
+        let skipped = serde_ipld_dagcbor::from_slice::<IgnoredAny>(&bytes).unwrap_err();
+        let decoded = serde_ipld_dagcbor::from_slice::<Map>(&bytes).unwrap_err();
+        let refusal = decode(&bytes).unwrap_err().to_string();
+        assert_eq!(refusal, FormatError::codec("DAG-CBOR", skipped).to_string());
+        assert_ne!(refusal, FormatError::codec("DAG-CBOR", decoded).to_string());
+    }
 }

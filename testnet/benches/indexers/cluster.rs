@@ -57,9 +57,6 @@ impl Drop for Cassandra {
 }
 
 pub(crate) async fn run(report: &mut Report, each: u64) -> Outcome<()> {
-    if !cfg!(feature = "cql") {
-        return Err("this scenario needs --features cql".into());
-    }
     let chain = Chain::new(Codec::DagCbor, ADVERTISEMENTS, each).await?;
     let sled = rates(&chain, &Program::Waymark(Vec::new()), None).await?;
 

@@ -59,7 +59,7 @@ enum Scenario {
     Offer,
     /// A node beside a loop that puts one sled key for each multihash
     Layout,
-    /// 5 M multihashes in three Cassandra servers, and a drill. It needs `--features cql`, Java and Maven
+    /// 5 M multihashes in three Cassandra servers, and a drill. It needs Java and Maven
     Cluster,
 }
 
