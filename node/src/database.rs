@@ -6,7 +6,7 @@ use std::{
     str::FromStr,
 };
 
-use waymark_storage::{Backend, BackendError, SledBackend};
+use waymark_storage::{Backend, BackendError, CqlAddress, SledBackend};
 
 use crate::folder;
 
@@ -17,9 +17,8 @@ pub enum StoreAddress {
     /// In the data folder.
     #[default]
     Sled,
-    /// In a Cassandra-compatible cluster.
-    #[cfg(feature = "cql")]
-    Cql(waymark_storage::CqlAddress),
+    /// In a Cassandra-compatible cluster, which takes the feature `cql` to open.
+    Cql(CqlAddress),
 }
 
 impl FromStr for StoreAddress {
@@ -28,12 +27,7 @@ impl FromStr for StoreAddress {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text.trim() {
             "sled" => Ok(Self::Sled),
-            #[cfg(feature = "cql")]
             text if text.starts_with("cql:") => text.parse().map(Self::Cql),
-            #[cfg(not(feature = "cql"))]
-            text if text.starts_with("cql:") => {
-                Err("this build has no CQL backend; build Waymark with --features cql")
-            }
             _ => Err("expected sled, or cql://HOST[:PORT][,HOST…]/KEYSPACE"),
         }
     }
@@ -43,7 +37,6 @@ impl fmt::Display for StoreAddress {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Sled => formatter.write_str("sled"),
-            #[cfg(feature = "cql")]
             Self::Cql(address) => address.fmt(formatter),
         }
     }
@@ -92,6 +85,10 @@ impl Database {
             )),
             #[cfg(feature = "cql")]
             (StoreAddress::Cql(address), _) => Ok(Box::new(cluster::open(self, address, access)?)),
+            #[cfg(not(feature = "cql"))]
+            (StoreAddress::Cql(_), _) => Err(BackendError::new(
+                "this build has no CQL backend; build Waymark with --features cql",
+            )),
         }
     }
 }

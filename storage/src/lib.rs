@@ -44,9 +44,9 @@ mod transaction;
 mod walk;
 mod writer;
 
-pub use backend::{Backend, BackendError, Sequence, Sharing, SledBackend, Write};
+pub use backend::{Backend, BackendError, CqlAddress, Sequence, Sharing, SledBackend, Write};
 #[cfg(feature = "cql")]
-pub use backend::{CqlAddress, CqlBackend, CqlSettings};
+pub use backend::{CqlBackend, CqlSettings};
 pub use blocks::{BlockReader, BlockWriter, StagedBlock};
 pub use cache::CacheUse;
 pub use check::Check;

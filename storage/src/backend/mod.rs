@@ -1,13 +1,14 @@
 //! What the store needs from a database.
 
+mod address;
 #[cfg(feature = "cql")]
 mod cql;
 mod files;
 mod sled;
 
 #[cfg(feature = "cql")]
-pub use self::cql::{CqlAddress, CqlBackend, CqlSettings};
-pub use self::sled::SledBackend;
+pub use self::cql::{CqlBackend, CqlSettings};
+pub use self::{address::CqlAddress, sled::SledBackend};
 
 /// A failure of the database under the store.
 #[derive(Debug, thiserror::Error)]

@@ -17,9 +17,9 @@ use tokio::{
     task::unconstrained,
 };
 
-pub use self::settings::{CqlAddress, CqlSettings};
+pub use self::settings::CqlSettings;
 use self::{cluster::Cluster, error::CqlError, lease::Lease, readers::Hold};
-use super::{Backend, BackendError, Sharing, Write};
+use super::{Backend, BackendError, CqlAddress, Sharing, Write};
 use crate::head;
 
 /// A store in one keyspace, opened by its one writer or by any number of readers. Its methods block.
