@@ -87,11 +87,7 @@ async fn a_nodes_errors_are_spelt_out() {
 /// Poisons the string at which `countdown` reaches zero.
 fn poison(value: &mut Value, countdown: &AtomicIsize) {
     match value {
-        Value::String(text) => {
-            if countdown.fetch_sub(1, SeqCst) == 0 {
-                text.push_str(STEERING);
-            }
-        }
+        Value::String(text) if countdown.fetch_sub(1, SeqCst) == 0 => text.push_str(STEERING),
         Value::Array(items) => items.iter_mut().for_each(|it| poison(it, countdown)),
         Value::Object(fields) => fields.values_mut().for_each(|it| poison(it, countdown)),
         _ => {}
