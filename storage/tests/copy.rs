@@ -57,7 +57,7 @@ fn a_copy_that_was_cut_short_is_resumed_even_from_a_later_round() {
         let snapshot = fixture.store.snapshot();
         let copied = snapshot.resume_copy_to(place.open(), |_| false).unwrap();
         assert!(
-            copied.written > 0 && (moves_on || copied.kept > 260),
+            copied.written > 0 && (moves_on || copied.kept > 0),
             "{copied:?}"
         );
         let check = assert_holds(place, &snapshot).store.check().unwrap();

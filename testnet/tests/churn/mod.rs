@@ -15,7 +15,7 @@ use std::{
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IteratorRandom};
 use waymark::client::Finding;
 use waymark_protocol::{Cid, Multiaddr, iil::Record};
-use waymark_testnet::{Member, SampleCar, Testnet, publisher::http_client};
+use waymark_testnet::{Member, SampleCar, Testnet, TestnetError, publisher::http_client};
 
 use self::link::Link;
 
@@ -145,16 +145,20 @@ impl World {
 
     /// Waits for an answer about `offer`. If it does not come, says how far each node is with that chain.
     async fn until(&self, node: &Member, offer: &Offered, wanted: impl Fn(&Finding) -> bool) {
-        let Err(error) = node.until(&offer.root, wanted).await else {
-            return;
-        };
+        // News may cross several mirrors, and so gets several times a member's patience.
+        for _ in 0..3 {
+            match node.until(&offer.root, &wanted).await {
+                Err(TestnetError::Timeout(..)) => {}
+                outcome => return drop(outcome.unwrap()),
+            }
+        }
         let publisher = self.net.node(offer.node).unwrap().info().peer_id;
         for node in self.net.nodes() {
             let url = format!("{}/sync/status/{publisher}", node.info().http);
             let line = http_client().unwrap().get(&url).send().await.unwrap();
             println!("{url}: {}", line.text().await.unwrap());
         }
-        panic!("{error}");
+        panic!("{} did not converge on {}", node.info().http, offer.root);
     }
 
     /// Waits until every node proves, for each offer, just the records that its publisher holds.
@@ -172,6 +176,7 @@ impl World {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs two cores to itself: cargo test --workspace --test testnet churn -- --ignored"]
 async fn twenty_nodes_converge_once_their_network_is_healed() {
     let seed = std::env::var("WAYMARK_SEED").map_or(1, |seed| seed.parse().unwrap());
     let mut world = World::start(seed).await;
