@@ -12,3 +12,4 @@ mod fixture;
 mod lifecycle;
 mod model;
 mod place;
+mod together;

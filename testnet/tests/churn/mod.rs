@@ -72,7 +72,7 @@ impl World {
             config.peers.clone_from(&peers[number]);
             // A new port at each start, so that a restart changes the node's `service` record.
             config.listen = vec!["/ip4/127.0.0.1/tcp/0".parse().unwrap()];
-            config.poll_interval = Duration::from_secs(10);
+            config.poll_interval = Duration::from_secs(20);
         });
         let mut world = Self {
             net: net.start(NODES).await.unwrap(),
