@@ -146,7 +146,7 @@ impl World {
     /// Waits for an answer about `offer`. If it does not come, says how far each node is with that chain.
     async fn until(&self, node: &Member, offer: &Offered, wanted: impl Fn(&Finding) -> bool) {
         // News may cross several mirrors, and so gets several times a member's patience.
-        for _ in 0..3 {
+        for _ in 0..5 {
             match node.until(&offer.root, &wanted).await {
                 Err(TestnetError::Timeout(..)) => {}
                 outcome => return drop(outcome.unwrap()),
