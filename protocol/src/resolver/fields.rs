@@ -1,6 +1,6 @@
 //! Comparing the fields of a response with what is proved.
 
-use serde::{Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::iil::VerifyError;
@@ -20,8 +20,8 @@ pub(super) fn items<'a>(object: &'a Value, field: &str) -> impl Iterator<Item = 
     object[field].as_array().into_iter().flatten()
 }
 
-pub(super) fn read<T: DeserializeOwned>(
-    object: &Value,
+pub(super) fn read<'a, T: Deserialize<'a>>(
+    object: &'a Value,
     field: &'static str,
 ) -> Result<T, VerifyError> {
     T::deserialize(&object[field]).map_err(|_| VerifyError::Mismatch(field))

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{
     DelegationRecord, RevocationStatus,
-    fields::{denies, has_any},
+    fields::{denies, has_any, items, read},
 };
 use crate::{
     identity::Did,
@@ -35,16 +35,11 @@ pub(super) fn check(response: &Value, verified: &Verified<About>) -> Result<(), 
     // The node's clock may be past its last round. A later time can only take validity away.
     let stated = Timestamp::deserialize(&response["timestamp"]).unwrap_or_default();
     let now = stated.max(verified.head.round.timestamp);
-    let results = response["results"].as_array().into_iter().flatten();
-    for item in results.chain([response]) {
+    for item in items(response, "results").chain([response]) {
         check_delegation(item, &verified.content, now)?;
         check_revocation(item, &verified.content)?;
     }
     Ok(())
-}
-
-fn field<'a, T: Deserialize<'a>>(item: &'a Value, name: &'static str) -> Result<T, VerifyError> {
-    T::deserialize(&item[name]).map_err(|_| VerifyError::Mismatch(name))
 }
 
 /// Fails if `item` has something other than `proved` at `path`, whose parts are joined by slashes.
@@ -57,13 +52,13 @@ fn agree(item: &Value, path: &'static str, proved: &Value) -> Result<(), VerifyE
 
 fn check_revocation(item: &Value, about: &About) -> Result<(), VerifyError> {
     if denies(item, "not_found")
-        && let Some(uid) = field(item, "uid")?
+        && let Some(uid) = read(item, "uid")?
         && RevocationStatus::of(uid, about)?.kind.is_some()
     {
         return Err(VerifyError::Mismatch("error"));
     }
     let is_typed = matches!(item["type"].as_str(), Some("attestation" | "delegation"));
-    if !is_typed && OF_REVOCATION.iter().all(|name| item.get(name).is_none()) {
+    if !is_typed && !has_any(item, &OF_REVOCATION) {
         return Ok(());
     }
     let agree_with = |status: RevocationStatus| {
@@ -71,20 +66,20 @@ fn check_revocation(item: &Value, about: &About) -> Result<(), VerifyError> {
         let mut names = OF_REVOCATION.into_iter().chain(["type"]);
         names.try_for_each(|name| agree(item, name, &proved[name]))
     };
-    if let Some(id) = field::<Option<Uid>>(item, "delegation_id")? {
+    if let Some(id) = read::<Option<Uid>>(item, "delegation_id")? {
         let record = about.payload(&Topic::Delegation(id))?;
         let record = record.ok_or(VerifyError::Mismatch("delegation_id"))?;
         agree(item, "uid", &json!(id))?;
         return agree_with(RevocationStatus::of_delegation(&record, about)?);
     }
-    agree_with(RevocationStatus::of(field(item, "uid")?, about)?)
+    agree_with(RevocationStatus::of(read(item, "uid")?, about)?)
 }
 
 fn check_delegation(item: &Value, about: &About, now: Timestamp) -> Result<(), VerifyError> {
     let is_valid = item.get("valid").is_some_and(|valid| valid != false);
     let is_denied = denies(item, "delegation_not_found");
     let says_more = is_valid || has_any(item, &OF_DELEGATION);
-    let Some(id) = field::<Option<Uid>>(item, "delegation_id")? else {
+    let Some(id) = read::<Option<Uid>>(item, "delegation_id")? else {
         // Only a verdict that no delegation was found may name the parties and no ID.
         let names_parties = item.get("delegator").or(item.get("delegate")).is_some();
         if says_more
@@ -127,7 +122,7 @@ fn check_delegation(item: &Value, about: &About, now: Timestamp) -> Result<(), V
     }
     check_token(item, id)?;
     if is_valid {
-        let (resource, action): (Did, &str) = (field(item, "resource")?, field(item, "action")?);
+        let (resource, action): (Did, &str) = (read(item, "resource")?, read(item, "action")?);
         let grants = record.live_grants(about, now)?;
         if !(grants.iter()).any(|grant| grant.with == resource && grant.covers(action)) {
             return Err(VerifyError::Mismatch("valid"));
