@@ -3,6 +3,7 @@
 mod about;
 mod find;
 mod forged;
+mod forgery;
 mod handles;
 mod history;
 mod query;
