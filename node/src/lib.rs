@@ -16,48 +16,35 @@
 //! ```
 
 mod abilities;
-mod agents;
-mod announcer;
-mod attestations;
+mod accounts;
 mod backoff;
-mod catalog;
-mod chain;
+mod base;
 #[doc(hidden)]
 pub mod cli;
 pub mod client;
-mod clock;
-mod config;
-mod database;
-mod delegations;
 mod discovery;
-mod explain;
 mod fetch;
-mod folder;
-mod handles;
-mod health;
 mod http;
-mod identity;
+mod index;
 mod ingest;
 mod keyfile;
 mod ledger;
 mod lookup;
-mod metrics;
 mod net;
 mod node;
-mod offers;
-mod readers;
-mod reputation;
-mod service;
-mod spaces;
-mod stamps;
-mod tasks;
+mod ops;
+mod publish;
 mod text;
-mod uploads;
 mod witness;
 
+#[doc(hidden)]
+pub use base::clock::Clock;
+pub use base::{
+    config::Config,
+    database::{Database, StoreAddress},
+    error::NodeError,
+};
 pub use client::Client;
-pub use config::Config;
-pub use database::{Database, StoreAddress};
-pub use node::{Node, NodeError, NodeInfo};
+pub use node::{Node, NodeInfo};
 /// The types that the client takes and gives, and the offline verifiers.
 pub use waymark_protocol as protocol;

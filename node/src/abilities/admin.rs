@@ -12,9 +12,10 @@ use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
 use crate::{
-    folder,
-    ingest::{self, Orders},
-    reputation, spaces,
+    accounts::{reputation, spaces},
+    ingest,
+    ingest::Orders,
+    ops::backup,
 };
 
 pub(super) async fn admit(call: Call) -> Result<Outcome, AbilityError> {
@@ -74,7 +75,7 @@ pub(super) async fn resync(call: Call) -> Result<Outcome, AbilityError> {
 pub(super) async fn backup(call: Call) -> Result<Outcome, AbilityError> {
     let Backup { folder } = call.arguments()?;
     let service = call.service.clone();
-    let copy = move || folder::back_up_running(&service, folder.as_ref());
+    let copy = move || backup::back_up_running(&service, folder.as_ref());
     let round = call.service.tasks.blocking(copy).await;
     let round = round.map_err(|error| AbilityError::BackupFailed(error.to_string()))?;
     Ok(call.answer(fields([("round", round.into())])))
@@ -86,7 +87,7 @@ async fn order(
     publisher: PeerId,
     change: impl FnOnce(&mut Orders, &Transaction) -> Result<(), AbilityError> + Send + 'static,
 ) -> Result<Outcome, AbilityError> {
-    if publisher == call.service.identity.key.peer_id() {
+    if publisher == call.service.profile.key.peer_id() {
         return Err(AbilityError::InvalidPublisher);
     }
     let outcome = call.commit(move |_, round| {

@@ -15,10 +15,13 @@ use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields, identity::plain_json};
 use crate::{
-    attestations::{self, Matter, Rule, schemas},
+    accounts::{
+        attestations,
+        attestations::{Matter, Rule, schemas},
+        reputation, spaces,
+        spaces::Usage,
+    },
     ledger::{Table, TableId},
-    reputation,
-    spaces::{self, Usage},
 };
 
 /// In canonical JSON.

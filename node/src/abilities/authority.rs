@@ -16,7 +16,11 @@ use waymark_protocol::{
 use waymark_storage::{Map, View};
 
 use super::{AbilityError, call::Invocation};
-use crate::{Config, agents, clock, identity::Identity};
+use crate::{
+    Config,
+    accounts::identities,
+    base::{clock, profile::Profile},
+};
 
 /// For each kind of write that anyone can cause, and that is kept for ever.
 const STRANGERS_WRITES: Quota =
@@ -32,7 +36,7 @@ impl<V: View> Registry for OnRecord<'_, V> {
     }
 
     fn keys(&self, did: &Did) -> Result<Vec<Did>, LookupError> {
-        let agent = agents::get(self.0, did)?;
+        let agent = identities::get(self.0, did)?;
         Ok(Vec::from_iter(agent.and_then(|it| it.signer().cloned())))
     }
 }
@@ -46,10 +50,10 @@ pub(crate) struct Authority {
 }
 
 impl Authority {
-    pub(crate) fn new(config: &Config, identity: &Identity) -> Self {
-        let mut validator = Validator::new(identity.key.did().clone())
-            .also_known_as(identity.did.clone())
-            .owned_by(identity.operator.clone());
+    pub(crate) fn new(config: &Config, profile: &Profile) -> Self {
+        let mut validator = Validator::new(profile.key.did().clone())
+            .also_known_as(profile.did.clone())
+            .owned_by(profile.operator.clone());
         for (attester, key) in config.trusted_attesters.iter().cloned() {
             validator = validator.trust_attester(attester, key);
         }

@@ -15,9 +15,9 @@ use waymark_storage::{StoreError, Transaction, View};
 
 use super::{AbilityError, authority::OnRecord};
 use crate::{
+    accounts::stamps,
+    http::service::Service,
     ledger::{Table, TableId},
-    service::Service,
-    stamps,
 };
 
 /// Unsigned outcomes, by the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
@@ -101,7 +101,7 @@ impl Call {
     pub(super) fn answer(&self, value: Ipld) -> Outcome {
         Outcome {
             ran: self.cid(),
-            issuer: self.service.identity.did.clone(),
+            issuer: self.service.profile.did.clone(),
             result: Ok(value),
         }
     }

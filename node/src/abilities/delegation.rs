@@ -9,10 +9,13 @@ use waymark_storage::View;
 
 use super::{AbilityError, Call, fields};
 use crate::{
-    clock,
-    delegations::{self, LARGEST_ARCHIVE, Stored},
-    reputation,
-    spaces::{self, Usage},
+    accounts::{
+        delegations,
+        delegations::{LARGEST_ARCHIVE, Stored},
+        reputation, spaces,
+        spaces::Usage,
+    },
+    base::clock,
 };
 
 /// In canonical JSON.
@@ -50,12 +53,12 @@ fn examine(call: &Call, view: &impl View) -> Result<(DelegationRecord, Vec<u8>),
             "the token must come with every proof that it links: {error}"
         ))
     })?;
-    let (token, identity) = (delegation.token(), &call.service.identity);
+    let (token, profile) = (delegation.token(), &call.service.profile);
     if token.issuer() != call.resource() {
         let message = format!("only its issuer, {}, may store it", token.issuer());
         return Err(Failure::new("Forbidden", message).into());
     }
-    let names = [&identity.did, identity.key.did()];
+    let names = [&profile.did, profile.key.did()];
     if (delegation.tokens()).any(|link| names.contains(&link.audience())) {
         return Err(AbilityError::invalid_delegation(
             "a token that is addressed to this node works for whoever holds it, so it is never published",

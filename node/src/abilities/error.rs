@@ -12,7 +12,7 @@ use waymark_protocol::{
 use waymark_storage::StoreError;
 
 use crate::{
-    chain::PublishError,
+    index::chain::PublishError,
     ledger::{DISK_RETRY, LedgerError},
 };
 

@@ -11,10 +11,7 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction};
 
 use super::{AbilityError, Call, fields};
-use crate::{
-    agents, handles,
-    spaces::{self, Usage},
-};
+use crate::accounts::{handles, identities, spaces, spaces::Usage};
 
 /// In canonical JSON, metadata included.
 const LARGEST_RECORD: usize = 4096;
@@ -85,13 +82,13 @@ fn handle_record(
 /// The identity that `space` is, or that it registers and still signs for.
 fn enrol(round: &mut Transaction, space: &Did) -> Result<Option<AgentRecord>, StoreError> {
     if !space.is_key() {
-        return agents::get(round, space);
+        return identities::get(round, space);
     }
-    if let Some(agent) = agents::get(round, &space.aip())? {
+    if let Some(agent) = identities::get(round, &space.aip())? {
         return Ok(Some(agent).filter(|agent| agent.signer() == Some(space)));
     }
     let agent = AgentRecord::new(space, round.timestamp());
-    agents::put(round, &agent)?;
+    identities::put(round, &agent)?;
     Ok(Some(agent))
 }
 

@@ -15,8 +15,12 @@ use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
 use crate::{
-    offers::{self, Change, Evidence, Finder},
-    reputation, spaces, uploads,
+    accounts::{reputation, spaces},
+    publish::{
+        offers,
+        offers::{Change, Evidence, Finder},
+        uploads,
+    },
 };
 
 pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {

@@ -11,14 +11,11 @@ use waymark_protocol::{
 use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
-use crate::{
-    agents, reputation,
-    spaces::{self, Usage},
-};
+use crate::accounts::{identities, reputation, spaces, spaces::Usage};
 
 pub(super) async fn rotate(call: Call) -> Result<Outcome, AbilityError> {
     let rotate: Rotate = call.arguments()?;
-    if !rotate.has_consent(call.service.identity.key.did(), call.resource()) {
+    if !rotate.has_consent(call.service.profile.key.did(), call.resource()) {
         return Err(AbilityError::InvalidKey(format!(
             "`consent` is not the signature of {} for this node, identity and epoch",
             rotate.key
@@ -54,7 +51,7 @@ pub(super) async fn approve(call: Call) -> Result<Outcome, AbilityError> {
         agent.check_epoch(vote.epoch)?;
         agent.approve(guardian, vote.key.clone(), round.timestamp(), delay)?;
         (vote.key.iter()).try_for_each(|key| check_unused(round, key, agent))?;
-        Ok(agents::set_ward(round, guardian, &agent.did)?)
+        Ok(identities::set_ward(round, guardian, &agent.did)?)
     })
     .await
 }
@@ -88,11 +85,11 @@ fn request(
 
 /// A key that came back would bring back every delegation that it had signed.
 fn check_unused(round: &Transaction, key: &Did, agent: &AgentRecord) -> Result<(), AbilityError> {
-    let (served, own) = (agents::served_by(round, key)?, key.aip());
+    let (served, own) = (identities::served_by(round, key)?, key.aip());
     let problem = if served.contains(&agent.did) {
         "has signed for this identity already, and no key is used twice".into()
-    } else if served.iter().filter(|did| **did != own).count() >= agents::MOST_TAKEN_OVER {
-        let most = agents::MOST_TAKEN_OVER;
+    } else if served.iter().filter(|did| **did != own).count() >= identities::MOST_TAKEN_OVER {
+        let most = identities::MOST_TAKEN_OVER;
         format!("has taken over {most} identities, which is the most")
     } else {
         return Ok(());
@@ -111,7 +108,7 @@ where
     }
     let did = did.clone();
     call.commit(move |call, round| {
-        let mut agent = agents::get(round, &did)?.ok_or(AbilityError::IdentityNotFound(did))?;
+        let mut agent = identities::get(round, &did)?.ok_or(AbilityError::IdentityNotFound(did))?;
         edit(call, round, &mut agent)?;
         // A dismissed space can still take authority away, as it can still revoke.
         let admission = |did| spaces::check(round, &call.service, did, Usage::default());
@@ -119,7 +116,7 @@ where
             Err(AbilityError::NotAdmitted(_)) => call.service.authority.pace_stranger()?,
             admission => admission?,
         }
-        agents::put(round, &agent)?;
+        identities::put(round, &agent)?;
         let ready_at = (agent.pending).map(|it| ("ready_at", it.ready_at.to_string().into()));
         let always = [
             ("did", agent.did.as_str().into()),

@@ -33,7 +33,7 @@ pub(crate) use self::{
     error::AbilityError,
     store::{check_ticket, complete_upload},
 };
-use crate::{ledger::Room, service::Service};
+use crate::{http::service::Service, ledger::Room};
 
 type Handler = fn(Call) -> BoxFuture<'static, Result<Outcome, AbilityError>>;
 
@@ -94,10 +94,10 @@ pub(crate) async fn invoke(
         .map(|(outcome, _)| outcome)
         .unwrap_or_else(|failure| Outcome {
             ran: *invocation.cid(),
-            issuer: service.identity.did.clone(),
+            issuer: service.profile.did.clone(),
             result: Err(failure),
         });
-    Receipt::sign(&outcome, &service.identity.key)
+    Receipt::sign(&outcome, &service.profile.key)
 }
 
 /// Runs what a request invokes under a bearer token, as the invocation `ran`. Gives the

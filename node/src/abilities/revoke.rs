@@ -3,7 +3,7 @@
 use waymark_protocol::ucan::{Failure, Outcome, ability::RevokeWithReason};
 
 use super::{AbilityError, Call, fields};
-use crate::{delegations, reputation, spaces};
+use crate::accounts::{delegations, reputation, spaces};
 
 /// In bytes.
 const LONGEST_REASON: usize = 256;

@@ -14,10 +14,9 @@ use waymark_storage::{Transaction, View};
 
 use super::{AbilityError, Call, authority::OnRecord, call, fields};
 use crate::{
-    offers::Change,
-    service::Service,
-    spaces,
-    uploads::{self, Ticket},
+    accounts::spaces,
+    http::service::Service,
+    publish::{offers::Change, uploads, uploads::Ticket},
 };
 
 pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
@@ -44,7 +43,7 @@ pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
             ))),
             None => {
                 let ticket = Ticket::new(StoreAdd { link, size }, call.cid(), &call.authorization)?;
-                let url = service.uploads.url(&service.identity.url, &ticket);
+                let url = service.uploads.url(&service.profile.url, &ticket);
                 let node = Arc::clone(service);
                 let room = service
                     .ledger
@@ -100,7 +99,7 @@ pub(crate) fn complete_upload(
     uploads::hold(round, service, &ticket.space, &ticket.link, ticket.size)?;
     let outcome = Outcome {
         ran: ticket.invocation,
-        issuer: service.identity.did.clone(),
+        issuer: service.profile.did.clone(),
         result: Ok(done()),
     };
     call::record(round, &ticket.fingerprint, &outcome)

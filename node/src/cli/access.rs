@@ -19,9 +19,8 @@ use super::{
 };
 use crate::{
     Client,
+    base::{clock, layout::OPERATOR_KEY_FILE},
     client::{Agent, NodeAddress},
-    clock,
-    config::OPERATOR_KEY_FILE,
     keyfile,
 };
 

@@ -10,7 +10,7 @@ use waymark_protocol::{
 };
 
 use super::{Exit, Failure, Output, output::field};
-use crate::explain;
+use crate::index::explain;
 
 /// What is known of one block, for programs and for people.
 pub(super) struct Inspected {

@@ -15,7 +15,10 @@ use super::{
 };
 use crate::{
     Database,
-    folder::{self, Folder, FolderError, RestoredKey},
+    ops::{
+        backup,
+        backup::{Folder, FolderError, RestoredKey},
+    },
 };
 
 #[derive(Subcommand)]
@@ -140,7 +143,7 @@ impl Backup {
                 message: format!("{}; or use --stopped", failure.message),
                 ..failure
             })?;
-            folder::prepare(&self.target)?;
+            backup::prepare(&self.target)?;
             let target = fs::canonicalize(&self.target)?;
             let target = (target.to_str()).ok_or(Failure::new("the folder's path is not UTF-8"))?;
             client.back_up(&operator, target).await?

@@ -22,7 +22,7 @@ use super::{
     output::{self, field},
     values,
 };
-use crate::{Client, client::NodeAddress, clock};
+use crate::{Client, base::clock, client::NodeAddress};
 
 /// The end of the year 9998. A larger number is probably in milliseconds.
 const LATEST_EXPIRATION: u64 = 253_370_764_799;

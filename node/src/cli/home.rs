@@ -9,7 +9,7 @@ use std::{
 use url::form_urlencoded;
 use waymark_protocol::{PeerId, identity::Did};
 
-use crate::{NodeInfo, client::NodeAddress, config::OPERATOR_KEY_FILE, text};
+use crate::{NodeInfo, base::layout::OPERATOR_KEY_FILE, client::NodeAddress, text};
 
 /// `$XDG_DATA_HOME/waymark`, or else `~/.local/share/waymark`.
 pub(super) fn folder() -> io::Result<PathBuf> {

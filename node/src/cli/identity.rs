@@ -15,7 +15,7 @@ use super::{
     trust::LookupFlags,
     values,
 };
-use crate::clock;
+use crate::base::clock;
 
 #[derive(Subcommand)]
 pub(super) enum Identity {

@@ -13,7 +13,7 @@ use tracing_subscriber::{
 };
 
 use super::output::escape;
-use crate::clock;
+use crate::base::clock;
 
 pub(super) struct JsonLines;
 

@@ -11,7 +11,7 @@ use serde_json::json;
 use waymark_protocol::{aiip::Exchange, canonical_json, identity::Did, log::Timestamp};
 
 use super::{Failure, files, output::field, report::Report};
-use crate::{Client, client::Demands, clock};
+use crate::{Client, base::clock, client::Demands};
 
 /// Has each receipt written as it comes, so that a command that fails later leaves those before.
 pub(super) fn save(client: Client, path: &Path) -> Result<Client, Failure> {

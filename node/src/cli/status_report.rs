@@ -8,11 +8,11 @@ use waymark_protocol::log::Timestamp;
 
 use super::{output::field, report::Report};
 use crate::{
+    base::clock,
     client::{Conduct, Overview, Status, Witnessed},
-    clock,
     ingest::SyncStatus,
     net::Neighbour,
-    readers::Reader,
+    ops::readers::Reader,
 };
 
 /// Of each list, unless all are asked for.

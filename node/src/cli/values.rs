@@ -6,7 +6,7 @@ use url::Url;
 use waymark_protocol::{Cid, Multiaddr, PeerId, aiip::Name, identity::Did, ipni};
 
 use super::subject::Subject;
-use crate::identity;
+use crate::base::profile;
 
 /// Far enough, and far from overflowing a clock.
 const LONGEST_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
@@ -108,7 +108,7 @@ pub(super) fn peer_id(text: &str) -> Result<PeerId, &'static str> {
 
 /// A node's key, as a `did:key` or a peer ID.
 pub(super) fn node_key(text: &str) -> Result<Did, &'static str> {
-    identity::parse_key(text.trim()).ok_or(
+    profile::parse_key(text.trim()).ok_or(
         "expected the node's key, as did:key:z6Mk… or 12D3KooW…; \
          it is the `peer_id` that `waymark run` prints and /iil/status gives",
     )

@@ -10,7 +10,7 @@ use waymark_protocol::{
 };
 
 use super::{Client, ClientError, Quorum, transport::Reply};
-use crate::{clock, witness::Signed};
+use crate::{base::clock, witness::Signed};
 
 /// One answer of a node, verified.
 #[derive(Debug, Clone)]

@@ -10,7 +10,7 @@ use waymark_protocol::{
 };
 
 use super::{Agent, Client, ClientError};
-use crate::clock;
+use crate::base::clock;
 
 /// How long an invocation is valid, and so how long its receipt is waited for.
 /// A node checks again when it commits, which for a large offer is much later.

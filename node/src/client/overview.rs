@@ -5,7 +5,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{Client, ClientError};
-use crate::{health::Readiness, ingest::SyncStatus, net::Roster, readers::Reader};
+use crate::{
+    ingest::SyncStatus,
+    net::Roster,
+    ops::{health::Readiness, readers::Reader},
+};
 
 pub(crate) struct Overview {
     pub(crate) readiness: Readiness,

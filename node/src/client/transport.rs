@@ -15,11 +15,11 @@ use waymark_protocol::{
 
 use super::{ClientError, NodeAddress, address::Place, web::Web};
 use crate::{
-    clock,
+    base::clock,
     discovery::Resolver,
     net::{
-        NetError,
-        aiip::{self, Answered, Call, InvokeError, UCAN_PATH},
+        NetError, aiip,
+        aiip::{Answered, Call, InvokeError, UCAN_PATH},
     },
 };
 

@@ -29,9 +29,10 @@ pub(crate) use self::{
     published::{Published, read_statements},
 };
 use crate::{
-    clock,
+    base::clock,
     fetch::Guard,
-    net::{self, AGENT, root_cause},
+    net,
+    net::{AGENT, root_cause},
     text,
 };
 

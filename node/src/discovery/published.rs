@@ -10,8 +10,11 @@ use waymark_protocol::{
 };
 
 use crate::{
-    Config, clock,
-    identity::{Identity, without_peer},
+    Config,
+    base::{
+        clock,
+        profile::{Profile, without_peer},
+    },
     text,
 };
 
@@ -26,21 +29,21 @@ pub(crate) struct Published {
 }
 
 impl Published {
-    pub(crate) fn new(config: &Config, identity: &Identity, statements: Vec<Jws>) -> Self {
-        let (key, policy) = (identity.key.did(), policy(config));
+    pub(crate) fn new(config: &Config, profile: &Profile, statements: Vec<Jws>) -> Self {
+        let (key, policy) = (profile.key.did(), policy(config));
         let mut names = vec![
-            identity.key.peer_id().to_string(),
+            profile.key.peer_id().to_string(),
             key.to_string(),
-            identity.did.to_string(),
-            identity.authority().into(),
+            profile.did.to_string(),
+            profile.authority().into(),
         ];
         for (_, statement) in statements.iter().flat_map(Statement::open) {
             if statement.aud == *key {
                 names.extend(statement.scopes.iter().map(|scope| scope.host().into()));
             }
         }
-        let mut node = Resource::new(key.clone(), addresses(identity));
-        let base = identity.url.as_str().trim_end_matches('/');
+        let mut node = Resource::new(key.clone(), addresses(profile));
+        let base = profile.url.as_str().trim_end_matches('/');
         (node.gateway, node.policy) = (Some(format!("{base}/aiip")), policy.clone());
         let mut document = Document::new(vec![key.clone()]);
         (document.node, document.delegations) = (Some(node), statements);
@@ -67,9 +70,9 @@ fn policy(config: &Config) -> Policy {
 }
 
 /// The listeners' ports at the public URL's host come first: behind NAT, no other address is of use.
-fn addresses(identity: &Identity) -> Vec<Multiaddr> {
-    let listen = Vec::from_iter(identity.listen.iter().map(without_peer));
-    let public_host = identity.gateway.iter().next();
+fn addresses(profile: &Profile) -> Vec<Multiaddr> {
+    let listen = Vec::from_iter(profile.listen.iter().map(without_peer));
+    let public_host = profile.gateway.iter().next();
     let public = (listen.iter()).filter_map(|at| at.replace(0, |_| public_host.clone()));
     let mut addresses = Vec::new();
     for address in public.chain(listen.iter().cloned()) {
@@ -77,7 +80,7 @@ fn addresses(identity: &Identity) -> Vec<Multiaddr> {
             addresses.push(address);
         }
     }
-    let peer = Protocol::P2p(identity.key.peer_id());
+    let peer = Protocol::P2p(profile.key.peer_id());
     (addresses.into_iter().map(|at| at.with(peer.clone()))).collect()
 }
 

@@ -14,7 +14,7 @@ use super::{
     openapi::{Api, get},
     path::Path,
 };
-use crate::{explain, service::Service};
+use crate::{http::service::Service, index::explain};
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     let operation = get(

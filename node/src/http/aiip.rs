@@ -28,8 +28,11 @@ use super::{
 };
 use crate::{
     discovery::Published,
-    net::aiip::{self, Answer, CONTENT_TYPE, MAX_REQUEST, Server, UCAN_PATH},
-    service::Service,
+    http::service::Service,
+    net::{
+        aiip,
+        aiip::{Answer, CONTENT_TYPE, MAX_REQUEST, Server, UCAN_PATH},
+    },
 };
 
 /// The gateway's rate is this many times `--api-rate`. Keys are free there, so without one
@@ -46,7 +49,7 @@ pub(crate) struct Invoker {
 
 impl Invoker {
     pub(crate) fn new(node: &Arc<Service>, routes: Router, published: Published) -> Self {
-        let key = node.identity.key.clone();
+        let key = node.profile.key.clone();
         Self {
             node: Arc::clone(node),
             routes: TowerToHyperService::new(routes),

@@ -22,10 +22,12 @@ use super::{
     path::Path,
 };
 use crate::{
-    announcer, chain,
-    ingest::{self, KnownHead, Lead, Orders},
-    readers::Visitor,
-    service::Service,
+    http::service::Service,
+    index::chain,
+    ingest,
+    ingest::{KnownHead, Lead, Orders},
+    ops::readers::Visitor,
+    publish::announcer,
 };
 
 const LONGEST_ANNOUNCE: usize = 1 << 20;
@@ -116,7 +118,7 @@ async fn own_head(
     };
     node.readers.sent_head(visitor);
     let signed = SignedHead::sign(
-        &node.identity.key.libp2p_keypair(),
+        &node.profile.key.libp2p_keypair(),
         head,
         Some(&node.config.topic),
     );
@@ -155,12 +157,12 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
             )
         })
         .await;
-    let publisher = node.identity.key.peer_id();
+    let publisher = node.profile.key.peer_id();
     let own = own?.map(|head| {
         KnownHead::new(
             publisher,
             head,
-            announcer::announce(&node.identity, head).addresses,
+            announcer::announce(&node.profile, head).addresses,
         )
     });
     let others = others?

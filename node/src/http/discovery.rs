@@ -11,7 +11,7 @@ use super::{
     Node,
     openapi::{Api, get},
 };
-use crate::service::Service;
+use crate::http::service::Service;
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     Api::about("Node")
@@ -57,7 +57,7 @@ struct Mount {
 }
 
 async fn did_document(State(node): Node) -> Json<DidDocument> {
-    let (did, key) = (&node.identity.did, node.identity.key.did());
+    let (did, key) = (&node.profile.did, node.profile.key.did());
     let multibase = key.as_str().trim_start_matches("did:key:");
     let method = format!("{did}#{multibase}");
     Json(DidDocument {

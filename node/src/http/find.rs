@@ -21,10 +21,7 @@ use super::{
     openapi::{Api, Operation, TEXT, get},
     path::Path,
 };
-use crate::{
-    lookup::{self, Route},
-    service::Core,
-};
+use crate::{http::service::Core, lookup, lookup::Route};
 
 /// Longer than any CID in use. Base58 takes quadratic time.
 const LONGEST_KEY: usize = 512;

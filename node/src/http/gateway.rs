@@ -19,8 +19,8 @@ use super::{
 };
 use crate::{
     fetch::{LOOP_HEADER, LOOP_MARK},
-    offers::{self, ServeError},
-    service::Service,
+    http::service::Service,
+    publish::{offers, offers::ServeError},
 };
 
 const RAW: &str = "application/vnd.ipld.raw";

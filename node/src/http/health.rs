@@ -14,8 +14,8 @@ use super::{
     openapi::{Api, TEXT, get},
 };
 use crate::{
-    health::{Condition, Readiness},
-    service::Core,
+    http::service::Core,
+    ops::health::{Condition, Readiness},
 };
 
 pub(super) fn routes() -> Api<Arc<Core>> {

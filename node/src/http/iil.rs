@@ -31,10 +31,11 @@ use super::{
     query, witness,
 };
 use crate::{
-    clock, handles, identity,
+    accounts::handles,
+    base::{clock, profile},
+    http::service::Core,
     ledger::{LedgerError, Room, Sealed},
     lookup,
-    service::Core,
     witness::{Quorum, QuorumError},
 };
 
@@ -132,7 +133,7 @@ impl FromRequestParts<Arc<Core>> for Rounds {
             (None, None) => None,
             (witnesses, needed) => {
                 let names = witnesses.iter().flat_map(|list| list.split(','));
-                let keys = names.map(identity::parse_key).collect::<Option<Vec<_>>>();
+                let keys = names.map(profile::parse_key).collect::<Option<Vec<_>>>();
                 Some(Quorum::new(keys.ok_or(QuorumError::Witnesses)?, needed)?)
             }
         };

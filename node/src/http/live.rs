@@ -30,7 +30,7 @@ use super::{
     negotiate::{self, Format},
     openapi::{Api, get},
 };
-use crate::{identity::Identity, service::Service};
+use crate::{base::profile::Profile, http::service::Service};
 
 const MOST_LISTENERS: usize = 256;
 const MOST_LISTENERS_EACH: usize = 64;
@@ -107,7 +107,7 @@ fn rounds(node: Arc<Service>, from: u64, format: Format) -> impl Stream<Item = M
     stream::unfold((node, from), move |(node, index)| async move {
         let mut rounds = node.ledger.watch();
         rounds.wait_for(|last| last.index() >= index).await.ok()?;
-        let signer = Arc::clone(&node.identity);
+        let signer = Arc::clone(&node.profile);
         let read = node.ledger.read(move |last| {
             let head = last.snapshot.tree_head_at(index)?;
             head.map(|head| message(&head, &signer, format)).transpose()
@@ -118,7 +118,7 @@ fn rounds(node: Arc<Service>, from: u64, format: Format) -> impl Stream<Item = M
     })
 }
 
-fn message(head: &TreeHead, signer: &Identity, format: Format) -> Result<Message, ApiError> {
+fn message(head: &TreeHead, signer: &Profile, format: Format) -> Result<Message, ApiError> {
     let checkpoint = signer.checkpoint(head);
     let mut message = json!(checkpoint);
     message["mth"] = checkpoint.reference().into();
@@ -160,9 +160,9 @@ async fn deliver(messages: impl Stream<Item = Message>, mut socket: WebSocket, p
 
 #[cfg(test)]
 mod tests {
-    use axum::{Router, routing::get};
     use std::net::Ipv4Addr;
 
+    use axum::{Router, routing::get};
     use tokio::{net::TcpListener, sync::Notify};
 
     use super::*;

@@ -25,8 +25,8 @@ use super::{
     timestamps,
 };
 use crate::{
-    service::{Core, Service},
-    stamps::Position,
+    accounts::stamps::Position,
+    http::service::{Core, Service},
 };
 
 const MOST_ROUNDS: u64 = 1000;
@@ -121,7 +121,7 @@ async fn head(
 ) -> Result<Json<Checkpoint>, ApiError> {
     let Path(index) = index?;
     let head = node.ledger.read(move |last| head_at(&last.snapshot, index));
-    Ok(Json(node.identity.checkpoint(&head.await?)))
+    Ok(Json(node.profile.checkpoint(&head.await?)))
 }
 
 #[derive(Serialize, JsonSchema)]

@@ -24,6 +24,7 @@ mod query;
 mod resolver;
 mod routing;
 mod server;
+pub(crate) mod service;
 mod sync;
 mod timestamps;
 mod tls;
@@ -51,8 +52,8 @@ pub(crate) use self::{
 };
 use self::{error::ApiError, openapi::Api};
 use crate::{
+    http::service::{Core, Service},
     ledger::LedgerError,
-    service::{Core, Service},
 };
 
 /// What a handler takes to reach the node.

@@ -14,8 +14,8 @@ use super::{
     server, unknown_route,
 };
 use crate::{
-    metrics,
-    service::{Core, Service},
+    http::service::{Core, Service},
+    ops::metrics,
 };
 
 const MOST_CONNECTIONS: usize = 16;

@@ -18,7 +18,7 @@ use super::{
     AnyNode, ApiError, Caller, accept,
     openapi::{Api, CBOR, JSON},
 };
-use crate::service::Core;
+use crate::http::service::Core;
 
 /// The fields that are base64 in JSON, or lists of it.
 const BYTE_FIELDS: [&str; 8] = [

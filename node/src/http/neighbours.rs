@@ -17,10 +17,10 @@ use super::{
     sync::uncached,
 };
 use crate::{
+    http::service::Service,
     ledger::LedgerError,
     net::Roster,
-    readers::{Reader, Visitor},
-    service::Service,
+    ops::readers::{Reader, Visitor},
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

@@ -13,7 +13,7 @@ use super::{
     path::Path,
     unknown_route,
 };
-use crate::service::Service;
+use crate::http::service::Service;
 
 /// Nothing from another host, nothing inline, and no text parsed as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \

@@ -21,10 +21,14 @@ use super::{
     path::Path,
 };
 use crate::{
-    catalog::{self, Provenance, records},
-    identity::Identity,
-    ingest::{self, SyncStatus},
-    service::Service,
+    base::profile::Profile,
+    http::service::Service,
+    index::{
+        catalog,
+        catalog::{Provenance, records},
+    },
+    ingest,
+    ingest::SyncStatus,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {
@@ -97,12 +101,12 @@ pub(super) fn parse_peer_id(text: &str) -> Result<PeerId, ApiError> {
 }
 
 async fn all(State(node): Node) -> Result<Json<Vec<Provider>>, ApiError> {
-    let (statuses, identity) = (node.ingest.status(None).await?, Arc::clone(&node.identity));
+    let (statuses, profile) = (node.ingest.status(None).await?, Arc::clone(&node.profile));
     let providers = node.ledger.read(move |round| {
         let describe = |known: &Provenance| {
             describe(
                 &round.snapshot,
-                &identity,
+                &profile,
                 known,
                 statuses.get(&known.publisher),
             )
@@ -117,7 +121,7 @@ async fn all(State(node): Node) -> Result<Json<Vec<Provider>>, ApiError> {
 }
 
 async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>, ApiError> {
-    let (id, identity) = (parse_peer_id(&id)?, Arc::clone(&node.identity));
+    let (id, profile) = (parse_peer_id(&id)?, Arc::clone(&node.profile));
     let unknown = || ApiError::not_found("this node knows of no such provider");
     let known = node
         .ledger
@@ -132,14 +136,14 @@ async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>
         .next();
     let provider = node
         .ledger
-        .read(move |round| describe(&round.snapshot, &identity, &known, status.as_ref()));
+        .read(move |round| describe(&round.snapshot, &profile, &known, status.as_ref()));
     provider.await?.map(Json).ok_or_else(unknown)
 }
 
 /// The provider as storetheindex gives one, unless it is hidden.
 fn describe(
     snapshot: &Snapshot,
-    identity: &Identity,
+    profile: &Profile,
     known: &Provenance,
     status: Option<&SyncStatus>,
 ) -> Result<Option<Provider>, StoreError> {
@@ -150,9 +154,9 @@ fn describe(
     };
     let publisher_addresses = match ingest::publisher(snapshot, &known.publisher)? {
         Some(publisher) => publisher.addresses,
-        None => identity
+        None => profile
             .addresses()
-            .filter(|_| known.publisher == identity.key.peer_id())
+            .filter(|_| known.publisher == profile.key.peer_id())
             .collect(),
     };
     let (providers, metadatas): (Vec<_>, _) = (service.extended_providers.into_iter())

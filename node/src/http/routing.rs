@@ -26,10 +26,7 @@ use super::{
     openapi::{Api, get},
     path::Path,
 };
-use crate::{
-    lookup::{self, Route},
-    service::Core,
-};
+use crate::{http::service::Core, lookup, lookup::Route};
 
 /// In a JSON answer. NDJSON has them all.
 const MOST_JSON_PROVIDERS: usize = 100;

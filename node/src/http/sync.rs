@@ -19,10 +19,7 @@ use super::{
     path::Path,
     providers::parse_peer_id,
 };
-use crate::{
-    ingest::{self, SyncStatus},
-    service::Service,
-};
+use crate::{http::service::Service, ingest, ingest::SyncStatus};
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     Api::about("Chains")

@@ -27,9 +27,12 @@ use super::{
 };
 use crate::{
     Config,
-    identity::Identity,
-    service::Service,
-    stamps::{self, Found, Position, StampingError},
+    accounts::{
+        stamps,
+        stamps::{Found, Position, StampingError},
+    },
+    base::profile::Profile,
+    http::service::Service,
 };
 
 const MOST_DATA_BYTES: usize = 256;
@@ -131,7 +134,7 @@ async fn create(
 
     let _turn = node.limits.stamps.enter(caller).await?;
     let position = stamps::stamp(&node.ledger, data, tag).await?;
-    let signer = Arc::clone(&node.identity);
+    let signer = Arc::clone(&node.profile);
     let answer = node.ledger.read(move |round| {
         let found = Found::at(&round.snapshot, position)?
             .ok_or_else(|| ApiError::internal("a committed event is not in the log"))?;
@@ -150,7 +153,7 @@ async fn retrieve(
     State(node): Node,
     name: Result<Path<String>, PathRejection>,
 ) -> Result<Json<NamedStamp>, ApiError> {
-    let (Path(name), signer) = (name?, Arc::clone(&node.identity));
+    let (Path(name), signer) = (name?, Arc::clone(&node.profile));
     let stamp = node.ledger.read(move |round| {
         let found = Found::named(&round.snapshot, &name)?
             .ok_or_else(|| ApiError::not_found("no event has that id, tag or receipt"))?;
@@ -197,7 +200,7 @@ pub(super) fn summary(event: &Event, position: Position) -> EventSummary {
     }
 }
 
-fn proved(found: &Found, log: &Snapshot, signer: &Identity) -> Result<NamedStamp, ApiError> {
+fn proved(found: &Found, log: &Snapshot, signer: &Profile) -> Result<NamedStamp, ApiError> {
     Ok(NamedStamp {
         id: found.id().to_string(),
         stamp: found.prove(log, signer)?,

@@ -18,7 +18,7 @@ use super::{
     ApiError, Caller, Node, accept,
     openapi::{Api, ErrorForm, post},
 };
-use crate::{abilities, service::Service};
+use crate::{abilities, http::service::Service};
 
 /// Room for an attached index and an attached CAR, each as large as a block may be, and tokens.
 const LARGEST_REQUEST: usize = 2 * MAX_SECTION_LEN + (1 << 20);

@@ -18,8 +18,8 @@ use super::{
 };
 use crate::{
     abilities::AbilityError,
-    service::Service,
-    uploads::{Incoming, Presented},
+    http::service::Service,
+    publish::uploads::{Incoming, Presented},
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

@@ -18,7 +18,7 @@ use super::{
     openapi::{Api, get},
 };
 use crate::{
-    service::Service,
+    http::service::Service,
     witness::{Dossier, Evidence, Witness},
 };
 

@@ -22,7 +22,7 @@ use super::{
     status::Activity,
     sync::{Attempt, Gaps, Progress},
 };
-use crate::{backoff, clock, ledger::LedgerError};
+use crate::{backoff, base::clock, ledger::LedgerError};
 
 /// However often a failing publisher announces, it is tried no more often than this.
 const LEAST_SPACING: Duration = Duration::from_secs(1);

@@ -14,8 +14,8 @@ use waymark_storage::{Snapshot, StoreError};
 
 use super::{Context, follower::deliver, gaps, state};
 use crate::{
+    base::profile::without_peer,
     fetch::Endpoint,
-    identity::without_peer,
     net::{Event, Network},
 };
 

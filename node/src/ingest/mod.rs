@@ -45,11 +45,10 @@ pub(crate) use self::{
 };
 use crate::{
     Config,
+    base::{meters::IngestMeters, tasks::Tasks},
     fetch::Fetcher,
     ledger::Ledger,
-    metrics::IngestMeters,
     net::{Event, Network},
-    tasks::Tasks,
 };
 
 #[derive(Clone)]

@@ -16,7 +16,10 @@ use super::{
 };
 use crate::{
     Config,
-    catalog::{self, Place, Published},
+    index::{
+        catalog,
+        catalog::{Place, Published},
+    },
     ledger::{Table, TableId},
 };
 

@@ -12,8 +12,11 @@ use super::{
 };
 use crate::{
     Config,
-    catalog::{self, Provenance, Reason, Standing, Sweep},
-    clock,
+    base::clock,
+    index::{
+        catalog,
+        catalog::{Provenance, Reason, Standing, Sweep},
+    },
     ledger::LedgerError,
 };
 

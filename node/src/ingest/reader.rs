@@ -20,8 +20,8 @@ use super::{
     walk::{self, Backlog, Bottom, Walked},
 };
 use crate::{
-    catalog::{self, Place},
-    clock,
+    base::clock,
+    index::{catalog, catalog::Place},
 };
 
 /// How many signatures one thread checks at a time.

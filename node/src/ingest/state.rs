@@ -26,7 +26,7 @@ pub(crate) struct Publisher {
     pub(crate) head: Option<Cid>,
     /// A head that is settled and its signature on that, for a mirror to pass on.
     pub(crate) signed_head: Option<(Cid, Vec<u8>)>,
-    /// The [era](crate::catalog::Place::era) of its newest advertisements.
+    /// The [era](crate::index::catalog::Place::era) of its newest advertisements.
     pub(super) era: u64,
     /// How many advertisements were skipped for good, and the last of them with its reason.
     pub(super) skipped: u64,

@@ -14,7 +14,10 @@ use super::{
 };
 use crate::{
     Config,
-    catalog::{self, Applied, Place, Published},
+    index::{
+        catalog,
+        catalog::{Applied, Place, Published},
+    },
 };
 
 /// The context that the first part of an advertisement went into.

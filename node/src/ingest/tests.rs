@@ -16,10 +16,8 @@ use super::{
     *,
 };
 use crate::{
-    clock,
+    base::{clock, layout::LastRound, profile::Profile},
     fetch::Guard,
-    folder::LastRound,
-    identity::Identity,
     ledger::{Disk, LedgerError},
 };
 
@@ -29,7 +27,7 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     let backend = SledBackend::open(&config.data).unwrap();
     let (store, writer) = Store::open(backend, clock::now()).unwrap();
     let key = SigningKey::from_seed([1; 32]);
-    let identity = Identity {
+    let profile = Profile {
         did: key.did().clone(),
         operator: key.did().clone(),
         key,
@@ -39,8 +37,17 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     };
     let disk = Disk::new(&config.data, 0);
     let last_round = LastRound::open(&config.data).unwrap();
-    let identity = identity.into();
-    let ledger = Ledger::start(store, writer, identity, |_| Ok(()), disk, last_round, tasks);
+    let profile = profile.into();
+    let ledger = Ledger::start(
+        store,
+        writer,
+        profile,
+        |_| Ok(()),
+        disk,
+        last_round,
+        &config.clock,
+        tasks,
+    );
     let allow_private = true;
     let fetcher = Fetcher::new(Guard { allow_private }, None);
     let ingest = Ingest::new(&config, PeerId::random(), &ledger, &fetcher, tasks);

@@ -33,7 +33,8 @@ use self::{
     sequencer::{Job, Sequencer},
 };
 use crate::{
-    folder::LastRound, identity::Identity, lookup::RouteCache, metrics::LedgerMeters, tasks::Tasks,
+    base::{clock::Clock, layout::LastRound, meters::LedgerMeters, profile::Profile, tasks::Tasks},
+    lookup::RouteCache,
     witness::MOST_NAMED,
 };
 
@@ -116,6 +117,7 @@ pub(crate) struct Ledger {
     disk: Disk,
     failing: Arc<AtomicBool>,
     meters: Arc<LedgerMeters>,
+    clock: Clock,
     tasks: Tasks,
 }
 
@@ -124,21 +126,23 @@ impl Ledger {
     pub(crate) fn start(
         store: Store,
         writer: Writer,
-        identity: Arc<Identity>,
+        profile: Arc<Profile>,
         upkeep: Upkeep,
         disk: Disk,
         last_round: LastRound,
+        clock: &Clock,
         tasks: &Tasks,
     ) -> Self {
         let (jobs, queue) = mpsc::channel(JOB_QUEUE);
-        let did = identity.did.clone();
+        let did = profile.did.clone();
         let (sequencer, latest) = Sequencer::new(
             writer,
             store.snapshot(),
-            identity,
+            profile,
             upkeep,
             disk.clone(),
             last_round,
+            clock.clone(),
         );
         let failing = Arc::clone(&sequencer.failing);
         let meters = Arc::clone(&sequencer.meters);
@@ -151,6 +155,7 @@ impl Ledger {
             disk,
             failing,
             meters,
+            clock: clock.clone(),
             tasks: tasks.clone(),
         };
         maintenance::start(&ledger);
@@ -167,6 +172,11 @@ impl Ledger {
 
     pub(crate) fn disk(&self) -> &Disk {
         &self.disk
+    }
+
+    /// The clock that dates the rounds.
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
     }
 
     pub(crate) fn meters(&self) -> &LedgerMeters {

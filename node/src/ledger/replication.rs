@@ -14,7 +14,10 @@ use waymark_protocol::{identity::Did, log::Checkpoint};
 use waymark_storage::{Follower, StoreError};
 
 use super::{Disk, Ledger, Sealed};
-use crate::{backoff, tasks::Tasks};
+use crate::{
+    backoff,
+    base::{clock::Clock, tasks::Tasks},
+};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// Rounds that are sealed meanwhile are covered by the next.
@@ -75,6 +78,7 @@ impl Ledger {
     pub(crate) fn follow(
         follower: Follower,
         disk: Disk,
+        clock: &Clock,
         tasks: &Tasks,
     ) -> Result<Self, StoreError> {
         let (publish, latest) = watch::channel(sealed(&follower)?);
@@ -86,6 +90,7 @@ impl Ledger {
             disk,
             failing: Arc::default(),
             meters: Arc::default(),
+            clock: clock.clone(),
             tasks: tasks.clone(),
         };
         tasks.spawn(ledger.clone().keep_following(follower, publish));

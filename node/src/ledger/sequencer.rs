@@ -16,7 +16,9 @@ use tokio::{
 use waymark_storage::{Snapshot, StoreError, Transaction, Writer};
 
 use super::{Disk, JOB_QUEUE, LedgerError, Room, Sealed, Upkeep};
-use crate::{clock, folder::LastRound, identity::Identity, metrics::LedgerMeters, tasks::Tasks};
+use crate::base::{
+    clock::Clock, layout::LastRound, meters::LedgerMeters, profile::Profile, tasks::Tasks,
+};
 
 /// An idle node seals an empty round this often, so that clients can judge freshness.
 const HEARTBEAT: Duration = Duration::from_secs(30);
@@ -27,18 +29,19 @@ type Reply = Box<dyn FnOnce(Result<(), LedgerError>) + Send>;
 
 pub(super) struct Sequencer {
     writer: Writer,
-    identity: Arc<Identity>,
+    profile: Arc<Profile>,
     upkeep: Upkeep,
     latest: watch::Sender<Arc<Sealed>>,
     heartbeat_due: Instant,
     disk: Disk,
     last_round: LastRound,
+    clock: Clock,
     pub(super) failing: Arc<AtomicBool>,
     pub(super) meters: Arc<LedgerMeters>,
 }
 
-fn sign(snapshot: Snapshot, identity: &Identity) -> Arc<Sealed> {
-    let checkpoint = identity.checkpoint(snapshot.tree_head());
+fn sign(snapshot: Snapshot, profile: &Profile) -> Arc<Sealed> {
+    let checkpoint = profile.checkpoint(snapshot.tree_head());
     Sealed::new(snapshot, checkpoint)
 }
 
@@ -46,20 +49,22 @@ impl Sequencer {
     pub(super) fn new(
         writer: Writer,
         last: Snapshot,
-        identity: Arc<Identity>,
+        profile: Arc<Profile>,
         upkeep: Upkeep,
         disk: Disk,
         last_round: LastRound,
+        clock: Clock,
     ) -> (Self, watch::Receiver<Arc<Sealed>>) {
-        let (latest, receiver) = watch::channel(sign(last, &identity));
+        let (latest, receiver) = watch::channel(sign(last, &profile));
         (
             Self {
                 writer,
-                identity,
+                profile,
                 upkeep,
                 latest,
                 disk,
                 last_round,
+                clock,
                 failing: Arc::default(),
                 meters: Arc::default(),
                 heartbeat_due: Instant::now() + HEARTBEAT,
@@ -90,7 +95,7 @@ impl Sequencer {
     fn seal(&mut self, jobs: Vec<Job>) -> Result<(), LedgerError> {
         let start = Instant::now();
         self.disk.measure();
-        let mut round = self.writer.begin(clock::now());
+        let mut round = self.writer.begin(self.clock.now());
         let upkeep = (self.upkeep)(&mut round);
         let (kept, replies): (Vec<bool>, Vec<Reply>) =
             jobs.into_iter().map(|job| job(&mut round)).unzip();
@@ -117,7 +122,7 @@ impl Sequencer {
         if let Err(error) = self.last_round.write(snapshot.tree_head().round.index) {
             tracing::warn!("the round's number was not noted: {error}");
         }
-        self.latest.send_replace(sign(snapshot, &self.identity));
+        self.latest.send_replace(sign(snapshot, &self.profile));
         Ok(())
     }
 }

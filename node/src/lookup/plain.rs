@@ -10,7 +10,7 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError};
 
 use super::no_service;
-use crate::{catalog::records, ledger::Sealed};
+use crate::{index::catalog::records, ledger::Sealed};
 
 /// A plain answer has no cursor, and ends after this many contexts.
 const MOST_PLAIN_CONTEXTS: usize = 1000;

@@ -12,7 +12,7 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError};
 
 use super::no_service;
-use crate::{catalog::records, ledger::Sealed, reputation};
+use crate::{accounts::reputation, index::catalog::records, ledger::Sealed};
 
 /// A query's answer accounts for every record that it names, on each of its pages.
 pub(crate) const MOST_MATCHES: usize = 2000;

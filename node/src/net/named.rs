@@ -8,7 +8,8 @@ use waymark_protocol::aiip::Name;
 
 use super::{Command, NetError, Network};
 use crate::{
-    backoff, clock,
+    backoff,
+    base::clock,
     discovery::{DiscoveryError, Resolved, Resolver},
 };
 

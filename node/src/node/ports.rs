@@ -10,8 +10,10 @@ use waymark_protocol::Multiaddr;
 
 use super::NodeError;
 use crate::{
-    Config, http, identity,
-    service::{Core, Service},
+    Config,
+    base::profile,
+    http,
+    http::service::{Core, Service},
 };
 
 pub(super) struct Ports {
@@ -38,7 +40,7 @@ impl Ports {
 
     /// Where others reach the public one, given where libp2p listens.
     pub(super) fn url(&self, config: &Config, listen: &[Multiaddr]) -> Result<Url, NodeError> {
-        let of_listener = || identity::listener_url(self.tls.is_some(), self.public.1, listen);
+        let of_listener = || profile::listener_url(self.tls.is_some(), self.public.1, listen);
         (config.public_url.clone().or_else(of_listener)).ok_or_else(unusable_url)
     }
 

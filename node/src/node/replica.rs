@@ -7,11 +7,10 @@ use waymark_storage::Follower;
 use super::{NodeError, NodeInfo, ports::Ports};
 use crate::{
     Config,
-    database::Access,
+    base::{database::Access, tasks::Tasks},
     http,
+    http::service::Core,
     ledger::{Disk, Ledger, Note},
-    service::Core,
-    tasks::Tasks,
 };
 
 /// The store of a writer that has run, and what that writer says of itself. It blocks.
@@ -35,7 +34,12 @@ pub(super) async fn launch(
     let open = move || {
         let tls = http::tls_acceptor(&settings)?;
         let (follower, note) = follow(&settings)?;
-        let ledger = Ledger::follow(follower, Disk::new(&settings.data, 0), &owner)?;
+        let ledger = Ledger::follow(
+            follower,
+            Disk::new(&settings.data, 0),
+            &settings.clock,
+            &owner,
+        )?;
         Ok::<_, NodeError>((tls, ledger, note))
     };
     let (tls, ledger, Note { did, checkpoint }) = tasks.blocking(open).await?;

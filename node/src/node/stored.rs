@@ -10,15 +10,18 @@ use waymark_storage::{Store, Writer};
 
 use super::{NodeError, replica};
 use crate::{
-    Config, clock,
-    config::{NODE_KEY_FILE, OPERATOR_KEY_FILE},
-    database::Access,
-    folder::{LastRound, Mark, OWNER},
+    Config,
+    base::{
+        clock,
+        database::Access,
+        layout::{LastRound, Mark, NODE_KEY_FILE, OPERATOR_KEY_FILE},
+    },
     keyfile,
     ledger::{Disk, Table, TableId},
-    offers::Offers,
-    uploads::Uploads,
-    witness::{self, Dossier},
+    ops::backup::OWNER,
+    publish::{offers::Offers, uploads::Uploads},
+    witness,
+    witness::Dossier,
 };
 
 /// Where libp2p listened in the last run that was given no addresses.

@@ -13,19 +13,22 @@ use super::{
 use crate::{
     Config,
     abilities::Authority,
-    announcer,
-    chain::{self, PublishError},
-    discovery::{self, Discovery, Published, Resolver},
+    accounts::handles,
+    base::{profile, profile::Profile, tasks::Tasks},
+    discovery,
+    discovery::{Discovery, Published, Resolver},
     fetch::{Fetcher, Guard},
-    folder::{self, OWNER},
-    handles, http,
-    identity::{self, Identity},
+    http,
+    http::service::{Core, Service},
+    index::{chain, chain::PublishError},
     ingest::Ingest,
     ledger::{Ledger, Room},
-    net::{self, Network},
-    service::{Core, Service},
-    tasks::Tasks,
-    witness::{self, Witness},
+    net,
+    net::Network,
+    ops::{backup, backup::OWNER},
+    publish::announcer,
+    witness,
+    witness::Witness,
 };
 
 async fn start_network(
@@ -101,11 +104,11 @@ pub(super) async fn launch(
         ..
     } = stored;
     let url = ports.url(&config, &swarm.listen)?;
-    let identity = Arc::new(Identity {
+    let profile = Arc::new(Profile {
         did: config.did.clone().unwrap_or_else(|| key.did().clone()),
         key,
         operator,
-        gateway: identity::gateway_address(&url).ok_or_else(unusable_url)?,
+        gateway: profile::gateway_address(&url).ok_or_else(unusable_url)?,
         url,
         listen: swarm.listen,
     });
@@ -113,15 +116,16 @@ pub(super) async fn launch(
     let ledger = Ledger::start(
         store,
         writer,
-        Arc::clone(&identity),
+        Arc::clone(&profile),
         handles::drop_lapsed,
         disk,
         last_round,
+        &config.clock,
         tasks,
     );
     let not_written = |error: PublishError| NodeError::Store(error.to_string());
-    (record_start(&ledger, &config, &identity).await).map_err(not_written)?;
-    (folder::succeed(&ledger, &identity).await).map_err(not_written)?;
+    (record_start(&ledger, &config, &profile).await).map_err(not_written)?;
+    (backup::succeed(&ledger, &profile).await).map_err(not_written)?;
 
     let network = swarm.network;
     let fetcher = Fetcher::new(
@@ -131,10 +135,10 @@ pub(super) async fn launch(
         Some(network.clone()),
     )
     .with_timeout(config.fetch_timeout);
-    let ingest = Ingest::new(&config, identity.key.peer_id(), &ledger, &fetcher, tasks);
+    let ingest = Ingest::new(&config, profile.key.peer_id(), &ledger, &fetcher, tasks);
     let context = witness::Context {
         crowd: witness::Crowd::default(),
-        identity: Arc::clone(&identity),
+        profile: Arc::clone(&profile),
         network: network.clone(),
         files: witness_files,
         config: Arc::clone(&config),
@@ -143,8 +147,8 @@ pub(super) async fn launch(
     let witness = Witness::start(context, dossiers, &ledger, &fetcher);
     let core = Arc::new(Core {
         config,
-        did: identity.did.clone(),
-        peer_id: identity.key.peer_id(),
+        did: profile.did.clone(),
+        peer_id: profile.key.peer_id(),
         ledger,
         own_witness: Some(Arc::clone(&witness)),
         limits: http::Limits::default(),
@@ -152,12 +156,12 @@ pub(super) async fn launch(
         tasks: tasks.clone(),
     });
     let service = Arc::new(Service {
-        authority: Authority::new(&core.config, &identity),
+        authority: Authority::new(&core.config, &profile),
         core,
         witness,
         uploads,
         offers,
-        identity,
+        profile,
         network: network.clone(),
         readers: Arc::default(),
         fetcher,
@@ -165,7 +169,7 @@ pub(super) async fn launch(
     });
 
     let api = http::api(&service);
-    let published = Published::new(&service.config, &service.identity, statements);
+    let published = Published::new(&service.config, &service.profile, statements);
     let invoker = http::Invoker::new(&service, api.undescribed(), published);
     let router = api.merge(invoker.routes()).into_router();
     net::http::serve(swarm.http, http::for_peers(router.clone(), &service));
@@ -178,7 +182,7 @@ pub(super) async fn launch(
     (service.witness).listen(swarm.witness_events, service.config.poll_interval);
     announcer::start(&service, network);
 
-    let Identity { url, listen, .. } = &*service.identity;
+    let Profile { url, listen, .. } = &*service.profile;
     let info = NodeInfo::new(&service, url, listen.clone(), metrics);
     Ok((info, service.ledger.clone()))
 }
@@ -187,19 +191,19 @@ pub(super) async fn launch(
 async fn record_start(
     ledger: &Ledger,
     config: &Config,
-    identity: &Arc<Identity>,
+    profile: &Arc<Profile>,
 ) -> Result<(), PublishError> {
-    let (identity, chose_ports) = (Arc::clone(identity), config.listen.is_empty());
+    let (profile, chose_ports) = (Arc::clone(profile), config.listen.is_empty());
     let record = move |round: &mut _| {
-        OWNER.put(round, &[], identity.key.did())?;
+        OWNER.put(round, &[], profile.key.did())?;
         if chose_ports {
             PORTS.put(
                 round,
                 &[],
-                &identity.listen.iter().map(identity::without_peer).collect(),
+                &profile.listen.iter().map(profile::without_peer).collect(),
             )?;
         }
-        chain::update_addresses(round, &identity)
+        chain::update_addresses(round, &profile)
     };
     ledger.write_with(Room::Reserve, record).await
 }

@@ -16,7 +16,7 @@ use super::{
     Context, Dossier, Evidence, Lineage, Note, Signed, Verdict, files::Seen, note::Cosignature,
     signed::Pair,
 };
-use crate::{clock, net::Standing};
+use crate::{base::clock, net::Standing};
 
 /// Between two checks, so that no node can keep the disk busy.
 const SPACING: Duration = Duration::from_millis(50);
@@ -210,7 +210,7 @@ impl Examiner {
             let cosignature = Cosignature {
                 node: node.clone(),
                 round: head.round.index,
-                attestation: Attestation::sign(node, head, &context.identity.key, clock::now()),
+                attestation: Attestation::sign(node, head, &context.profile.key, clock::now()),
             };
             // It closes only when the node stops.
             let _ = self.outbox.send(cosignature).await;

@@ -30,12 +30,11 @@ pub(crate) use self::{
     signed::{Evidence, Lineage, Signed, Verdict},
 };
 use crate::{
-    Config, clock,
+    Config,
+    base::{clock, profile::Profile, tasks::Tasks},
     fetch::Fetcher,
-    identity::Identity,
     ledger::{Ledger, Sealed},
     net::{Network, Standing, WitnessEvent},
-    tasks::Tasks,
 };
 
 /// After this many, only configured peers are taken on. None is dropped, for it could then start a new history.
@@ -43,7 +42,7 @@ const MOST_NODES: usize = 256;
 
 /// What all of a witness's tasks use.
 pub(crate) struct Context {
-    pub(crate) identity: Arc<Identity>,
+    pub(crate) profile: Arc<Profile>,
     pub(crate) network: Network,
     pub(crate) files: Files,
     pub(crate) config: Arc<Config>,
@@ -131,7 +130,7 @@ impl Witness {
     }
 
     fn on_note(&self, sender: &Did, note: Note) {
-        let me = self.context.identity.key.did();
+        let me = self.context.profile.key.did();
         match note {
             Note::Round {
                 checkpoint,
@@ -175,7 +174,7 @@ impl Witness {
             tracing::debug!(%node, "refused a checkpoint that is dated in the future");
             return None;
         }
-        (node != self.context.identity.key.did()).then(|| self.case(node))?
+        (node != self.context.profile.key.did()).then(|| self.case(node))?
     }
 
     fn case(&self, node: &Did) -> Option<Arc<Case>> {

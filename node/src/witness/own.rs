@@ -14,7 +14,7 @@ use waymark_protocol::log::{Attestation, Consistency};
 
 use super::{Context, Note, Quorum, QuorumError, Signed, crowd::LEAST_SPACING};
 use crate::{
-    folder::Mark,
+    base::layout::Mark,
     ledger::{Ledger, Sealed},
     net::Standing,
 };
@@ -65,7 +65,7 @@ impl OwnLog {
 
     pub(super) fn cosigned(&self, round: u64, attestation: Attestation, witness: Standing) {
         let round = self.gossiped.borrow().get(&round).and_then(Weak::upgrade);
-        let node = self.context.identity.key.did();
+        let node = self.context.profile.key.did();
         if let Some(round) = round
             && attestation.holds(node, round.snapshot.tree_head())
         {
@@ -78,12 +78,12 @@ impl OwnLog {
     /// that round. The folder is then an old copy, or the key is in use elsewhere.
     pub(super) async fn shown(&self, checkpoint: &Signed) {
         let Context {
-            identity,
+            profile,
             config,
             tasks,
             ..
         } = &*self.context;
-        if checkpoint.node() != identity.key.did() || config.may_fork {
+        if checkpoint.node() != profile.key.did() || config.may_fork {
             return;
         }
         let (round, signed) = (checkpoint.round(), checkpoint.head.mth);

@@ -260,7 +260,7 @@ async fn a_full_witness_takes_on_configured_peers_only() {
     let data = tempfile::tempdir().unwrap();
     remember(data.path(), (10..).map(key).take(MOST_NODES));
     let mut friend = Peer::start(key(1), &[]).await;
-    let address = crate::identity::without_peer(&friend.started.listen[0]);
+    let address = crate::base::profile::without_peer(&friend.started.listen[0]);
     let node = start(data.path(), vec![address]).await.unwrap();
     let mut stranger = Peer::start(key(2), &node.info().listen[..1]).await;
     for peer in [&mut stranger, &mut friend] {

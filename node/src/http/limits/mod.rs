@@ -29,7 +29,7 @@ pub(super) use self::{
 };
 use self::{body::Bodies, gate::Gate};
 use super::{AnyNode, ApiError};
-use crate::{ledger::LedgerError, service::Core};
+use crate::{http::service::Core, ledger::LedgerError};
 
 /// Lookups that take a thread. Far fewer than the runtime has, so that rounds never wait for one.
 const LOOKUPS_AT_ONCE: usize = 64;

@@ -15,7 +15,7 @@ use governor::{
 use quick_cache::sync::Cache;
 
 use super::{ApiError, Caller};
-use crate::clock;
+use crate::base::clock;
 
 /// Past this many, a caller that has been quiet is forgotten, and so starts afresh.
 const MOST_CALLERS: usize = 1 << 16;

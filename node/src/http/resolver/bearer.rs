@@ -20,7 +20,7 @@ use waymark_protocol::{
 };
 
 use super::{ApiError, Reader, error::refusal};
-use crate::{abilities, service::Service};
+use crate::{abilities, http::service::Service};
 
 /// What a handler takes to write.
 pub(super) struct Writer {

@@ -19,7 +19,7 @@ use waymark_protocol::{
 
 use super::ApiError;
 use crate::{
-    clock,
+    base::clock,
     http::openapi::{ErrorForm, Operation},
 };
 

@@ -13,11 +13,14 @@ use waymark_protocol::log::Timestamp;
 
 use super::{ApiError, Reader};
 use crate::{
-    catalog, clock,
-    health::Condition,
-    http::openapi::{Api, get},
+    base::clock,
+    http::{
+        openapi::{Api, get},
+        service::Service,
+    },
+    index::catalog,
     ledger::{Room, Sealed},
-    service::Service,
+    ops::health::Condition,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

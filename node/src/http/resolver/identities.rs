@@ -25,10 +25,12 @@ use super::{
     page::{Page, Window},
 };
 use crate::{
-    agents,
-    http::openapi::{Api, get},
+    accounts::identities,
+    http::{
+        openapi::{Api, get},
+        service::Service,
+    },
     lookup,
-    service::Service,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {
@@ -233,7 +235,7 @@ async fn identity(
     })?;
     let answer = reader.answer(move |_, round| {
         let iil = lookup::about(round, [Topic::Agent(did.clone())])?;
-        let Some(agent) = agents::get(&round.snapshot, &did)? else {
+        let Some(agent) = identities::get(&round.snapshot, &did)? else {
             return Err(not_found(format!("{did} is not registered"), iil).with("did", did));
         };
         Ok(Json(Identity {
@@ -264,7 +266,7 @@ async fn identities(
     let Query(query) = query?;
     let key = address(&query.controller)?;
     let answer = reader.answer(move |_, round| {
-        let mut all = agents::of_key(&round.snapshot, &key)?;
+        let mut all = identities::of_key(&round.snapshot, &key)?;
         all.retain(|agent| match query.status {
             StatusFilter::Active => agent.is_active,
             StatusFilter::Deactivated => !agent.is_active,
@@ -284,7 +286,7 @@ async fn identities(
         let scored = shown.iter().map(|agent| {
             Ok(Scored {
                 summary: agent.into(),
-                reputation_score: crate::reputation::score(&round.snapshot, &agent.did)?,
+                reputation_score: crate::accounts::reputation::score(&round.snapshot, &agent.did)?,
             })
         });
         Ok(Json(Identities {
@@ -302,7 +304,7 @@ async fn by_address(
 ) -> Result<Response, ApiError> {
     let address = address(&text?)?;
     let answer = reader.answer(move |_, round| {
-        let Some(agent) = agents::primary(&round.snapshot, &address)? else {
+        let Some(agent) = identities::primary(&round.snapshot, &address)? else {
             let iil = lookup::about(round, [Topic::Agent(address.aip())])?;
             let message = format!("{address} signs for no identity, and has agreed to guard none");
             return Err(not_found(message, iil).with("address", address));

@@ -7,10 +7,7 @@ use serde::de::DeserializeOwned;
 use waymark_protocol::{identity::Did, iil::Uid, ipni::parse_peer_id};
 
 use super::{ApiError, Reader};
-use crate::{
-    http::{negotiate::json_object, openapi::Operation},
-    service::Service,
-};
+use crate::http::{negotiate::json_object, openapi::Operation, service::Service};
 
 const LARGEST_BODY: usize = 256 << 10;
 

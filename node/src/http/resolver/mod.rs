@@ -30,7 +30,7 @@ use super::{
     openapi::Api,
     unknown_route,
 };
-use crate::{ledger::Sealed, service::Service};
+use crate::{http::service::Service, ledger::Sealed};
 
 /// These routes share each client's `--api-rate`. The log's do not, since witnesses and auditors need many.
 pub(super) fn routes(service: &Service) -> Api<Arc<Service>> {

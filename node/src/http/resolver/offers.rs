@@ -33,14 +33,15 @@ use super::{
     input::{JsonBody, principal},
 };
 use crate::{
-    abilities::{self, AbilityError},
+    abilities,
+    abilities::AbilityError,
+    accounts::spaces,
     http::{
         find::parse_cid,
         openapi::{Api, delete, post},
+        service::Service,
     },
-    offers,
-    service::Service,
-    spaces,
+    publish::offers,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

@@ -9,7 +9,7 @@ use waymark_protocol::{
 };
 use waymark_storage::StoreError;
 
-use crate::{clock, delegations::Stored, ledger::Sealed, lookup};
+use crate::{accounts::delegations::Stored, base::clock, ledger::Sealed, lookup};
 
 /// The records of one round. It notes what is read, since a verifier will read the same.
 pub(super) struct Prover<'a> {

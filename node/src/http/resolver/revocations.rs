@@ -21,8 +21,8 @@ use super::{
     input::{self, JsonBody},
     prover::Prover,
 };
-use crate::{
-    http::openapi::{Api, get, post},
+use crate::http::{
+    openapi::{Api, get, post},
     service::Service,
 };
 

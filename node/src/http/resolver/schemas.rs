@@ -33,11 +33,13 @@ use super::{
     page::{Page, Window},
 };
 use crate::{
-    attestations::schemas::{self, Uses},
-    http::openapi::{Api, get, post},
+    accounts::attestations::{schemas, schemas::Uses},
+    http::{
+        openapi::{Api, get, post},
+        service::Service,
+    },
     ledger::Sealed,
     lookup,
-    service::Service,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

@@ -22,7 +22,7 @@ pub(crate) use self::{
     streams::{Routes, serve},
 };
 use super::Stream;
-use crate::clock;
+use crate::base::clock;
 
 /// The limits on a whole envelope. The largest ucanto request fits, in base64.
 pub(crate) const MAX_REQUEST: u64 = 24 << 20;

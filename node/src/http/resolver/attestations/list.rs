@@ -23,14 +23,18 @@ use waymark_protocol::{
 
 use super::{find, topics};
 use crate::{
-    attestations::{self, Listed, Matter, Shelf},
+    accounts::{
+        attestations,
+        attestations::{Listed, Matter, Shelf},
+        reputation,
+    },
     http::resolver::{
         ApiError, Reader, input,
         page::{Page, Window},
         schemas,
     },
     ledger::Sealed,
-    lookup, reputation,
+    lookup,
 };
 
 /// Which attestations to list.

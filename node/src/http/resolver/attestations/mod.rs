@@ -37,11 +37,13 @@ use super::{
     schemas::{self, Done, Outline},
 };
 use crate::{
-    attestations,
-    http::openapi::{Api, get, post},
+    accounts::{attestations, reputation},
+    http::{
+        openapi::{Api, get, post},
+        service::Service,
+    },
     ledger::Sealed,
-    lookup, reputation,
-    service::Service,
+    lookup,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

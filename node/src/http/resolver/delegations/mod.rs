@@ -14,8 +14,8 @@ use waymark_protocol::{
 };
 
 use super::{ApiError, page::Window, prover::Prover};
-use crate::{
-    http::openapi::{Api, get, post},
+use crate::http::{
+    openapi::{Api, get, post},
     service::Service,
 };
 

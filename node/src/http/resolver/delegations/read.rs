@@ -21,7 +21,7 @@ use waymark_storage::StoreError;
 
 use super::require;
 use crate::{
-    delegations,
+    accounts::delegations,
     http::resolver::{
         ApiError, Reader, input,
         page::{Page, Window},

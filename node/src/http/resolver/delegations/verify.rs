@@ -14,14 +14,12 @@ use waymark_protocol::{
 
 use super::require;
 use crate::{
-    delegations::{self, Stored},
-    http::resolver::{
-        ApiError, Reader,
-        input::{self, JsonBody},
-        prover::Prover,
+    accounts::{delegations, delegations::Stored},
+    http::{
+        resolver::{ApiError, Reader, input, input::JsonBody, prover::Prover},
+        service::Service,
     },
     ledger::Sealed,
-    service::Service,
 };
 
 /// The arguments are compared with each delegation's caveats.

@@ -23,13 +23,9 @@ use waymark_protocol::{
 
 use super::{DAY_SECONDS, require};
 use crate::{
-    clock, delegations,
-    http::resolver::{
-        ApiError, Reader,
-        bearer::Writer,
-        input::{self, JsonBody},
-        prover::Prover,
-    },
+    accounts::delegations,
+    base::clock,
+    http::resolver::{ApiError, Reader, bearer::Writer, input, input::JsonBody, prover::Prover},
 };
 
 /// Room for the largest delegation in base64, and for what an archive may carry besides.
@@ -198,7 +194,7 @@ pub(super) async fn create(
             transaction: Transaction {
                 hash: written.transaction.to_string(),
                 data: delegations::load(&round.snapshot, &record)?.to_text(),
-                to: node.identity.did.clone(),
+                to: node.profile.did.clone(),
             },
             block_number: written.ok.round,
             status: record.status(&prover, prover.now)?,

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::{iil::AboutAnswer, log::Timestamp, resolver::Tier};
 
 use super::{ApiError, Reader, Score, prove, subject};
-use crate::reputation::{self, History};
+use crate::accounts::{reputation, reputation::History};
 
 /// In microseconds.
 const HOUR: u64 = 3_600_000_000;

@@ -28,11 +28,14 @@ use super::{
     input::{self, JsonBody},
 };
 use crate::{
-    clock,
-    http::openapi::{Api, get, post},
+    accounts::reputation,
+    base::clock,
+    http::{
+        openapi::{Api, get, post},
+        service::Service,
+    },
     ledger::Sealed,
-    lookup, reputation,
-    service::Service,
+    lookup,
 };
 
 const LARGEST_BATCH: usize = 1000;

@@ -1,0 +1,140 @@
+//! Stored delegations, and the revocations of tokens.
+
+mod paths;
+
+use serde_bytes::ByteBuf;
+use waymark_protocol::{
+    identity::Did,
+    iil::{Payload, Topic, Uid},
+    resolver::{DelegationRecord, Records, RevocationRecord},
+    ucan::{Delegation, Fingerprint},
+};
+use waymark_storage::{StoreError, Transaction, View};
+
+pub(crate) use self::paths::find_paths;
+use crate::{
+    abilities::AbilityError,
+    accounts::reputation,
+    http::service::Service,
+    index::catalog::records,
+    ledger::{Table, TableId},
+};
+
+const MOST_PER_DELEGATOR: usize = 256;
+/// A delegation with its proofs.
+pub(crate) const LARGEST_ARCHIVE: usize = 12 << 10;
+/// sled needs small values.
+const PIECE_BYTES: usize = 3 << 10;
+
+/// By delegator and ID.
+const ISSUED: Table<[u8; 32]> = Table::new(TableId::Delegations);
+/// By ID and the piece's number.
+const ARCHIVES: Table<ByteBuf> = Table::new(TableId::DelegationArchives);
+
+/// The records of one round.
+pub(crate) struct Stored<'a, V>(pub(crate) &'a V);
+
+impl<V: View> Records for Stored<'_, V> {
+    type Error = StoreError;
+
+    fn read<P: Payload>(&self, topic: &Topic) -> Result<Option<P>, StoreError> {
+        records::get(self.0, &topic.key())
+    }
+}
+
+fn damaged(id: Uid) -> StoreError {
+    StoreError::Damaged(format!("a part of delegation {id} is missing"))
+}
+
+pub(crate) fn get(view: &impl View, id: Uid) -> Result<Option<DelegationRecord>, StoreError> {
+    Stored(view).read(&Topic::Delegation(id))
+}
+
+/// What `delegator` has stored, the newest first.
+pub(crate) fn issued_by(
+    view: &impl View,
+    delegator: &Did,
+) -> Result<Vec<DelegationRecord>, StoreError> {
+    let ids = ISSUED.list(view, &[delegator.as_str().as_bytes()], MOST_PER_DELEGATOR)?;
+    let issued = (ids.into_iter().map(Uid)).map(|id| get(view, id)?.ok_or_else(|| damaged(id)));
+    let mut issued = issued.collect::<Result<Vec<_>, _>>()?;
+    issued.sort_by_key(|record| std::cmp::Reverse((record.created_at, record.id)));
+    Ok(issued)
+}
+
+/// The token of `record`, with its proofs.
+pub(crate) fn load(view: &impl View, record: &DelegationRecord) -> Result<Delegation, StoreError> {
+    let mut archive = Vec::new();
+    for number in 0..=u8::MAX {
+        match ARCHIVES.get(view, &[&record.id.0, &[number]])? {
+            Some(piece) => archive.extend(piece),
+            None => break,
+        }
+    }
+    Delegation::decode(&archive).map_err(|_| damaged(record.id))
+}
+
+/// Keeps a valid delegation. One that is there already changes only if its paths have,
+/// as when a new key has signed the same text.
+pub(crate) fn store(
+    round: &mut Transaction,
+    service: &Service,
+    mut record: DelegationRecord,
+    archive: &[u8],
+) -> Result<(), AbilityError> {
+    let id = record.id;
+    match get(round, id)? {
+        Some(earlier) if earlier.paths == record.paths => return Ok(()),
+        Some(earlier) => {
+            record.created_at = earlier.created_at;
+            ARCHIVES.delete_some(round, &[&id.0], u8::MAX.into())?;
+        }
+        None => {
+            record.created_at = round.timestamp();
+            make_room(round, service, &record.delegator)?;
+            let row = [record.delegator.as_str().as_bytes(), &id.0];
+            ISSUED.put(round, &row, &id.0)?;
+        }
+    }
+    for (number, piece) in (0..=u8::MAX).zip(archive.chunks(PIECE_BYTES)) {
+        ARCHIVES.put(round, &[&id.0, &[number]], &ByteBuf::from(piece))?;
+    }
+    Ok(records::put(round, Topic::Delegation(id).key(), &record)?)
+}
+
+/// In a full list, forgets the oldest delegation that can never be valid again.
+fn make_room(
+    round: &mut Transaction,
+    service: &Service,
+    delegator: &Did,
+) -> Result<(), AbilityError> {
+    let name = delegator.as_str().as_bytes();
+    if ISSUED.list(round, &[name], MOST_PER_DELEGATOR)?.len() < MOST_PER_DELEGATOR {
+        return Ok(());
+    }
+    for record in issued_by(round, delegator)?.into_iter().rev() {
+        if record.has_expired(round.timestamp()) || record.revocation(&Stored(round))?.is_some() {
+            reputation::withdraw(round, service, delegator, record.id)?;
+            ISSUED.delete(round, &[name, &record.id.0]);
+            ARCHIVES.delete_some(round, &[&record.id.0], u8::MAX.into())?;
+            records::delete(round, Topic::Delegation(record.id).key())?;
+            return Ok(());
+        }
+    }
+    Err(AbilityError::TooManyDelegations(MOST_PER_DELEGATOR))
+}
+
+/// Files a revocation of any token, stored or not. The first that a revoker files stands.
+pub(crate) fn revoke(
+    round: &mut Transaction,
+    token: Fingerprint,
+    revoker: &Did,
+    reason: Option<String>,
+) -> Result<(), StoreError> {
+    let key = Topic::Revocation(token.into(), revoker.clone()).key();
+    if records::get::<RevocationRecord>(round, &key)?.is_some() {
+        return Ok(());
+    }
+    let revocation = RevocationRecord::new(&token, revoker.clone(), reason, round.timestamp());
+    records::put(round, key, &revocation)
+}

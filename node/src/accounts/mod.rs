@@ -1,0 +1,9 @@
+//! What the node records about principals, and the rules for changing those records.
+
+pub(crate) mod attestations;
+pub(crate) mod delegations;
+pub(crate) mod handles;
+pub(crate) mod identities;
+pub(crate) mod reputation;
+pub(crate) mod spaces;
+pub(crate) mod stamps;

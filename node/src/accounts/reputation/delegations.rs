@@ -1,0 +1,38 @@
+//! Which stored delegations count for their delegates.
+
+use waymark_protocol::iil::Uid;
+use waymark_storage::{StoreError, Transaction};
+
+use super::endorsements::{Given, Source, endorse, withdraw};
+use crate::{
+    accounts::{delegations, delegations::Stored},
+    http::service::Service,
+};
+
+/// Takes in that the token `id` was stored or revoked. It counts while it grants something of
+/// the delegator's own: what is only passed on costs the delegator nothing, and others can revoke it.
+pub(crate) fn note_delegation(
+    round: &mut Transaction,
+    service: &Service,
+    id: Uid,
+) -> Result<(), StoreError> {
+    let Some(mut record) = delegations::get(round, id)? else {
+        return Ok(());
+    };
+    record.paths.retain(|path| path.links.len() == 1);
+    let expiry_time = record.paths.first().map(|own| own.expires_at);
+    let Some(expiry_time) = expiry_time else {
+        return Ok(());
+    };
+    if record.revocation(&Stored(round))?.is_some() {
+        return withdraw(round, service, &record.delegator, id);
+    }
+    let given = Given {
+        source: Source::Delegation,
+        uid: id,
+        issuer: record.delegator,
+        subject: record.delegate,
+        expiry_time,
+    };
+    endorse(round, service, &given)
+}

@@ -1,0 +1,178 @@
+//! What attestations and delegations count for.
+//!
+//! Only the operator and the spaces that it admitted by name have any weight, and no score is
+//! passed on. So keys that vouch for one another gain nothing, however many and however active.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{
+    identity::Did,
+    iil::Uid,
+    log::Timestamp,
+    resolver::{AttestationRecord, Endorsement},
+};
+use waymark_storage::{StoreError, Transaction, View};
+
+use super::{facts, update};
+use crate::{
+    accounts::{identities, spaces},
+    http::service::Service,
+    ledger::{Table, TableId},
+};
+
+const ADMITTED: u32 = 25;
+const ADMITTED_BUT_CAUGHT: u32 = 10;
+
+/// By issuer, subject and UID: what has not been withdrawn, whatever its weight.
+const GIVEN: Table<Given> = Table::new(TableId::Endorsements);
+/// By issuer and UID.
+const SUBJECTS: Table<Did> = Table::new(TableId::Endorsed);
+/// By subject, source and issuer: the longest-lived from each issuer that has weight.
+const BACKING: Table<Endorsement> = Table::new(TableId::Backing);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Source {
+    Attestation,
+    Delegation,
+}
+
+/// One principal's word for another.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Given {
+    pub(crate) source: Source,
+    pub(crate) uid: Uid,
+    pub(crate) issuer: Did,
+    pub(crate) subject: Did,
+    pub(crate) expiry_time: Option<Timestamp>,
+}
+
+impl From<&AttestationRecord> for Given {
+    fn from(record: &AttestationRecord) -> Self {
+        Self {
+            source: Source::Attestation,
+            uid: record.uid,
+            issuer: record.issuer.clone(),
+            subject: record.subject.clone(),
+            expiry_time: record.expiry_time,
+        }
+    }
+}
+
+fn key(did: &Did) -> &[u8] {
+    did.as_str().as_bytes()
+}
+
+/// What the word of `issuer` counts for.
+pub(crate) fn weight(view: &impl View, service: &Service, issuer: &Did) -> Result<u32, StoreError> {
+    Ok(if spaces::is_exempt(service, issuer) {
+        Endorsement::FULL
+    } else if !spaces::is_admitted_by_name(view, issuer)? {
+        0
+    } else if facts(view, issuer)?.caught > 0 {
+        ADMITTED_BUT_CAUGHT
+    } else {
+        ADMITTED
+    })
+}
+
+/// Counts `given` for its subject. The caller bounds how many one issuer gives.
+pub(crate) fn endorse(
+    round: &mut Transaction,
+    service: &Service,
+    given: &Given,
+) -> Result<(), StoreError> {
+    let Given {
+        issuer,
+        subject,
+        uid,
+        ..
+    } = given;
+    if identities::is_same(round, issuer, subject)? {
+        return Ok(());
+    }
+    GIVEN.put(round, &[key(issuer), key(subject), &uid.0], given)?;
+    SUBJECTS.put(round, &[key(issuer), &uid.0], subject)?;
+    settle_if_weighty(round, service, issuer, subject)
+}
+
+/// Takes back what `issuer` gave as `uid`, if it gave anything.
+pub(crate) fn withdraw(
+    round: &mut Transaction,
+    service: &Service,
+    issuer: &Did,
+    uid: Uid,
+) -> Result<(), StoreError> {
+    let Some(subject) = SUBJECTS.get(round, &[key(issuer), &uid.0])? else {
+        return Ok(());
+    };
+    SUBJECTS.delete(round, &[key(issuer), &uid.0]);
+    GIVEN.delete(round, &[key(issuer), key(&subject), &uid.0]);
+    settle_if_weighty(round, service, issuer, &subject)
+}
+
+/// Brings all that `issuer` has given in line with its weight.
+pub(crate) fn reweigh(
+    round: &mut Transaction,
+    service: &Service,
+    issuer: &Did,
+) -> Result<(), StoreError> {
+    let weight = weight(round, service, issuer)?;
+    let mut by_subject = BTreeMap::<_, Vec<_>>::new();
+    for given in GIVEN.list(round, &[key(issuer)], usize::MAX)? {
+        by_subject
+            .entry(given.subject.clone())
+            .or_default()
+            .push(given);
+    }
+    (by_subject.iter())
+        .try_for_each(|(subject, given)| settle(round, (issuer, weight), subject, given))
+}
+
+/// A stranger's word touches nothing of its subject's. A former operator's may still be counted there.
+fn settle_if_weighty(
+    round: &mut Transaction,
+    service: &Service,
+    issuer: &Did,
+    subject: &Did,
+) -> Result<(), StoreError> {
+    let weight = weight(round, service, issuer)?;
+    let backs = |source: Source| BACKING.get(round, &[key(subject), &[source as u8], key(issuer)]);
+    if weight == 0
+        && backs(Source::Attestation)?
+            .or(backs(Source::Delegation)?)
+            .is_none()
+    {
+        return Ok(());
+    }
+    let given = GIVEN.list(round, &[key(issuer), key(subject)], usize::MAX)?;
+    settle(round, (issuer, weight), subject, &given)
+}
+
+/// Makes the record of `subject` follow from `given`, which is all that `issuer` gives it.
+fn settle(
+    round: &mut Transaction,
+    (issuer, weight): (&Did, u32),
+    subject: &Did,
+    given: &[Given],
+) -> Result<(), StoreError> {
+    let now = round.timestamp();
+    let mut decisive = |source: Source| {
+        let from_issuer = (given.iter().filter(|it| it.source == source))
+            .map(|it| Endorsement::new(it.uid, issuer.clone(), weight, it.expiry_time));
+        let row = [key(subject), &[source as u8], key(issuer)];
+        match Endorsement::decisive(from_issuer.collect(), now).first() {
+            Some(best) => BACKING.put(round, &row, best)?,
+            None => BACKING.delete(round, &row),
+        }
+        let all = BACKING.list(round, &row[..2], usize::MAX)?;
+        Ok::<_, StoreError>(Endorsement::decisive(all, now))
+    };
+    let lists = (
+        decisive(Source::Attestation)?,
+        decisive(Source::Delegation)?,
+    );
+    update(round, subject, |facts| {
+        (facts.attestations, facts.delegations) = lists;
+    })
+}

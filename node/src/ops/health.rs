@@ -1,0 +1,101 @@
+//! Whether a node is fit to be sent requests.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{base::clock, http::service::Core, ledger::Room};
+
+/// Four heartbeats. Verifiers judge an answer by the age of its round.
+const OLDEST_ROUND: Duration = Duration::from_secs(120);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Condition {
+    Ready,
+    /// It answers lookups, and will recover by itself.
+    DiskFull,
+    /// The last round could not be committed.
+    Failing,
+    Stale,
+    Stopping,
+}
+
+impl Condition {
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Ready,
+        Self::DiskFull,
+        Self::Failing,
+        Self::Stale,
+        Self::Stopping,
+    ];
+
+    pub(crate) fn of(node: &Core) -> Self {
+        let sealed = node.ledger.latest().snapshot.tree_head().round.timestamp;
+        Self::of_store(node).overall(
+            node.tasks.closing.is_cancelled(),
+            clock::now().since(sealed),
+        )
+    }
+
+    /// Leaves out what a restart would not cure, or would only make worse.
+    pub(crate) fn of_store(node: &Core) -> Self {
+        match node.ledger.disk().require(Room::Ample) {
+            Err(_) => Self::DiskFull,
+            Ok(()) if node.ledger.is_failing() => Self::Failing,
+            Ok(()) => Self::Ready,
+        }
+    }
+
+    fn overall(self, is_closing: bool, age: Duration) -> Self {
+        match self {
+            _ if is_closing => Self::Stopping,
+            Self::Ready | Self::DiskFull if age > OLDEST_ROUND => Self::Stale,
+            _ => self,
+        }
+    }
+
+    pub(crate) fn is_fit(self) -> bool {
+        matches!(self, Self::Ready | Self::DiskFull)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Ready => "ready",
+            Self::DiskFull => "disk-full",
+            Self::Failing => "failing",
+            Self::Stale => "stale",
+            Self::Stopping => "stopping",
+        }
+    }
+}
+
+/// The answer of `/ready`.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Readiness {
+    pub(crate) ready: bool,
+    pub(crate) state: String,
+    pub(crate) version: String,
+}
+
+impl From<Condition> for Readiness {
+    fn from(condition: Condition) -> Self {
+        Self {
+            ready: condition.is_fit(),
+            state: condition.name().into(),
+            version: env!("CARGO_PKG_VERSION").into(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_fit_only_while_rounds_go_on() {
+        let after = |age| Condition::DiskFull.overall(false, age);
+        assert!(after(OLDEST_ROUND).is_fit());
+        assert!(!after(OLDEST_ROUND + Duration::from_secs(1)).is_fit());
+    }
+}

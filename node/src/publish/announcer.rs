@@ -1,0 +1,152 @@
+//! Telling others of the node's own head: by gossip, and by HTTP to each configured indexer.
+
+use std::{sync::Arc, time::Duration};
+
+use libp2p::multiaddr::Protocol;
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout},
+};
+use url::Url;
+use waymark_protocol::{Cid, ipni::Announce};
+
+use crate::{
+    backoff, base::profile::Profile, fetch::Origin, http::service::Service, index::chain,
+    net::Network,
+};
+
+/// Between two announces to one indexer, so that a burst of offers makes it sync once.
+const SPACING: Duration = Duration::from_millis(100);
+
+/// A quiet chain is gossiped this often, so that nodes which cannot dial this one know that it is alive.
+const REMINDER: Duration = Duration::from_secs(3600);
+
+type Heads = watch::Receiver<Option<Cid>>;
+
+pub(crate) fn start(service: &Arc<Service>, network: Network) {
+    let (sender, heads) = watch::channel(None);
+    service
+        .tasks
+        .spawn(follow_head(Arc::clone(service), sender));
+    service
+        .tasks
+        .spawn(gossip(Arc::clone(service), network, heads.clone()));
+    for indexer in &service.config.announce_to {
+        service.tasks.spawn(put(
+            Arc::clone(service),
+            announce_url(indexer),
+            heads.clone(),
+        ));
+    }
+}
+
+/// The announce of `head`, with each address ending in the node's peer ID, as HTTP announces require.
+pub(crate) fn announce(profile: &Profile, head: Cid) -> Announce {
+    let peer = Protocol::P2p(profile.key.peer_id());
+    let addresses = profile
+        .addresses()
+        .map(|address| address.with(peer.clone()))
+        .collect();
+    Announce {
+        head,
+        addresses,
+        extra_data: Vec::new(),
+        original_peer: None,
+    }
+}
+
+/// An indexer's announce route, given either that or its base URL.
+fn announce_url(indexer: &Url) -> Url {
+    let mut url = indexer.clone();
+    let path = indexer.path().trim_end_matches('/');
+    url.set_path(&format!(
+        "{}/announce",
+        path.strip_suffix("/announce").unwrap_or(path)
+    ));
+    url
+}
+
+async fn follow_head(service: Arc<Service>, heads: watch::Sender<Option<Cid>>) {
+    let mut rounds = service.ledger.watch();
+    rounds.mark_changed();
+    while rounds.changed().await.is_ok() {
+        match service
+            .ledger
+            .read(|round| chain::head(&round.snapshot))
+            .await
+        {
+            Ok(head) => drop(heads.send_if_modified(|last| std::mem::replace(last, head) != head)),
+            Err(error) => tracing::error!("cannot read the chain's head: {error}"),
+        }
+    }
+}
+
+async fn next(heads: &mut Heads) -> Option<Cid> {
+    heads.changed().await.ok()?;
+    *heads.borrow_and_update()
+}
+
+async fn gossip(service: Arc<Service>, network: Network, mut heads: Heads) {
+    loop {
+        if let Ok(Err(_closed)) = timeout(REMINDER, heads.changed()).await {
+            return;
+        }
+        let Some(head) = *heads.borrow_and_update() else {
+            continue;
+        };
+        if let Err(error) = network.publish(&announce(&service.profile, head)).await {
+            tracing::warn!("{error}");
+        }
+    }
+}
+
+async fn put(service: Arc<Service>, url: Url, mut heads: Heads) {
+    let mut failures = 0;
+    while let Some(head) = next(&mut heads).await {
+        let body = announce(&service.profile, head).to_cbor().into();
+        match service
+            .fetcher
+            .put(&url, Origin::Operator, "application/octet-stream", body)
+            .await
+        {
+            Ok(()) => failures = 0,
+            Err(error) => {
+                // Only the origin: the rest of the URL may hold a secret.
+                tracing::warn!(
+                    "cannot announce to {}: {error}",
+                    url.origin().ascii_serialization()
+                );
+                failures += 1;
+                heads.mark_changed();
+            }
+        }
+        sleep(if failures == 0 {
+            SPACING
+        } else {
+            backoff::delay(failures)
+        })
+        .await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_indexer_is_named_by_its_base_or_by_its_route() {
+        for (given, route) in [
+            ("http://indexer.example", "http://indexer.example/announce"),
+            (
+                "http://indexer.example/announce/",
+                "http://indexer.example/announce",
+            ),
+            (
+                "http://indexer.example/ingest/announce",
+                "http://indexer.example/ingest/announce",
+            ),
+        ] {
+            assert_eq!(announce_url(&given.parse().unwrap()).as_str(), route);
+        }
+    }
+}

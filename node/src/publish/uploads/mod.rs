@@ -1,0 +1,248 @@
+//! Uploads: plain files named by CID, kept while a space holds them.
+//!
+//! A file is synced and in place before the round that counts it, and is deleted after the round
+//! that lets it go. So a crash leaves only files that nobody holds, which the next start sweeps.
+
+mod flight;
+mod incoming;
+mod proofs;
+mod ticket;
+
+use std::{
+    collections::HashMap,
+    fs, io,
+    path::{Path, PathBuf},
+    sync::{Arc, Weak},
+};
+
+use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
+use serde::{Deserialize, Serialize};
+use waymark_protocol::{Cid, identity::Did};
+use waymark_storage::{StoreError, Transaction, View};
+
+use self::flight::Flights;
+pub(crate) use self::{
+    incoming::Incoming,
+    ticket::{Presented, Ticket},
+};
+use crate::{
+    Config, NodeError,
+    abilities::AbilityError,
+    accounts::{spaces, spaces::Usage},
+    base::layout::{files_in, sync_folder},
+    http::service::Service,
+    ledger::{LedgerError, Table, TableId},
+};
+
+pub(crate) const FOLDER: &str = "uploads";
+
+/// By CID.
+const UPLOADS: Table<Upload> = Table::new(TableId::Uploads);
+/// By CID and space.
+const HOLDS: Table<()> = Table::new(TableId::Holds);
+
+#[derive(Serialize, Deserialize)]
+struct Upload {
+    size: u64,
+    holders: u64,
+}
+
+pub(crate) struct Uploads {
+    folder: PathBuf,
+    /// Keys the hash in upload URLs. It ends with the process, and so do they.
+    secret: [u8; 32],
+    turns: Mutex<HashMap<Cid, Weak<tokio::sync::Mutex<()>>>>,
+    flights: Flights,
+    /// Shared by whatever deletes a file.
+    freeing: RwLock<()>,
+}
+
+impl Uploads {
+    /// Sets the folder up, and sweeps it. It blocks.
+    pub(crate) fn open(config: &Config, view: &impl View) -> Result<Self, NodeError> {
+        let folder = config.data.join(FOLDER);
+        if !folder.exists() {
+            fs::create_dir(&folder)?;
+            sync_folder(&config.data)?;
+        }
+        for file in fs::read_dir(&folder)? {
+            let file = file?;
+            if let Some(Ok(cid)) = file.file_name().to_str().map(str::parse)
+                && !is_held(view, &cid)?
+            {
+                fs::remove_file(file.path())?;
+            }
+        }
+        Ok(Self {
+            folder,
+            secret: rand::random(),
+            turns: Mutex::default(),
+            flights: Flights::default(),
+            freeing: RwLock::default(),
+        })
+    }
+
+    /// Where the upload is, if there is one. Whatever is there hashes to `cid`.
+    pub(crate) fn path(&self, cid: &Cid) -> PathBuf {
+        self.folder.join(cid.to_string())
+    }
+
+    /// Keeps every file from being deleted while the result lives. It blocks.
+    pub(crate) fn freeze(&self) -> RwLockWriteGuard<'_, ()> {
+        self.freeing.write()
+    }
+
+    fn turn(&self, cid: Cid) -> Arc<tokio::sync::Mutex<()>> {
+        let mut turns = self.turns.lock();
+        turns.retain(|_, turn| turn.strong_count() > 0);
+        let turn = turns.get(&cid).and_then(Weak::upgrade).unwrap_or_default();
+        turns.insert(cid, Arc::downgrade(&turn));
+        turn
+    }
+
+    fn free_unless_held(&self, view: &impl View, cid: &Cid) -> io::Result<()> {
+        if is_held(view, cid).map_err(io::Error::other)? {
+            return Ok(());
+        }
+        let _not_frozen = self.freeing.read();
+        match fs::remove_file(self.path(cid)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            removed => removed,
+        }
+    }
+}
+
+/// Runs `work` while nothing else changes the upload or the offers of `cid`, and then frees the
+/// file if no space holds it. Once begun, it runs to its end even if its caller has gone.
+pub(crate) async fn exclusively<T: Send + 'static>(
+    service: &Arc<Service>,
+    cid: Cid,
+    work: impl Future<Output = Result<T, AbilityError>> + Send + 'static,
+) -> Result<T, AbilityError> {
+    let turn = service.uploads.turn(cid).lock_owned().await;
+    let node = Arc::clone(service);
+    let work = async move {
+        let result = work.await;
+        // After a failed commit, only the next start knows whether the file is held.
+        if !matches!(
+            result,
+            Err(AbilityError::Ledger(
+                LedgerError::Store(_) | LedgerError::Stopped
+            ))
+        ) {
+            let ledger = node.ledger.clone();
+            let freed =
+                ledger.read(move |round| node.uploads.free_unless_held(&round.snapshot, &cid));
+            if let Err(error) = freed.await {
+                tracing::error!("upload {cid} was not freed: {error}");
+            }
+        }
+        drop(turn);
+        result
+    };
+    let tasks = &service.tasks;
+    let work = tasks.stop.clone().run_until_cancelled_owned(work);
+    let result = tasks.tracker.spawn(work).await;
+    result
+        .map_err(AbilityError::internal)?
+        .ok_or(LedgerError::Stopped)?
+}
+
+/// The files in the data folder `data` that a space holds. It blocks.
+pub(crate) fn held_files(view: &impl View, data: &Path) -> io::Result<Vec<(Cid, PathBuf)>> {
+    let mut held = Vec::new();
+    for file in files_in(&data.join(FOLDER))? {
+        if let Some(Ok(cid)) = file.file_name().to_str().map(str::parse)
+            && is_held(view, &cid).map_err(io::Error::other)?
+        {
+            held.push((cid, file.path()));
+        }
+    }
+    Ok(held)
+}
+
+/// How many uploads are held.
+pub(crate) fn count(view: &impl View) -> Result<usize, StoreError> {
+    Ok(UPLOADS.list(view, &[], usize::MAX)?.len())
+}
+
+/// Whether any space holds `cid`.
+pub(crate) fn is_held(view: &impl View, cid: &Cid) -> Result<bool, StoreError> {
+    Ok(UPLOADS.get(view, &[&cid.to_bytes()])?.is_some())
+}
+
+pub(crate) fn holds(view: &impl View, space: &Did, cid: &Cid) -> Result<bool, StoreError> {
+    let hold = HOLDS.get(view, &[&cid.to_bytes(), space.as_str().as_bytes()])?;
+    Ok(hold.is_some())
+}
+
+/// The size of the upload, if the node has it. One whose file was lost can be sent again.
+pub(crate) async fn size(service: &Service, cid: Cid) -> Result<Option<u64>, StoreError> {
+    let path = service.uploads.path(&cid);
+    let size = service.ledger.read(move |round| {
+        let upload = UPLOADS.get(&round.snapshot, &[&cid.to_bytes()])?;
+        let size = upload.map(|upload| upload.size);
+        Ok(size.filter(|&size| path.metadata().is_ok_and(|file| file.len() == size)))
+    });
+    size.await
+}
+
+/// Fails if [`hold`] would once `besides` more bytes counted against the ticket's space.
+pub(crate) fn check_room(
+    view: &impl View,
+    service: &Service,
+    ticket: &Ticket,
+    besides: u64,
+) -> Result<(), AbilityError> {
+    let Ticket {
+        space, link, size, ..
+    } = ticket;
+    let own = if holds(view, space, link)? { 0 } else { *size };
+    spaces::check(
+        view,
+        service,
+        space,
+        Usage::bytes(own.saturating_add(besides)),
+    )
+}
+
+/// Has `space` hold a file that is in place, if it is admitted and has room.
+pub(crate) fn hold(
+    round: &mut Transaction,
+    service: &Service,
+    space: &Did,
+    cid: &Cid,
+    size: u64,
+) -> Result<(), AbilityError> {
+    if holds(round, space, cid)? {
+        return spaces::check(round, service, space, Usage::default());
+    }
+    spaces::charge(round, service, space, Usage::bytes(size))?;
+    let cid = cid.to_bytes();
+    let earlier = UPLOADS.get(round, &[&cid])?;
+    let holders = earlier.map_or(0, |upload| upload.holders) + 1;
+    UPLOADS.put(round, &[&cid], &Upload { size, holders })?;
+    Ok(HOLDS.put(round, &[&cid, space.as_str().as_bytes()], &())?)
+}
+
+/// Ends the space's hold, if it has one, and gives the size that it counted for.
+pub(crate) fn release(
+    round: &mut Transaction,
+    space: &Did,
+    cid: &Cid,
+) -> Result<Option<u64>, StoreError> {
+    let key = cid.to_bytes();
+    let Some(Upload { size, holders }) = UPLOADS.get(round, &[&key])? else {
+        return Ok(None);
+    };
+    if !holds(round, space, cid)? {
+        return Ok(None);
+    }
+    HOLDS.delete(round, &[&key, space.as_str().as_bytes()]);
+    match holders - 1 {
+        0 => UPLOADS.delete(round, &[&key]),
+        holders => UPLOADS.put(round, &[&key], &Upload { size, holders })?,
+    }
+    spaces::refund(round, space, Usage::bytes(size))?;
+    Ok(Some(size))
+}
