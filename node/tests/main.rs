@@ -10,6 +10,7 @@ mod disks;
 mod fixture;
 mod gateway;
 mod host;
+mod layers;
 mod limits;
 mod log;
 mod metrics;

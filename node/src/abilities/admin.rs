@@ -14,7 +14,7 @@ use super::{AbilityError, Call, fields};
 use crate::{
     accounts::{reputation, spaces},
     ingest,
-    ingest::Orders,
+    ledger::rows::ingest::Orders,
     ops::backup,
 };
 
@@ -75,7 +75,10 @@ pub(super) async fn resync(call: Call) -> Result<Outcome, AbilityError> {
 pub(super) async fn backup(call: Call) -> Result<Outcome, AbilityError> {
     let Backup { folder } = call.arguments()?;
     let service = call.service.clone();
-    let copy = move || backup::back_up_running(&service, folder.as_ref());
+    let copy = move || {
+        let (config, ledger, stop) = (&service.config, &service.ledger, &service.tasks.stop);
+        backup::back_up_running(config, ledger, &service.uploads, stop, folder.as_ref())
+    };
     let round = call.service.tasks.blocking(copy).await;
     let round = round.map_err(|error| AbilityError::BackupFailed(error.to_string()))?;
     Ok(call.answer(fields([("round", round.into())])))

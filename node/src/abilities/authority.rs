@@ -17,9 +17,8 @@ use waymark_storage::{Map, View};
 
 use super::{AbilityError, call::Invocation};
 use crate::{
-    Config,
     accounts::identities,
-    base::{clock, profile::Profile},
+    base::{clock, config::Config, profile::Profile},
 };
 
 /// For each kind of write that anyone can cause, and that is kept for ever.

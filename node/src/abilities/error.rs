@@ -12,8 +12,8 @@ use waymark_protocol::{
 use waymark_storage::StoreError;
 
 use crate::{
-    index::chain::PublishError,
     ledger::{DISK_RETRY, LedgerError},
+    publish::advertiser::PublishError,
 };
 
 /// A refusal's variant is its `name` in the receipt.

@@ -1,5 +1,6 @@
 //! What every other layer stands on: settings, the clock, tasks, the node's keys and its meters.
 
+pub(crate) mod caller;
 pub(crate) mod clock;
 pub(crate) mod config;
 pub(crate) mod database;

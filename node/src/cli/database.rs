@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::{Database, StoreAddress};
+use crate::base::database::{Database, StoreAddress};
 
 #[derive(Args)]
 #[command(next_help_heading = "Store")]

@@ -14,7 +14,7 @@ use super::{
     output::{field, note},
 };
 use crate::{
-    Database,
+    base::database::Database,
     ops::{
         backup,
         backup::{Folder, FolderError, RestoredKey},

@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Exit, Failure, Output, bar::Bar, db::Stopped, output::field};
-use crate::{Database, StoreAddress};
+use crate::base::database::{Database, StoreAddress};
 
 #[derive(Args)]
 #[command(

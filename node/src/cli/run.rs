@@ -16,7 +16,7 @@ use super::{
     settings::Settings,
     settings_file, supervisor,
 };
-use crate::{Node, NodeError, NodeInfo};
+use crate::{Node, NodeInfo, base::error::NodeError};
 
 #[derive(Args)]
 #[command(

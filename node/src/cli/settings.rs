@@ -18,7 +18,7 @@ use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, identity::Did};
 
 use super::{database::DatabaseFlags, home, process::LogFormat, values};
-use crate::Config;
+use crate::base::config::Config;
 
 /// Every field is optional, so that a file can fill in what flags and variables leave out.
 #[derive(Args)]

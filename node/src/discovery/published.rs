@@ -10,9 +10,9 @@ use waymark_protocol::{
 };
 
 use crate::{
-    Config,
     base::{
         clock,
+        config::Config,
         profile::{Profile, without_peer},
     },
     text,

@@ -25,7 +25,8 @@ use crate::{
     http::service::Service,
     index::chain,
     ingest,
-    ingest::{KnownHead, Lead, Orders},
+    ingest::{KnownHead, Lead},
+    ledger::rows::ingest::Orders,
     ops::readers::Visitor,
     publish::announcer,
 };

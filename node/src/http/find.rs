@@ -137,9 +137,9 @@ async fn answer(
             format!("lookups are answered as application/json or {NDJSON}"),
         ));
     }
-    let start = Instant::now();
+    let (start, cache) = (Instant::now(), Arc::clone(&node.routes));
     let (routes, multihash) = (node.ledger)
-        .look_up(move |round| (lookup::routes(round, &multihash), multihash))
+        .look_up(move |round| (lookup::routes(round, &cache, &multihash), multihash))
         .await;
     let routes = routes?;
     node.meters.plain.record(start, routes.is_empty());

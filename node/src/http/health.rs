@@ -43,13 +43,13 @@ pub(super) fn routes() -> Api<Arc<Core>> {
 }
 
 async fn health(State(node): AnyNode) -> impl IntoResponse {
-    let condition = Condition::of_store(&node);
+    let condition = Condition::of_store(&node.ledger);
     let version = env!("CARGO_PKG_VERSION");
     verdict(condition, format!("{} {version}", condition.name()))
 }
 
 async fn ready(State(node): AnyNode) -> impl IntoResponse {
-    let condition = Condition::of(&node);
+    let condition = Condition::of(&node.ledger, &node.tasks);
     verdict(condition, Json(Readiness::from(condition)))
 }
 

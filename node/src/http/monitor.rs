@@ -55,7 +55,14 @@ async fn scrape(
     State(node): AnyNode,
     writer: Option<Arc<Service>>,
 ) -> Result<impl IntoResponse, ApiError> {
-    let page = metrics::scrape(&node, writer)
+    let writer = writer.map(|writer| metrics::WriterParts {
+        config: Arc::clone(&node.config),
+        network: writer.network.clone(),
+        ingest: writer.ingest.clone(),
+        witness: Arc::clone(&writer.witness),
+        readers: Arc::clone(&writer.readers),
+    });
+    let page = metrics::scrape(&node.ledger, &node.tasks, &node.meters, writer)
         .await
         .map_err(ApiError::internal)?;
     Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], page))

@@ -56,6 +56,6 @@ impl FromRequestParts<Arc<Service>> for Visitor {
         let Extension(caller) = caller.map_err(ApiError::internal)?;
         let agent = parts.headers.get(header::USER_AGENT);
         let agent = agent.map(HeaderValue::as_bytes).unwrap_or_default();
-        Ok(Self::new(caller, agent, &node.network))
+        Ok(Self::new(caller, agent, &node.network, node.ledger.clock()))
     }
 }

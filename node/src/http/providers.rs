@@ -23,12 +23,10 @@ use super::{
 use crate::{
     base::profile::Profile,
     http::service::Service,
-    index::{
-        catalog,
-        catalog::{Provenance, records},
-    },
+    index::{catalog, catalog::records},
     ingest,
     ingest::SyncStatus,
+    ledger::rows::index::Provenance,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {

@@ -74,9 +74,9 @@ async fn providers(
     let query = query.unwrap_or_default();
     let by_protocol = Filter::new(&query, "filter-protocols");
     let by_address = Filter::new(&query, "filter-addrs");
-    let start = Instant::now();
+    let (start, cache) = (Instant::now(), Arc::clone(&node.routes));
     let lookup = node.ledger.look_up(move |round| {
-        lookup::routes(round, &multihash).map(|routes| {
+        lookup::routes(round, &cache, &multihash).map(|routes| {
             let mut peers = merge(routes.iter());
             peers.retain_mut(|peer| peer.speaks(&by_protocol) && peer.narrow(&by_address));
             peers

@@ -40,7 +40,10 @@ use super::{
     limits::{Full, Impatient, Shares},
     tls::HTTP2,
 };
-use crate::{NodeError, base::tasks::Tasks, http::service::Core};
+use crate::{
+    base::{error::NodeError, tasks::Tasks},
+    http::service::Core,
+};
 
 /// One client may hold this fraction of the connections.
 const FRACTION: usize = 4;

@@ -5,13 +5,13 @@ use std::{ops::Deref, sync::Arc};
 use waymark_protocol::{PeerId, identity::Did};
 
 use crate::{
-    Config,
     abilities::Authority,
-    base::{meters::RequestMeters, profile::Profile, tasks::Tasks},
+    base::{config::Config, meters::RequestMeters, profile::Profile, tasks::Tasks},
     fetch::Fetcher,
     http::Limits,
     ingest::Ingest,
     ledger::Ledger,
+    lookup::RouteCache,
     net::Network,
     ops::readers::Readers,
     publish::{offers::Offers, uploads::Uploads},
@@ -28,6 +28,7 @@ pub(crate) struct Core {
     pub(crate) ledger: Ledger,
     /// A replica has none.
     pub(crate) own_witness: Option<Arc<Witness>>,
+    pub(crate) routes: Arc<RouteCache>,
     pub(crate) limits: Limits,
     pub(crate) meters: RequestMeters,
     pub(crate) tasks: Tasks,

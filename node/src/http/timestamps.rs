@@ -26,12 +26,11 @@ use super::{
     openapi::{Api, get, post},
 };
 use crate::{
-    Config,
     accounts::{
         stamps,
         stamps::{Found, Position, StampingError},
     },
-    base::profile::Profile,
+    base::{config::Config, profile::Profile},
     http::service::Service,
 };
 

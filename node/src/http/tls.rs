@@ -11,7 +11,10 @@ use tokio_rustls::{
     },
 };
 
-use crate::{Config, NodeError, text};
+use crate::{
+    base::{config::Config, error::NodeError},
+    text,
+};
 
 /// HTTP/2's name in ALPN.
 pub(super) const HTTP2: &[u8] = b"h2";

@@ -9,10 +9,10 @@ use waymark_storage::Transaction;
 use super::{
     error::SyncError,
     sources::Sources,
-    state::{self, Publisher},
+    state,
     step::{Step, Steps},
 };
-use crate::ledger::LedgerError;
+use crate::ledger::{LedgerError, rows::ingest::Publisher};
 
 /// Each batch becomes one run, so larger batches mean less merging.
 const MOST_KEYS: usize = 1 << 20;

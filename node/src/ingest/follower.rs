@@ -22,7 +22,7 @@ use super::{
     status::Activity,
     sync::{Attempt, Gaps, Progress},
 };
-use crate::{backoff, base::clock, ledger::LedgerError};
+use crate::{backoff, ledger::LedgerError};
 
 /// However often a failing publisher announces, it is tried no more often than this.
 const LEAST_SPACING: Duration = Duration::from_secs(1);
@@ -290,7 +290,7 @@ impl Follower {
             .activity
             .lock()
             .last_error
-            .replace((clock::now(), message.clone()));
+            .replace((self.context.config.clock.now(), message.clone()));
         if (known || self.lead.head.is_some()) && last.is_none_or(|(_, last)| last != message) {
             tracing::warn!(publisher = %self.publisher, "sync failed: {message}");
         }

@@ -1,34 +1,15 @@
 //! The parts of chains that could not be had. Each is logged, shown and tried again.
 
-use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, PeerId, log::Timestamp};
+use waymark_protocol::PeerId;
 use waymark_storage::{StoreError, Transaction, View};
 
-use crate::ledger::{RowKey, Table, TableId};
-
-/// By publisher, kind and advertisement.
-pub(super) const GAPS: Table<Gap> = Table::new(TableId::Gaps);
+use crate::ledger::{
+    RowKey,
+    rows::ingest::{GAPS, Gap, Missing},
+};
 
 /// Between the eras on either side of a gap: room for gaps that are found inside it.
 pub(super) const ERA_STEP: u64 = 1 << 24;
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Gap {
-    pub(super) advertisement: Cid,
-    pub(super) missing: Missing,
-    pub(super) reason: String,
-    pub(super) since: Timestamp,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) enum Missing {
-    /// The advertisement, and so all before it that are not settled. They belong to `era`.
-    Advertisement { era: u64 },
-    /// Its entries from `block` on. They belong to `context`, and are not wanted once that is removed.
-    Entries { block: Cid, context: u64 },
-    /// Whatever came before it: it has no readable link back, so no retry can help.
-    Link,
-}
 
 pub(super) const ADVERTISEMENT: &str = "advertisement";
 pub(super) const ENTRIES: &str = "entries";

@@ -16,6 +16,7 @@ use super::{Context, follower::deliver, gaps, state};
 use crate::{
     base::profile::without_peer,
     fetch::Endpoint,
+    ledger::rows::ingest::Publisher,
     net::{Event, Network},
 };
 
@@ -192,9 +193,8 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
 /// Whether a neighbour that has come to `head` may hold something that this node lacks:
 /// advertisements, the blocks of a gap, or the signed head that a `mirror` passes on.
 fn is_wanted(view: &Snapshot, id: &PeerId, head: &Cid, mirror: bool) -> Result<bool, StoreError> {
-    let lacks_signature = |known: state::Publisher| {
-        mirror && known.head == Some(*head) && !known.has_signed_its_head()
-    };
+    let lacks_signature =
+        |known: Publisher| mirror && known.head == Some(*head) && !known.has_signed_its_head();
     Ok(!state::is_settled(view, id, head)?
         || gaps::any_fillable(view, id)?
         || state::publisher(view, id)?.is_some_and(lacks_signature))

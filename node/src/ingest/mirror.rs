@@ -2,13 +2,7 @@
 
 use waymark_storage::{StagedBlock, StoreError, Transaction, View};
 
-use crate::{
-    Config,
-    ledger::{Table, TableId},
-};
-
-/// The bytes of all the blocks that were kept.
-const MIRRORED: Table<u64> = Table::new(TableId::Mirrored);
+use crate::{base::config::Config, ledger::rows::ingest::MIRRORED};
 
 pub(super) fn is_full(view: &impl View, config: &Config) -> Result<bool, StoreError> {
     Ok(config.mirror && MIRRORED.get(view, &[])?.unwrap_or(0) >= config.mirror_bytes)

@@ -39,13 +39,11 @@ use waymark_protocol::PeerId;
 use self::{follower::Mailboxes, turns::Turns};
 pub(crate) use self::{
     leads::{KnownHead, Lead},
-    orders::Orders,
     state::{is_settled, publisher, publishers},
     status::SyncStatus,
 };
 use crate::{
-    Config,
-    base::{meters::IngestMeters, tasks::Tasks},
+    base::{config::Config, meters::IngestMeters, tasks::Tasks},
     fetch::Fetcher,
     ledger::Ledger,
     net::{Event, Network},

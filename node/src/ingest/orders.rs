@@ -3,26 +3,17 @@
 //! An order is stored apart from the publisher's own row, which belongs to its
 //! task. That task carries the order out, so a restart loses neither.
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::PeerId;
 use waymark_storage::{StoreError, Transaction, View};
 
 use super::Context;
 use crate::{
-    Config,
-    ledger::{LedgerError, Table, TableId},
+    base::config::Config,
+    ledger::{
+        LedgerError,
+        rows::ingest::{ORDERS, Orders},
+    },
 };
-
-const ORDERS: Table<Orders> = Table::new(TableId::Orders);
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Orders {
-    pub(super) publisher: PeerId,
-    /// `None` leaves it to the node's default.
-    pub(crate) blocked: Option<bool>,
-    /// Whether what it has published is still to be forgotten, and read again.
-    pub(crate) resync: bool,
-}
 
 impl Orders {
     pub(crate) fn of(view: &impl View, publisher: PeerId) -> Result<Self, StoreError> {

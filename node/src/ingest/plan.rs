@@ -11,20 +11,17 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction};
 
 use super::{
-    Context, Orders,
+    Context,
     walk::{Removals, Walked},
 };
 use crate::{
-    Config,
+    base::config::Config,
     index::{
         catalog,
         catalog::{Place, Published},
     },
-    ledger::{Table, TableId},
+    ledger::rows::ingest::{Orders, RELAYED},
 };
-
-/// The publisher that first relayed each signature of another provider's.
-const RELAYED: Table<PeerId> = Table::new(TableId::Relayed);
 
 /// Why an advertisement is passed over for good.
 #[derive(Debug, thiserror::Error)]

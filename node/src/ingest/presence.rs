@@ -5,19 +5,20 @@ use std::time::Duration;
 use waymark_protocol::PeerId;
 use waymark_storage::Transaction;
 
-use super::{
-    Context,
-    gaps::GAPS,
-    state::{self, PUBLISHERS, Presence, Publisher, SETTLED},
-};
+use super::{Context, state};
 use crate::{
-    Config,
-    base::clock,
+    base::config::Config,
     index::{
         catalog,
-        catalog::{Provenance, Reason, Standing, Sweep},
+        catalog::{Reason, Sweep},
     },
-    ledger::LedgerError,
+    ledger::{
+        LedgerError,
+        rows::{
+            index::{Provenance, Standing},
+            ingest::{GAPS, PUBLISHERS, Presence, Publisher, SETTLED},
+        },
+    },
 };
 
 /// Nothing is dropped until this process has itself tried for this long, since
@@ -32,7 +33,7 @@ impl Publisher {
 
     /// `failing_for` is how long this process has been trying in vain.
     pub(super) fn note_silence(&mut self, config: &Config, failing_for: Duration) {
-        let now = clock::now();
+        let now = config.clock.now();
         let silence = now.since(*self.unreachable_since.get_or_insert(now));
         if silence >= config.drop_after && failing_for >= config.drop_after.min(LEAST_TRYING) {
             self.presence = Presence::Dropping;

@@ -11,17 +11,18 @@ use super::{
     batch::Batcher,
     entries::Entries,
     error::SyncError,
-    gaps::{self, ERA_STEP, Gap, Missing},
+    gaps,
+    gaps::ERA_STEP,
     plan::{Plan, Planner},
     sources::Sources,
     state,
     step::{Parts, Step},
-    turns,
-    walk::{self, Backlog, Bottom, Walked},
+    turns, walk,
+    walk::{Backlog, Bottom, Walked},
 };
 use crate::{
-    base::clock,
     index::{catalog, catalog::Place},
+    ledger::rows::ingest::{Gap, Missing},
 };
 
 /// How many signatures one thread checks at a time.
@@ -33,7 +34,7 @@ const GAPS_PER_ATTEMPT: usize = 256;
 /// How many are tried before each new head.
 const GAPS_BEFORE_A_HEAD: usize = 8;
 
-pub(super) struct Reader {
+pub(super) struct ChainSync {
     sources: Arc<Sources>,
     established: bool,
     changed_gaps: bool,
@@ -46,7 +47,7 @@ struct Planned {
     copy: Option<StagedBlock>,
 }
 
-impl Reader {
+impl ChainSync {
     pub(super) fn new(sources: &Arc<Sources>, established: bool) -> Self {
         Self {
             sources: Arc::clone(sources),
@@ -210,7 +211,7 @@ impl Reader {
                         advertisement,
                         missing,
                         reason,
-                        since: clock::now(),
+                        since: self.sources.context.config.clock.now(),
                     }))
                     .await?;
             }

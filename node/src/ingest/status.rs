@@ -7,13 +7,11 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{
-    Ingest, Orders,
-    announced::Announced,
-    gaps::{GAPS, Gap, Missing},
-    state::{self, Presence, Publisher},
+use super::{Ingest, announced::Announced, state};
+use crate::{
+    base::config::Config,
+    ledger::rows::ingest::{GAPS, Gap, Missing, Orders, Presence, Publisher},
 };
-use crate::Config;
 
 const MOST_LISTED_GAPS: usize = 20;
 const MOST_COUNTED_GAPS: usize = 10_000;

@@ -7,17 +7,18 @@ use waymark_storage::{StoreError, Transaction};
 
 use super::{
     entries::{Piece, Shortfall},
-    gaps::{Gap, Missing},
-    mirror,
-    plan::{self, Plan, Skip},
-    state::{self, Publisher},
+    mirror, plan,
+    plan::{Plan, Skip},
+    state,
 };
 use crate::{
-    Config,
+    accounts::reputation,
+    base::config::Config,
     index::{
         catalog,
         catalog::{Applied, Place, Published},
     },
+    ledger::rows::ingest::{Gap, Missing, Publisher},
 };
 
 /// The context that the first part of an advertisement went into.
@@ -134,7 +135,12 @@ impl Steps<'_> {
             {
                 Err(Skip::Replayed(published.advertisement.provider()))
             }
-            Plan::Apply(published) => Ok(published.apply(self.round, piece.keys)?),
+            Plan::Apply(published) => {
+                if !published.relayed {
+                    reputation::note_advertising(self.round, published.advertisement.provider())?;
+                }
+                Ok(published.apply(self.round, piece.keys)?)
+            }
             Plan::Superseded(published) => {
                 published.apply_to_provider(self.round)?;
                 Ok(Applied {

@@ -9,17 +9,20 @@ use waymark_protocol::{Cid, Multiaddr, PeerId};
 use waymark_storage::{StoreError, Transaction};
 
 use super::{
-    Context, Lead, Orders,
+    Context, Lead,
     error::SyncError,
     gaps,
     leads::distinct,
     presence,
-    reader::Reader,
+    reader::ChainSync,
     sources::{Answer, Sources},
-    state::{self, Presence, Publisher},
+    state,
     status::Activity,
 };
-use crate::ledger::LedgerError;
+use crate::ledger::{
+    LedgerError,
+    rows::ingest::{Orders, Presence, Publisher},
+};
 
 pub(super) struct Attempt<'a> {
     pub(super) context: &'a Arc<Context>,
@@ -164,7 +167,7 @@ impl Attempt<'_> {
 
         let gaps = self
             .catch_up(
-                Reader::new(&sources, publisher.head.is_some()),
+                ChainSync::new(&sources, publisher.head.is_some()),
                 signed,
                 announced,
             )
@@ -290,7 +293,7 @@ impl Attempt<'_> {
 
     async fn catch_up(
         &self,
-        mut reader: Reader,
+        mut reader: ChainSync,
         signed: Option<(Cid, Vec<u8>)>,
         announced: Option<Cid>,
     ) -> Result<Gaps, SyncError> {

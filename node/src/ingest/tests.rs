@@ -11,21 +11,21 @@ use waymark_protocol::{
 };
 use waymark_storage::{SledBackend, Store};
 
-use super::{
-    state::{Presence, Publisher},
-    *,
-};
+use super::*;
 use crate::{
-    base::{clock, layout::LastRound, profile::Profile},
+    base::{layout::LastRound, profile::Profile},
     fetch::Guard,
-    ledger::{Disk, LedgerError},
+    ledger::{
+        Disk, LedgerError,
+        rows::ingest::{Presence, Publisher},
+    },
 };
 
 fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     let folder = tempfile::tempdir().unwrap();
     let config = Arc::new(Config::new(folder.path()));
     let backend = SledBackend::open(&config.data).unwrap();
-    let (store, writer) = Store::open(backend, clock::now()).unwrap();
+    let (store, writer) = Store::open(backend, config.clock.now()).unwrap();
     let key = SigningKey::from_seed([1; 32]);
     let profile = Profile {
         did: key.did().clone(),

@@ -4,12 +4,13 @@ mod disk;
 mod maintenance;
 mod pace;
 mod replication;
+pub(crate) mod rows;
 mod sequencer;
 mod table;
 
 use std::{
     sync::{
-        Arc, OnceLock,
+        Arc,
         atomic::{AtomicBool, Ordering},
     },
     time::Instant,
@@ -34,11 +35,10 @@ use self::{
 };
 use crate::{
     base::{clock::Clock, layout::LastRound, meters::LedgerMeters, profile::Profile, tasks::Tasks},
-    lookup::RouteCache,
     witness::MOST_NAMED,
 };
 
-/// When it is full, writers wait.
+/// How many writes can be queued for the sequencer. Further writers wait.
 const JOB_QUEUE: usize = 256;
 
 /// Work that every round starts with. If it fails, so does the round.
@@ -67,10 +67,8 @@ impl From<StoreError> for LedgerError {
 pub(crate) struct Sealed {
     pub(crate) snapshot: Snapshot,
     pub(crate) checkpoint: Checkpoint,
-    /// Each by another witness, and checked when it arrived.
+    /// Other witnesses' signatures on the round, each checked when it arrived.
     pub(crate) cosignatures: RwLock<Vec<Attestation>>,
-    /// Made by the round's first plain lookup.
-    pub(crate) routes: OnceLock<RouteCache>,
 }
 
 impl Sealed {
@@ -79,7 +77,6 @@ impl Sealed {
             snapshot,
             checkpoint,
             cosignatures: RwLock::default(),
-            routes: OnceLock::new(),
         })
     }
 
@@ -93,13 +90,12 @@ impl Sealed {
         )
     }
 
-    /// The same round, for answers that are to carry just `cosignatures`.
+    /// A copy of this round, for answers that are to carry just `cosignatures`.
     pub(crate) fn with_cosignatures(&self, cosignatures: Vec<Attestation>) -> Self {
         Self {
             snapshot: self.snapshot.clone(),
             checkpoint: self.checkpoint.clone(),
             cosignatures: RwLock::new(cosignatures),
-            routes: OnceLock::new(),
         }
     }
 
@@ -165,7 +161,7 @@ impl Ledger {
         ledger
     }
 
-    /// For staging blocks. Its methods block.
+    /// The store, for staging blocks ahead of their round. Its methods block.
     pub(crate) fn store(&self) -> &Store {
         &self.store
     }
@@ -207,7 +203,7 @@ impl Ledger {
         self.tasks.blocking(move || read(&latest)).await
     }
 
-    /// The same for a lookup of a few pages, which runs in place for as long as those come from memory.
+    /// Runs a `read` of a few pages on the last round: in place, for as long as such reads come from memory.
     pub(crate) async fn look_up<T: Send + 'static>(
         &self,
         read: impl FnOnce(&Sealed) -> T + Send + 'static,
@@ -241,7 +237,7 @@ impl Ledger {
         self.write_with(Room::Ample, change).await
     }
 
-    /// The same for a change that can do with the room `needed`.
+    /// Works as [`Ledger::write`] does, for a change that needs only `needed` free on the disk.
     pub(crate) async fn write_with<T, E>(
         &self,
         needed: Room,

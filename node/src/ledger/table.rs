@@ -10,9 +10,9 @@ use waymark_storage::{Map, StoreError, Transaction, View};
 /// deepen the map nor aim at another's row.
 const PART_BYTES: usize = 20;
 
-/// Every table. The numbers are on disk, and so is the layout of each table's
-/// rows: changing either changes the store's format.
+/// Every table. The numbers are on disk, so none is ever changed or used again.
 #[derive(Debug, Clone, Copy)]
+#[cfg_attr(test, derive(serde::Deserialize))]
 #[repr(u8)]
 pub(crate) enum TableId {
     Owner = 1,
@@ -71,7 +71,7 @@ impl RowKey {
 type Page<V> = (Vec<(RowKey, V)>, Option<RowKey>);
 
 /// Rows of type `V` that fall due, each under its time and a name.
-pub(crate) struct Agenda<V>(Table<V>);
+pub(crate) struct Agenda<V>(pub(super) Table<V>);
 
 impl<V: Serialize + DeserializeOwned> Agenda<V> {
     pub(crate) const fn new(id: TableId) -> Self {
@@ -107,7 +107,7 @@ impl<V: Serialize + DeserializeOwned> Agenda<V> {
 
 /// Rows of type `V`, each under a key of zero or more parts.
 pub(crate) struct Table<V> {
-    id: TableId,
+    pub(super) id: TableId,
     rows: PhantomData<fn() -> V>,
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use parking_lot::RwLock;
 use quick_cache::{Weighter, sync::Cache};
 use waymark_protocol::{
     iil::{FileRecord, ServiceRecord, key},
@@ -14,7 +15,7 @@ use crate::{index::catalog::records, ledger::Sealed};
 
 /// A plain answer has no cursor, and ends after this many contexts.
 const MOST_PLAIN_CONTEXTS: usize = 1000;
-/// It also ends after passing this many retired ones that merges have not dropped yet.
+/// A plain answer also ends after passing this many retired ones that merges have not dropped yet.
 const MOST_RETIRED_CONTEXTS: usize = 100_000;
 const CACHE_BYTES: u64 = 16 << 20;
 
@@ -27,8 +28,28 @@ pub(crate) struct Route {
     pub(crate) metadata: Vec<u8>,
 }
 
-/// The routes of the contexts that were asked for lately. It is good for one round.
-pub(crate) struct RouteCache(Cache<u64, Arc<[Route]>, ByBytes>);
+type ByContext = Cache<u64, Arc<[Route]>, ByBytes>;
+
+/// The routes of the contexts that were asked for lately, with the round that they were read from.
+#[derive(Default)]
+pub(crate) struct RouteCache(RwLock<Option<(u64, Arc<ByContext>)>>);
+
+impl RouteCache {
+    /// The first lookup in a round starts the cache afresh. One in an older round caches for itself alone.
+    fn of(&self, round: u64) -> Arc<ByContext> {
+        if let Some((cached, cache)) = &*self.0.read()
+            && *cached == round
+        {
+            return Arc::clone(cache);
+        }
+        let cache = Arc::new(Cache::with_weighter(256, CACHE_BYTES, ByBytes));
+        let mut latest = self.0.write();
+        if latest.as_ref().is_none_or(|(cached, _)| *cached < round) {
+            *latest = Some((round, Arc::clone(&cache)));
+        }
+        cache
+    }
+}
 
 #[derive(Clone)]
 struct ByBytes;
@@ -61,10 +82,12 @@ impl Routes {
     }
 }
 
-pub(crate) fn routes(round: &Sealed, multihash: &[u8]) -> Result<Routes, StoreError> {
-    let RouteCache(cache) = round
-        .routes
-        .get_or_init(|| RouteCache(Cache::with_weighter(256, CACHE_BYTES, ByBytes)));
+pub(crate) fn routes(
+    round: &Sealed,
+    cache: &RouteCache,
+    multihash: &[u8],
+) -> Result<Routes, StoreError> {
+    let cache = cache.of(round.index());
     let (snapshot, key) = (&round.snapshot, Key::of(multihash));
     let (mut found, mut from) = (Vec::new(), 0);
     for _ in 0..MOST_RETIRED_CONTEXTS / MOST_PLAIN_CONTEXTS {
@@ -82,7 +105,7 @@ pub(crate) fn routes(round: &Sealed, multihash: &[u8]) -> Result<Routes, StoreEr
     Ok(Routes(found))
 }
 
-/// None, if the context is retired.
+/// The routes of one context. A retired context has none.
 fn routes_of(snapshot: &Snapshot, context: u64) -> Result<Arc<[Route]>, StoreError> {
     let mut routes = Vec::new();
     if let Some(file) = records::get::<FileRecord>(snapshot, &key::file(context))? {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::schema::PeerIdText;
 
 use super::{NetError, Network, Standing};
-use crate::Config;
+use crate::base::config::Config;
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Roster {

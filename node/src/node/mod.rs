@@ -12,7 +12,11 @@ use tokio_util::sync::DropGuard;
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId, identity::Did};
 
-use crate::{Config, NodeError, base::tasks::Tasks, http::service::Core, ledger::Ledger};
+use crate::{
+    base::{config::Config, error::NodeError, tasks::Tasks},
+    http::service::Core,
+    ledger::Ledger,
+};
 
 /// Who a running node is, and where it listens. A replica gives its writer's DID and peer ID.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

@@ -10,8 +10,7 @@ use waymark_protocol::Multiaddr;
 
 use super::NodeError;
 use crate::{
-    Config,
-    base::profile,
+    base::{config::Config, profile},
     http,
     http::service::{Core, Service},
 };

@@ -6,8 +6,7 @@ use waymark_storage::Follower;
 
 use super::{NodeError, NodeInfo, ports::Ports};
 use crate::{
-    Config,
-    base::{database::Access, tasks::Tasks},
+    base::{config::Config, database::Access, tasks::Tasks},
     http,
     http::service::Core,
     ledger::{Disk, Ledger, Note},
@@ -53,6 +52,7 @@ pub(super) async fn launch(
         peer_id,
         ledger: ledger.clone(),
         own_witness: None,
+        routes: Arc::default(),
         limits: http::Limits::default(),
         meters: Default::default(),
         tasks: tasks.clone(),

@@ -10,22 +10,20 @@ use waymark_storage::{Store, Writer};
 
 use super::{NodeError, replica};
 use crate::{
-    Config,
     base::{
-        clock,
+        config::Config,
         database::Access,
         layout::{LastRound, Mark, NODE_KEY_FILE, OPERATOR_KEY_FILE},
     },
     keyfile,
-    ledger::{Disk, Table, TableId},
-    ops::backup::OWNER,
+    ledger::{
+        Disk,
+        rows::node::{OWNER, PORTS},
+    },
     publish::{offers::Offers, uploads::Uploads},
     witness,
     witness::Dossier,
 };
-
-/// Where libp2p listened in the last run that was given no addresses.
-pub(super) const PORTS: Table<Vec<Multiaddr>> = Table::new(TableId::Ports);
 
 /// What a node finds in its data folder.
 pub(super) struct Stored {
@@ -81,7 +79,7 @@ pub(super) fn open(config: &Config, cancelled: &dyn Fn() -> bool) -> Result<Stor
         access = Access::Standby(cancelled);
     }
     let backend = config.database.open(&config.data, access)?;
-    let (store, writer) = Store::open(backend, clock::now())?;
+    let (store, writer) = Store::open(backend, config.clock.now())?;
     match Mark::of(&config.data, store.snapshot().tree_head().round.index)? {
         Some(mark @ Mark::Unfinished) => {
             return Err(NodeError::Store(format!(

@@ -8,25 +8,26 @@ use waymark_protocol::Multiaddr;
 use super::{
     NodeError, NodeInfo,
     ports::{Ports, unusable_url},
-    stored::{self, PORTS, Stored},
+    stored::{self, Stored},
 };
 use crate::{
-    Config,
     abilities::Authority,
     accounts::handles,
-    base::{profile, profile::Profile, tasks::Tasks},
+    base::{config::Config, profile, profile::Profile, tasks::Tasks},
     discovery,
     discovery::{Discovery, Published, Resolver},
     fetch::{Fetcher, Guard},
     http,
     http::service::{Core, Service},
-    index::{chain, chain::PublishError},
     ingest::Ingest,
-    ledger::{Ledger, Room},
+    ledger::{
+        Ledger, Room,
+        rows::node::{OWNER, PORTS},
+    },
     net,
     net::Network,
-    ops::{backup, backup::OWNER},
-    publish::announcer,
+    ops::backup,
+    publish::{advertiser, advertiser::PublishError, announcer},
     witness,
     witness::Witness,
 };
@@ -151,6 +152,7 @@ pub(super) async fn launch(
         peer_id: profile.key.peer_id(),
         ledger,
         own_witness: Some(Arc::clone(&witness)),
+        routes: Arc::default(),
         limits: http::Limits::default(),
         meters: Default::default(),
         tasks: tasks.clone(),
@@ -203,7 +205,7 @@ async fn record_start(
                 &profile.listen.iter().map(profile::without_peer).collect(),
             )?;
         }
-        chain::update_addresses(round, &profile)
+        advertiser::update_addresses(round, &profile)
     };
     ledger.write_with(Room::Reserve, record).await
 }

@@ -5,9 +5,12 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{base::clock, http::service::Core, ledger::Room};
+use crate::{
+    base::tasks::Tasks,
+    ledger::{Ledger, Room},
+};
 
-/// Four heartbeats. Verifiers judge an answer by the age of its round.
+/// A node whose last round is older than four heartbeats is stale, since verifiers judge an answer by the age of its round.
 const OLDEST_ROUND: Duration = Duration::from_secs(120);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,19 +33,19 @@ impl Condition {
         Self::Stopping,
     ];
 
-    pub(crate) fn of(node: &Core) -> Self {
-        let sealed = node.ledger.latest().snapshot.tree_head().round.timestamp;
-        Self::of_store(node).overall(
-            node.tasks.closing.is_cancelled(),
-            clock::now().since(sealed),
+    pub(crate) fn of(ledger: &Ledger, tasks: &Tasks) -> Self {
+        let sealed = ledger.latest().snapshot.tree_head().round.timestamp;
+        Self::of_store(ledger).overall(
+            tasks.closing.is_cancelled(),
+            ledger.clock().now().since(sealed),
         )
     }
 
     /// Leaves out what a restart would not cure, or would only make worse.
-    pub(crate) fn of_store(node: &Core) -> Self {
-        match node.ledger.disk().require(Room::Ample) {
+    pub(crate) fn of_store(ledger: &Ledger) -> Self {
+        match ledger.disk().require(Room::Ample) {
             Err(_) => Self::DiskFull,
-            Ok(()) if node.ledger.is_failing() => Self::Failing,
+            Ok(()) if ledger.is_failing() => Self::Failing,
             Ok(()) => Self::Ready,
         }
     }

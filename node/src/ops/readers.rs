@@ -9,8 +9,7 @@ use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
 use waymark_storage::StoreError;
 
 use crate::{
-    base::clock,
-    http::Caller,
+    base::{caller::Caller, clock::Clock},
     index::chain,
     ledger::Sealed,
     net::{Network, Standing},
@@ -45,16 +44,18 @@ pub(crate) struct Visitor {
     caller: Caller,
     agent: Option<String>,
     is_configured: bool,
+    time: Timestamp,
 }
 
 impl Visitor {
-    pub(crate) fn new(caller: Caller, user_agent: &[u8], network: &Network) -> Self {
+    pub(crate) fn new(caller: Caller, user_agent: &[u8], network: &Network, clock: &Clock) -> Self {
         let is_configured =
             matches!(caller, Caller::Peer(peer) if network.standing(&peer) == Standing::Configured);
         Self {
             caller,
             agent: product(user_agent),
             is_configured,
+            time: clock.now(),
         }
     }
 }
@@ -122,7 +123,7 @@ struct Entry {
 impl Roll {
     /// With no room, the stranger who has been quiet for longest is forgotten.
     fn enter(&mut self, visitor: Visitor) -> &mut Entry {
-        let (caller, now) = (visitor.caller, clock::now());
+        let (caller, now) = (visitor.caller, visitor.time);
         if self.entries.len() >= MOST_READERS && !self.entries.contains_key(&caller) {
             let quietest = (self.entries.iter())
                 .min_by_key(|(_, entry)| (entry.is_configured, entry.reader.last_seen));
@@ -220,6 +221,7 @@ mod tests {
                 caller,
                 agent: None,
                 is_configured: caller == configured,
+                time: Clock::default().now(),
             });
         }
         assert_eq!(roll.entries.len(), MOST_READERS);

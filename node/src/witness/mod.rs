@@ -30,8 +30,7 @@ pub(crate) use self::{
     signed::{Evidence, Lineage, Signed, Verdict},
 };
 use crate::{
-    Config,
-    base::{clock, profile::Profile, tasks::Tasks},
+    base::{clock, config::Config, profile::Profile, tasks::Tasks},
     fetch::Fetcher,
     ledger::{Ledger, Sealed},
     net::{Network, Standing, WitnessEvent},

@@ -11,7 +11,13 @@ use waymark_protocol::{
 };
 
 use super::{files::Seen, note::Cosignature, *};
-use crate::{Client, Config, Node, NodeError, client::Status, fetch::Guard, net};
+use crate::{
+    Client, Node,
+    base::{config::Config, error::NodeError},
+    client::Status,
+    fetch::Guard,
+    net,
+};
 
 fn key(number: usize) -> SigningKey {
     let mut seed = [7; 32];

@@ -18,13 +18,11 @@ pub(crate) use self::{
 use crate::{
     http::service::Service,
     index::catalog::records,
-    ledger::{Table, TableId},
+    ledger::{Table, TableId, rows::accounts::ADVERTISED},
 };
 
 /// By space, CAR and index: the false indexes that have been counted.
 const CATCHES: Table<()> = Table::new(TableId::Catches);
-/// By provider: the last day on which it was counted as active. It spares ingest the record.
-const ADVERTISED: Table<u64> = Table::new(TableId::Advertised);
 const DAY: u64 = 24 * 60 * 60;
 
 pub(crate) fn facts(view: &impl View, subject: &Did) -> Result<ReputationRecord, StoreError> {

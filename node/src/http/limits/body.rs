@@ -122,7 +122,8 @@ mod tests {
     use futures::{FutureExt, StreamExt, stream};
     use tokio::time::sleep;
 
-    use super::{super::caller::tests::caller, *};
+    use super::*;
+    use crate::base::caller::tests::caller;
 
     fn stalling(lengths: [usize; 3]) -> Body {
         let pieces = lengths.map(|length| Ok::<_, Infallible>(vec![0; length]));

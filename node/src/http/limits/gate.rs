@@ -75,7 +75,8 @@ mod tests {
     use futures::{FutureExt, future::try_join_all};
     use tokio::task::coop::unconstrained;
 
-    use super::{super::caller::tests::caller, *};
+    use super::*;
+    use crate::base::caller::tests::caller;
 
     /// Callers that share no lane.
     fn strangers(gate: &Gate) -> Vec<Caller> {

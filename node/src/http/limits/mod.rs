@@ -1,7 +1,6 @@
 //! What callers may take of the node, each and together: connections, memory, turns and requests.
 
 mod body;
-mod caller;
 mod gate;
 mod rate;
 mod shares;
@@ -20,7 +19,6 @@ use bytes::Bytes;
 use tokio::time::sleep;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-pub(crate) use self::caller::Caller;
 pub(super) use self::{
     body::Arrival,
     rate::{RateLimit, rate_limited},
@@ -29,6 +27,7 @@ pub(super) use self::{
 };
 use self::{body::Bodies, gate::Gate};
 use super::{AnyNode, ApiError};
+pub(crate) use crate::base::caller::Caller;
 use crate::{http::service::Core, ledger::LedgerError};
 
 /// Lookups that take a thread. Far fewer than the runtime has, so that rounds never wait for one.
@@ -186,7 +185,8 @@ async fn in_turn(
 mod tests {
     use axum::http::StatusCode;
 
-    use super::{caller::tests::caller, *};
+    use super::*;
+    use crate::base::caller::tests::caller;
 
     fn answer(length: u64) -> Response {
         vec![0; length as usize].into_response()

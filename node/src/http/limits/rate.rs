@@ -112,7 +112,8 @@ mod tests {
     use axum::http::StatusCode;
     use waymark_protocol::PeerId;
 
-    use super::{super::caller::tests::caller, *};
+    use super::*;
+    use crate::base::caller::tests::caller;
 
     fn status(allowances: &Allowances, caller: Caller) -> StatusCode {
         allowances.count(caller).1.into_response().status()

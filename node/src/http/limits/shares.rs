@@ -109,7 +109,8 @@ impl Drop for Share {
 
 #[cfg(test)]
 mod tests {
-    use super::{super::caller::tests::caller, *};
+    use super::*;
+    use crate::base::caller::tests::caller;
 
     #[test]
     fn no_caller_takes_it_all_and_nothing_is_remembered_afterwards() {

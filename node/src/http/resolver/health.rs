@@ -117,7 +117,7 @@ fn read(
     );
     let (cache, events_behind, now) = (ledger.store().cache_use(), node.ingest.lag(), clock::now());
     let reads = cache.hits + cache.misses;
-    let (code, status) = match Condition::of_store(node) {
+    let (code, status) = match Condition::of_store(&node.ledger) {
         Condition::Ready => (StatusCode::OK, "healthy"),
         condition if condition.is_fit() => (StatusCode::OK, "degraded"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "unhealthy"),

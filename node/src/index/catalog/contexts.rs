@@ -1,46 +1,18 @@
 //! What an advertisement does to its context.
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{
-    Cid, claim,
+    claim,
     iil::{ExtendedProviders, FileRecord, key},
     log::Fate,
     state::postings::Key,
 };
 use waymark_storage::{Map, StoreError, Transaction, View};
 
-use super::{Published, providers::extended_providers, records};
-use crate::ledger::{Table, TableId};
-
-/// By provider and ContextID.
-pub(super) const CONTEXTS: Table<Context> = Table::new(TableId::Contexts);
+use super::{Published, REPLACED, log_drop, providers::extended_providers, records};
+use crate::ledger::rows::index::{Addition, CONTEXTS, Context};
 
 /// A context that grows by more than this above a gap outlives a removal that is found in the gap.
 const MOST_ADDITIONS: usize = 256;
-
-/// A context's number, and what it takes to apply an older advertisement to it later.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Context {
-    /// `None` once it is removed. Such a row is kept only above a gap.
-    pub(super) number: Option<u64>,
-    /// Whether only an unvouched relay says that the provider chose this ContextID.
-    pub(super) relayed: bool,
-    /// The era of its oldest entries.
-    opened: u64,
-    /// The eras of its last removal, of its metadata and of its extended providers.
-    removed: Option<u64>,
-    metadata: Option<u64>,
-    extended: Option<u64>,
-    /// The entries that it gained above a gap.
-    additions: Vec<Addition>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Addition {
-    era: u64,
-    pub(crate) advertisement: Cid,
-    pub(crate) entries: Cid,
-}
 
 pub(crate) struct Applied {
     /// What the log says once all the advertisement's entries are in.
@@ -82,9 +54,6 @@ impl Published {
     ) -> Result<Applied, StoreError> {
         self.apply_to_provider(round)?;
         let advertisement = &self.advertisement;
-        if !self.relayed {
-            crate::accounts::reputation::note_advertising(round, advertisement.provider())?;
-        }
         let extends =
             advertisement.extended_providers().is_some() && !advertisement.context_id().is_empty();
         if !advertisement.is_removal() && advertisement.metadata().is_empty() && !extends {
@@ -122,7 +91,7 @@ impl Published {
         let (advertisement, place) = (&self.advertisement, self.place);
         if let Some(number) = context.number.filter(|_| context.relayed && !self.relayed) {
             retire(round, number)?;
-            super::sweep::log_drop(round, advertisement.provider(), super::sweep::REPLACED);
+            log_drop(round, advertisement.provider(), REPLACED);
             *context = Context::default();
         }
         let (number, mut file) = match context.number {

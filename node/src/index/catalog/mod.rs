@@ -2,6 +2,7 @@
 //! go through the same code, so every node derives the same records.
 
 mod contexts;
+mod parked;
 mod providers;
 pub(crate) mod records;
 mod sweep;
@@ -15,9 +16,14 @@ use waymark_storage::Transaction;
 
 pub(crate) use self::{
     contexts::{Applied, is_live},
-    providers::{Provenance, Standing, provenance, providers, published_by},
-    sweep::{Reason, Sweep, forget_publisher},
+    providers::{provenance, providers, published_by},
+    sweep::{Sweep, forget_publisher},
 };
+
+/// Why a provider's contexts leave the answers, as the log says it.
+pub(crate) type Reason = &'static str;
+
+const REPLACED: Reason = "replaced";
 
 /// A verified advertisement, and where it was found.
 #[derive(Debug)]
@@ -56,6 +62,16 @@ pub(crate) fn log_fate(round: &mut Transaction, publisher: PeerId, advertisement
             publisher,
             advertisement,
             fate,
+        },
+    );
+}
+
+fn log_drop(round: &mut Transaction, provider: PeerId, reason: Reason) {
+    log(
+        round,
+        &IndexEvent::Dropped {
+            provider,
+            reason: reason.into(),
         },
     );
 }

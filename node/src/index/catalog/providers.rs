@@ -1,58 +1,20 @@
 //! What an advertisement says of its provider.
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{
-    Cid, Multiaddr, PeerId,
+    Multiaddr, PeerId,
     iil::{ExtendedProvider, ServiceRecord, key},
     ipni::UsableProvider,
-    log::Timestamp,
 };
 use waymark_storage::{StoreError, Transaction, View};
 
-use super::{Published, records};
-use crate::ledger::{Table, TableId};
+use super::{Published, parked::unpark, records};
+use crate::ledger::rows::index::{PROVIDERS, PUBLISHED_BY, Provenance, Standing};
 
 /// With [`LONGEST_ADDRESS`], bounds what a provider can add to each answer that names it.
 const MOST_ADDRESSES: usize = 32;
 const LONGEST_ADDRESS: usize = 512;
 /// How many providers are listed.
 const MOST_PROVIDERS: usize = 100_000;
-
-/// By provider.
-pub(super) const PROVIDERS: Table<Provenance> = Table::new(TableId::Providers);
-/// By each publisher that has spoken for a provider, and then the provider.
-pub(super) const PUBLISHED_BY: Table<PeerId> = Table::new(TableId::PublishedBy);
-
-/// Whether a provider's records are in the record map.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Standing {
-    Shown,
-    /// A sweep is under way, or was cut short.
-    Mixed,
-    Hidden,
-}
-
-/// What this node alone knows of a provider.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Provenance {
-    pub(crate) provider: PeerId,
-    /// Its last advertisement, with where and when that was found.
-    pub(crate) advertisement: Cid,
-    pub(crate) publisher: PeerId,
-    pub(crate) time: Timestamp,
-    /// Whether any of its advertisements came on a chain of its own.
-    pub(crate) publishes_itself: bool,
-    /// Whether any of its contexts may rest on an unvouched relay.
-    pub(crate) has_relayed: bool,
-    pub(crate) standing: Standing,
-    /// How many advertisements have been applied to it. A sweep starts again if this changes.
-    pub(super) changes: u64,
-    /// Its record, while that is hidden.
-    pub(super) parked: Option<ServiceRecord>,
-    /// The eras of its addresses, and of its extended providers.
-    addresses: Option<u64>,
-    extended: Option<u64>,
-}
 
 pub(crate) fn provenance(
     view: &impl View,
@@ -89,7 +51,8 @@ impl Published {
         let name = provider.to_base58();
         let key = key::service(&name);
         let shown: Option<ServiceRecord> = records::get(round, &key)?;
-        let mut service = known.parked.take().or(shown.clone()).unwrap_or_default();
+        let parked = known.parked.take().map(unpark).transpose()?;
+        let mut service = parked.or(shown.clone()).unwrap_or_default();
         if self.publisher == provider && !std::mem::replace(&mut known.publishes_itself, true) {
             // What relays said of it counts no longer.
             service = ServiceRecord::default();

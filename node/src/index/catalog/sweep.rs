@@ -4,24 +4,23 @@
 //! proved and plain lookups agree, and neither pays for it. A sweep that is cut
 //! short can be started again.
 
-use waymark_protocol::{PeerId, iil::key, log::IndexEvent};
+use waymark_protocol::{PeerId, iil::key};
 use waymark_storage::{StoreError, Transaction};
 
 use super::{
-    Provenance, Standing,
-    contexts::{CONTEXTS, current_file, retire},
-    is_live, provenance,
-    providers::{PROVIDERS, PUBLISHED_BY},
+    REPLACED, Reason,
+    contexts::{current_file, is_live, retire},
+    log_drop,
+    parked::{park, unpark},
+    providers::provenance,
     records,
 };
-use crate::ledger::{Ledger, LedgerError, RowKey};
+use crate::ledger::{
+    Ledger, LedgerError, RowKey,
+    rows::index::{CONTEXTS, PROVIDERS, PUBLISHED_BY, Provenance, Standing},
+};
 
 const CONTEXTS_PER_ROUND: usize = 4096;
-
-/// Why a provider's contexts leave the answers, as the log says it.
-pub(crate) type Reason = &'static str;
-
-pub(super) const REPLACED: Reason = "replaced";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Sweep {
@@ -31,16 +30,6 @@ pub(crate) enum Sweep {
     Drop(Reason),
     /// Drops the contexts that only a relay spoke for.
     DropRelayed,
-}
-
-pub(super) fn log_drop(round: &mut Transaction, provider: PeerId, reason: Reason) {
-    super::log(
-        round,
-        &IndexEvent::Dropped {
-            provider,
-            reason: reason.into(),
-        },
-    );
 }
 
 /// Forgets up to `limit` of the providers that `publisher` once spoke for, and says whether that was all.
@@ -106,7 +95,7 @@ impl Sweep {
         );
         match self {
             Self::Show => known.parked.take().map_or(Ok(()), |parked| {
-                records::put(round, service.clone(), &parked)
+                records::put(round, service.clone(), &unpark(parked)?)
             })?,
             Self::Hide(reason) | Self::Drop(reason) => log_drop(round, known.provider, reason),
             Self::DropRelayed => log_drop(round, known.provider, REPLACED),
@@ -131,7 +120,7 @@ impl Sweep {
             Self::Show => known.standing = Standing::Shown,
             Self::Hide(_) => {
                 // Last, because every `file` record that is shown needs its provider's.
-                known.parked = records::get(round, &service)?.or(known.parked);
+                known.parked = records::get(round, &service)?.map(park).or(known.parked);
                 records::delete(round, service)?;
                 known.standing = Standing::Hidden;
             }

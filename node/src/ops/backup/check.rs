@@ -12,7 +12,8 @@ use sha2::{Digest, Sha256};
 use waymark_protocol::{Cid, PeerId};
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{Folder, FolderError, OWNER};
+use super::{Folder, FolderError};
+use crate::ledger::rows::node::OWNER;
 use crate::{base::layout::LastRound, index::chain, publish::uploads, witness};
 
 const READ_BUFFER: usize = 1 << 20;

@@ -6,20 +6,21 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use tokio_util::sync::CancellationToken;
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{SledBackend, Snapshot, StoreError};
 
-use super::{Folder, FolderError, OWNER, succession};
+use super::{Folder, FolderError, succession};
 use crate::{
-    Database,
     base::{
-        clock,
+        clock::Clock,
+        config::Config,
+        database::Database,
         layout::{DATABASE, Mark, NODE_KEY_FILE, OPERATOR_KEY_FILE, files_in, mark, sync_folder},
     },
-    http::service::Service,
     keyfile,
-    ledger::fits,
-    publish::uploads,
+    ledger::{Ledger, fits, rows::node::OWNER},
+    publish::{uploads, uploads::Uploads},
 };
 
 const WITNESS_FOLDERS: [&str; 2] = ["witness/seen", "witness/forks"];
@@ -57,16 +58,22 @@ fn is_prepared(target: &Path) -> bool {
 ///
 /// Only a folder that was [`prepare`]d is written to. So whoever may invoke this, but cannot
 /// write on the node's machine, cannot have its keys put where they could be fetched.
-pub(crate) fn back_up_running(service: &Service, target: &Path) -> Result<u64, FolderError> {
+pub(crate) fn back_up_running(
+    config: &Config,
+    ledger: &Ledger,
+    uploads: &Uploads,
+    stop: &CancellationToken,
+    target: &Path,
+) -> Result<u64, FolderError> {
     if !(target.is_absolute() && is_prepared(target)) {
         return Err(FolderError::NotPrepared(target.into()));
     }
 
     // Links keep the round's uploads, as its snapshot keeps its pages.
-    let data = &service.config.data;
-    let links = tempfile::tempdir_in(service.config.scratch())?;
-    let frozen = service.uploads.freeze();
-    let snapshot = service.ledger.store().snapshot();
+    let data = &config.data;
+    let links = tempfile::tempdir_in(config.scratch())?;
+    let frozen = uploads.freeze();
+    let snapshot = ledger.store().snapshot();
     let mut uploads = uploads::held_files(&snapshot, data)?;
     for (cid, path) in &mut uploads {
         let link = links.path().join(cid.to_string());
@@ -75,7 +82,6 @@ pub(crate) fn back_up_running(service: &Service, target: &Path) -> Result<u64, F
     }
     drop(frozen);
 
-    let stop = &service.tasks.stop;
     copy(&snapshot, &uploads, data, target, || stop.is_cancelled())?;
     Mark::Backup.write(target)?;
     Ok(snapshot.tree_head().round.index)
@@ -191,7 +197,7 @@ impl Folder {
             fs::remove_file(&file)?;
         }
         let key = keyfile::create(&file)?.did().clone();
-        let mut round = self.writer.begin(clock::now());
+        let mut round = self.writer.begin(Clock::default().now());
         succession::begin(&mut round)?;
         OWNER.put(&mut round, &[], &key)?;
         self.writer.commit(round)?;

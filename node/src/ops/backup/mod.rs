@@ -17,18 +17,11 @@ pub(crate) use self::{
     copy::{RestoredKey, back_up_running, prepare},
     succession::succeed,
 };
-use crate::{
-    Database, StoreAddress,
-    base::{
-        clock,
-        database::Access,
-        layout::{DATABASE, Mark},
-    },
-    ledger::{Table, TableId},
+use crate::base::{
+    clock::Clock,
+    database::{Access, Database, StoreAddress},
+    layout::{DATABASE, Mark},
 };
-
-/// The key that signs this store's chain and log.
-pub(crate) const OWNER: Table<Did> = Table::new(TableId::Owner);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum FolderError {
@@ -83,7 +76,8 @@ impl Folder {
         if !is_there {
             return Err(FolderError::NoStore(path.into()));
         }
-        let (store, writer) = Store::open(database.open(path, Access::Writer)?, clock::now())?;
+        let (store, writer) =
+            Store::open(database.open(path, Access::Writer)?, Clock::default().now())?;
         Ok(Self {
             path: path.into(),
             store,

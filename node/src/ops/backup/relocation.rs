@@ -4,9 +4,9 @@ use waymark_protocol::log::Round;
 use waymark_storage::{Copied, Store, StoreError};
 
 use super::{Folder, FolderError};
-use crate::{
-    Database,
-    base::{clock, database::Access},
+use crate::base::{
+    clock::Clock,
+    database::{Access, Database},
 };
 
 impl Folder {
@@ -35,7 +35,7 @@ impl Folder {
             Err(StoreError::Moved) => return Err(FolderError::OtherStore(target.address.clone())),
             copied => copied?,
         };
-        let (copy, _) = Store::open(open()?, clock::now())?;
+        let (copy, _) = Store::open(open()?, Clock::default().now())?;
         if copy.snapshot().tree_head() != snapshot.tree_head() {
             return Err(FolderError::OtherStore(target.address.clone()));
         }

@@ -5,34 +5,25 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, PeerId, state::postings::Key};
 use waymark_storage::{Snapshot, StoreError, Transaction};
 
 use crate::{
     base::profile::Profile,
-    index::{
-        catalog::Sweep,
-        chain,
-        chain::{Entries, PublishError},
+    index::{catalog::Sweep, chain},
+    ledger::{
+        Ledger,
+        rows::node::{OLD_CHAINS, OldChain},
     },
-    ledger::{Ledger, Table, TableId},
-    publish::offers,
+    publish::{
+        advertiser,
+        advertiser::{Entries, PublishError},
+        offers,
+    },
 };
 
 const ADVERTISEMENTS_PER_ROUND: usize = 1024;
 const POSTINGS_PER_ROUND: usize = 1 << 20;
-
-/// The chains that are still to be carried over, the next one last. There is more than one
-/// only if a folder was restored again before its node had finished starting.
-const OLD_CHAINS: Table<Vec<OldChain>> = Table::new(TableId::OldChains);
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct OldChain {
-    head: Cid,
-    /// How many of its live advertisements are on the new chain.
-    carried: usize,
-}
 
 /// Sets the node's chain aside, so that its next advertisement begins another.
 pub(super) fn begin(round: &mut Transaction) -> Result<(), StoreError> {
@@ -113,6 +104,6 @@ fn carry(
     let (old, mut keys) = (chain::stored(blocks, &cid)?, Vec::new());
     chain::visit_entries(blocks, old.entries(), |entry| keys.push(Key::of(entry)))?;
     let entries = (old.entries()).map(|first_chunk| Entries { first_chunk, keys });
-    let new = chain::advertise(round, profile, old.context_id(), old.metadata(), entries)?;
+    let new = advertiser::advertise(round, profile, old.context_id(), old.metadata(), entries)?;
     Ok(offers::relist(round, old.context_id(), cid, new)?)
 }

@@ -10,13 +10,10 @@ use prometheus_client::{
     registry::Registry,
 };
 
+use super::WriterParts;
 use crate::{
-    base::layout,
-    http::service::{Core, Service},
-    ingest::SyncStatus,
-    ledger::Sealed,
-    net::Roster,
-    ops::health::Condition,
+    base::layout, base::tasks::Tasks, ingest::SyncStatus, ledger::Ledger, ledger::Sealed,
+    net::Roster, ops::health::Condition,
 };
 
 fn gauge(page: &mut Registry, name: &str, help: &str, value: impl TryInto<i64>) {
@@ -40,10 +37,11 @@ fn gauges(
     page.register(name, help, family);
 }
 
-pub(super) fn of_node(page: &mut Registry, node: &Core, round: &Sealed) {
+pub(super) fn of_node(page: &mut Registry, ledger: &Ledger, tasks: &Tasks) {
+    let round = ledger.latest();
     let version = [(env!("CARGO_PKG_VERSION"), 1)];
     gauges(page, ("build_info", "version"), "Always 1", version);
-    let now = Condition::of(node);
+    let now = Condition::of(ledger, tasks);
     let states = Condition::ALL.map(|state| (state.name(), usize::from(state == now)));
     gauges(
         page,
@@ -55,7 +53,7 @@ pub(super) fn of_node(page: &mut Registry, node: &Core, round: &Sealed) {
         page,
         "http_connections",
         "Open connections, and requests from peers",
-        node.tasks.requests.len(),
+        tasks.requests.len(),
     );
 
     let (snapshot, sealed) = (&round.snapshot, round.snapshot.tree_head().round.timestamp);
@@ -81,7 +79,7 @@ pub(super) fn of_node(page: &mut Registry, node: &Core, round: &Sealed) {
 }
 
 /// It blocks.
-pub(super) fn of_writer(page: &mut Registry, node: &Service, round: &Sealed) {
+pub(super) fn of_writer(page: &mut Registry, node: &WriterParts, round: &Sealed) {
     let data = &node.config.data;
     gauge(
         page,

@@ -6,11 +6,16 @@ use std::{fmt, sync::Arc};
 
 use prometheus_client::{encoding::text, registry::Registry};
 
+use super::readers::Readers;
 use crate::{
-    http::service::{Core, Service},
-    net::NetError,
+    base::{config::Config, meters::RequestMeters, tasks::Tasks},
+    ingest::Ingest,
+    ledger::Ledger,
+    net::{NetError, Network},
+    witness::Witness,
 };
 
+const PREFIX: &str = "waymark";
 pub(crate) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 #[derive(Debug, thiserror::Error)]
@@ -21,37 +26,42 @@ pub(crate) enum ScrapeError {
     Format(#[from] fmt::Error),
 }
 
-/// Every metric, as OpenMetrics text. A replica has no `writer`, and so fewer.
+/// The parts that only a store's writer has. A replica lacks them, and so has fewer metrics.
+pub(crate) struct WriterParts {
+    pub(crate) config: Arc<Config>,
+    pub(crate) network: Network,
+    pub(crate) ingest: Ingest,
+    pub(crate) witness: Arc<Witness>,
+    pub(crate) readers: Arc<Readers>,
+}
+
+/// Every metric, as OpenMetrics text.
 pub(crate) async fn scrape(
-    node: &Arc<Core>,
-    writer: Option<Arc<Service>>,
+    ledger: &Ledger,
+    tasks: &Tasks,
+    requests: &RequestMeters,
+    writer: Option<WriterParts>,
 ) -> Result<String, ScrapeError> {
-    let writer = match writer {
-        Some(writer) => {
-            let publishers = writer.ingest.status(None).await;
-            let roster = writer.network.roster(&node.config).await?;
-            Some((writer, publishers, roster))
+    let mut all = Registry::default();
+    let page = all.sub_registry_with_prefix(PREFIX);
+    gauges::of_node(page, ledger, tasks);
+    requests.register(page);
+    if let Some(writer) = &writer {
+        gauges::of_peers(page, &writer.network.roster(&writer.config).await?);
+        // The other metrics are most wanted when the store is damaged.
+        match writer.ingest.status(None).await {
+            Ok(lines) => gauges::of_publishers(page, &Vec::from_iter(lines.into_values())),
+            Err(error) => tracing::error!("no metrics of publishers: {error}"),
         }
-        None => None,
-    };
-    let shared = Arc::clone(node);
-    let write = node.ledger.read(move |round| {
-        let (node, mut all, mut written) = (&*shared, Registry::default(), String::new());
+        ledger.meters().register(page);
+        writer.ingest.meters().register(page);
+    }
+    let write = ledger.read(move |round| {
         gauges::of_process(&mut all);
-        let page = all.sub_registry_with_prefix("waymark");
-        gauges::of_node(page, node, round);
-        node.meters.register(page);
-        if let Some((writer, publishers, roster)) = writer {
-            gauges::of_writer(page, &writer, round);
-            gauges::of_peers(page, &roster);
-            // The rest is most wanted when the store is damaged.
-            match publishers {
-                Ok(lines) => gauges::of_publishers(page, &Vec::from_iter(lines.into_values())),
-                Err(error) => tracing::error!("no metrics of publishers: {error}"),
-            }
-            node.ledger.meters().register(page);
-            writer.ingest.meters().register(page);
+        if let Some(writer) = writer {
+            gauges::of_writer(all.sub_registry_with_prefix(PREFIX), &writer, round);
         }
+        let mut written = String::new();
         text::encode(&mut written, &all).map(|()| written)
     });
     Ok(write.await?)

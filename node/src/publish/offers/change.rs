@@ -23,7 +23,7 @@ use crate::{
     abilities::AbilityError,
     accounts::{attestations, attestations::OfferFacts, reputation, spaces, spaces::Usage},
     http::service::Service,
-    index::chain,
+    publish::advertiser,
     publish::{uploads, uploads::Incoming},
 };
 
@@ -188,7 +188,13 @@ impl Change {
         if only_metadata {
             let context = self.car.to_bytes();
             let listing = Listing {
-                advertisement: chain::advertise(round, &service.profile, &context, claim, None)?,
+                advertisement: advertiser::advertise(
+                    round,
+                    &service.profile,
+                    &context,
+                    claim,
+                    None,
+                )?,
                 ..super::listing(round, &self.car, index)?
             };
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;

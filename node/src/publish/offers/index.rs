@@ -22,7 +22,7 @@ use waymark_protocol::{
 use waymark_storage::{StagedBlock, Store};
 
 use super::place::Miss;
-use crate::{abilities::AbilityError, index::chain::Entries};
+use crate::{abilities::AbilityError, publish::advertiser::Entries};
 
 const READ_BYTES: usize = 256 << 10;
 

@@ -34,7 +34,7 @@ pub(crate) use self::{
 };
 use self::{place::Location, source::Source};
 use crate::{
-    Config, NodeError,
+    base::{config::Config, error::NodeError},
     ledger::{Table, TableId},
 };
 

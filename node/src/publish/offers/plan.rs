@@ -11,7 +11,7 @@ use super::{
     index::{self, IndexFile, Part},
     indexes, listing, stored_index,
 };
-use crate::{abilities::AbilityError, http::service::Service, index::chain};
+use crate::{abilities::AbilityError, http::service::Service, publish::advertiser};
 
 /// Advertising chunks again stores nothing, but every indexer reads them again. This many
 /// such entries count as one against a space's allowance.
@@ -120,7 +120,7 @@ impl Plan {
         let (identity, context) = (&service.profile, car.to_bytes());
         let removal = self
             .withdraws
-            .then(|| chain::withdraw(round, identity, &context));
+            .then(|| advertiser::withdraw(round, identity, &context));
         let removal = removal.transpose()?;
         for index in &self.gone {
             LISTINGS.delete(round, &[&context, &index.to_bytes()]);
@@ -141,7 +141,7 @@ impl Plan {
                     round.hold_block(chunk)?;
                 }
                 listing.advertisement =
-                    chain::advertise(round, identity, &context, metadata, Some(entries))?;
+                    advertiser::advertise(round, identity, &context, metadata, Some(entries))?;
             }
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;
         }

@@ -6,7 +6,7 @@ use url::Url;
 use waymark_protocol::Cid;
 
 use super::place::{Medium, Place};
-use crate::{NodeError, fetch::Origin};
+use crate::{base::error::NodeError, fetch::Origin};
 
 const PLACEHOLDER: &str = "{cid}";
 

@@ -26,10 +26,13 @@ pub(crate) use self::{
     ticket::{Presented, Ticket},
 };
 use crate::{
-    Config, NodeError,
     abilities::AbilityError,
     accounts::{spaces, spaces::Usage},
-    base::layout::{files_in, sync_folder},
+    base::{
+        config::Config,
+        error::NodeError,
+        layout::{files_in, sync_folder},
+    },
     http::service::Service,
     ledger::{LedgerError, Table, TableId},
 };

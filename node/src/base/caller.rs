@@ -48,7 +48,7 @@ fn parse_hop(hop: &[u8]) -> Option<IpAddr> {
 }
 
 #[cfg(test)]
-pub(super) mod tests {
+pub(crate) mod tests {
     use axum::http::HeaderValue;
 
     use super::*;

@@ -1,0 +1,55 @@
+use super::{Pin, cid, peer, pin, time};
+use crate::ledger::rows::index::*;
+
+fn provenance(standing: Standing) -> Provenance {
+    let extended = ParkedProvider {
+        provider: "c".into(),
+        addresses: vec!["d".into()],
+        metadata: "AQ==".into(),
+    };
+    Provenance {
+        provider: peer(1),
+        advertisement: cid(2),
+        publisher: peer(3),
+        time: time(),
+        publishes_itself: true,
+        has_relayed: false,
+        standing,
+        changes: 4,
+        parked: Some(ParkedService {
+            provider: "a".into(),
+            addresses: vec!["b".into()],
+            extended_providers: vec![extended],
+        }),
+        addresses: Some(5),
+        extended: Some(6),
+    }
+}
+
+pub(super) fn pins() -> Vec<Pin> {
+    let tip = Tip {
+        head: cid(1),
+        addresses: vec!["a".into()],
+    };
+    let context = Context {
+        number: Some(1),
+        relayed: true,
+        opened: 2,
+        removed: Some(3),
+        metadata: Some(4),
+        extended: Some(5),
+        additions: vec![Addition {
+            era: 6,
+            advertisement: cid(7),
+            entries: cid(8),
+        }],
+    };
+    vec![
+        pin(TIP, tip, "@"),
+        pin(CONTEXTS, context, "@"),
+        pin(PROVIDERS, provenance(Standing::Shown), "@"),
+        pin(PROVIDERS, provenance(Standing::Mixed), "@"),
+        pin(PROVIDERS, provenance(Standing::Hidden), "@"),
+        pin(PUBLISHED_BY, peer(1), "@"),
+    ]
+}
