@@ -133,16 +133,19 @@ fn among_siblings(files: &Imports) -> BTreeSet<(String, String)> {
     uses
 }
 
-/// What remains once every use that cannot be part of a circle is taken away.
-fn circles(mut uses: BTreeSet<(String, String)>) -> BTreeSet<(String, String)> {
-    loop {
-        let (users, used): (BTreeSet<_>, BTreeSet<_>) = uses.iter().cloned().unzip();
-        let before = uses.len();
-        uses.retain(|(from, to)| used.contains(from) && users.contains(to));
-        if uses.len() == before {
-            return uses;
+/// The uses that lead back to where they began.
+fn circles(uses: BTreeSet<(String, String)>) -> BTreeSet<(String, String)> {
+    let leads_back = |(user, used): &&(String, String)| {
+        let (mut seen, mut next) = (BTreeSet::new(), vec![used]);
+        while let Some(at) = next.pop() {
+            let onward = uses
+                .iter()
+                .filter(|(from, to)| from == at && seen.insert(to));
+            next.extend(onward.map(|(_, to)| to));
         }
-    }
+        seen.contains(user)
+    };
+    uses.iter().filter(leads_back).cloned().collect()
 }
 
 fn uses_in(package: &str) -> BTreeSet<(String, String)> {

@@ -173,6 +173,7 @@ impl Settings {
             }
         }
         Ok(Config {
+            clock: Default::default(),
             data: default.data,
             database: self.database.into(),
             read_only: self.read_only.unwrap_or(default.read_only),

@@ -14,6 +14,7 @@ mod entries;
 mod error;
 mod follower;
 mod gaps;
+mod lead;
 mod leads;
 mod mirror;
 mod orders;
@@ -38,7 +39,8 @@ use waymark_protocol::PeerId;
 
 use self::{follower::Mailboxes, turns::Turns};
 pub(crate) use self::{
-    leads::{KnownHead, Lead},
+    lead::Lead,
+    leads::KnownHead,
     state::{is_settled, publisher, publishers},
     status::SyncStatus,
 };

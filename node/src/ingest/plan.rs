@@ -1,19 +1,16 @@
 //! Deciding what to do with each advertisement.
 
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
 use waymark_protocol::{
     PeerId,
-    block::Block,
+    block::{Block, sha256},
     ipni::{self, Advertisement, DecodeError, VerifiedAdvertisement, VerifyError},
     log::Fate,
 };
 use waymark_storage::{StoreError, Transaction};
 
-use super::{
-    Context,
-    walk::{Removals, Walked},
-};
+use super::Context;
 use crate::{
     base::config::Config,
     index::{
@@ -88,6 +85,37 @@ pub(super) fn decode(block: &Block) -> Result<Advertisement, Skip> {
         return Err(Skip::Oversized(block.bytes().len()));
     }
     Ok(Advertisement::decode(block.cid().codec(), block.bytes())?)
+}
+
+/// An advertisement, and how many steps back from the head it is.
+pub(super) struct Walked {
+    pub(super) block: Block,
+    pub(super) depth: u64,
+}
+
+/// The contexts that the walked advertisements remove, each with the depth of its last removal.
+#[derive(Default)]
+pub(super) struct Removals(pub(super) HashMap<[u8; 32], u64>);
+
+impl Removals {
+    pub(super) fn name(advertisement: &VerifiedAdvertisement) -> [u8; 32] {
+        sha256(
+            &[
+                &advertisement.provider().to_bytes(),
+                advertisement.context_id(),
+            ]
+            .concat(),
+        )
+    }
+
+    /// Whether the context of `advertisement`, which stands at `depth`, is removed later on.
+    pub(super) fn supersede(&self, advertisement: &VerifiedAdvertisement, depth: u64) -> bool {
+        !self.0.is_empty()
+            && self
+                .0
+                .get(&Self::name(advertisement))
+                .is_some_and(|removal| *removal < depth)
+    }
 }
 
 /// Plans the advertisements of one walk.

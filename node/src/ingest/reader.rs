@@ -13,12 +13,12 @@ use super::{
     error::SyncError,
     gaps,
     gaps::ERA_STEP,
-    plan::{Plan, Planner},
+    plan::{Plan, Planner, Walked},
     sources::Sources,
     state,
     step::{Parts, Step},
     turns, walk,
-    walk::{Backlog, Bottom, Walked},
+    walk::{Backlog, Bottom},
 };
 use crate::{
     index::{catalog, catalog::Place},

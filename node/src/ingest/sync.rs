@@ -12,7 +12,7 @@ use super::{
     Context, Lead,
     error::SyncError,
     gaps,
-    leads::distinct,
+    lead::distinct,
     presence,
     reader::ChainSync,
     sources::{Answer, Sources},

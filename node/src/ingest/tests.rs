@@ -17,7 +17,7 @@ use crate::{
     fetch::Guard,
     ledger::{
         Disk, LedgerError,
-        rows::ingest::{Presence, Publisher},
+        rows::ingest::{Orders, Presence, Publisher},
     },
 };
 

@@ -3,7 +3,6 @@
 //! All but the last stretch waits in a scratch file, so memory does not grow with the chain.
 
 use std::{
-    collections::HashMap,
     fs::File,
     io::{self, Read, Seek, SeekFrom, Write},
     sync::Arc,
@@ -12,11 +11,15 @@ use std::{
 use serde_bytes::ByteBuf;
 use waymark_protocol::{
     Cid,
-    block::{Block, sha256},
-    ipni::{self, DecodeError, VerifiedAdvertisement},
+    block::Block,
+    ipni::{self, DecodeError},
 };
 
-use super::{error::SyncError, plan, sources::Sources};
+use super::{
+    error::SyncError,
+    plan::{self, Removals, Walked},
+    sources::Sources,
+};
 
 const STRETCH_BYTES: usize = 1 << 20;
 /// Room for about a million advertisements. What is older becomes a gap, and is read next.
@@ -25,37 +28,6 @@ const MOST_SPOOLED_BYTES: u64 = 1 << 30;
 pub(super) const LONGEST_ADVERTISEMENT: usize = 2 * ipni::MAX_BLOCK_LEN;
 /// Removals past this many are still applied; they only save no fetching.
 const MOST_REMOVALS: usize = 1 << 18;
-
-/// An advertisement, and how many steps back from the head it is.
-pub(super) struct Walked {
-    pub(super) block: Block,
-    pub(super) depth: u64,
-}
-
-/// The contexts that the walked advertisements remove, each with the depth of its last removal.
-#[derive(Default)]
-pub(super) struct Removals(HashMap<[u8; 32], u64>);
-
-impl Removals {
-    fn name(advertisement: &VerifiedAdvertisement) -> [u8; 32] {
-        sha256(
-            &[
-                &advertisement.provider().to_bytes(),
-                advertisement.context_id(),
-            ]
-            .concat(),
-        )
-    }
-
-    /// Whether the context of `advertisement`, which stands at `depth`, is removed later on.
-    pub(super) fn supersede(&self, advertisement: &VerifiedAdvertisement, depth: u64) -> bool {
-        !self.0.is_empty()
-            && self
-                .0
-                .get(&Self::name(advertisement))
-                .is_some_and(|removal| *removal < depth)
-    }
-}
 
 /// What a walk ended at.
 pub(super) enum Bottom {

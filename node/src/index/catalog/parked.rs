@@ -29,9 +29,8 @@ pub(super) fn unpark(service: ParkedService) -> Result<ServiceRecord, StoreError
         })
     };
     let extended = service.extended_providers.into_iter().map(unpark);
-    Ok(ServiceRecord {
-        provider: service.provider,
-        addresses: service.addresses,
-        extended_providers: extended.collect::<Result<_, _>>()?,
-    })
+    let mut record = ServiceRecord::default();
+    record.extended_providers = extended.collect::<Result<_, _>>()?;
+    (record.provider, record.addresses) = (service.provider, service.addresses);
+    Ok(record)
 }

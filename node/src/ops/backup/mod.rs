@@ -10,7 +10,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use waymark_protocol::identity::Did;
 use waymark_storage::{BackendError, Store, StoreError, Writer};
 
 pub(crate) use self::{

@@ -1,7 +1,6 @@
 //! Bytes on their way to becoming an upload.
 
 use std::{
-    fs::File,
     io::{self, Write},
     path::Path,
     sync::Arc,
