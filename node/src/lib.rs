@@ -17,24 +17,18 @@
 
 mod abilities;
 mod accounts;
-mod backoff;
 mod base;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-pub mod client;
-mod discovery;
-mod fetch;
 mod http;
 mod index;
 mod ingest;
-mod keyfile;
 mod ledger;
 mod lookup;
-mod net;
 mod node;
 mod ops;
 mod publish;
-mod text;
 mod witness;
 
 #[doc(hidden)]
@@ -44,7 +38,11 @@ pub use base::{
     database::{Database, StoreAddress},
     error::NodeError,
 };
-pub use client::Client;
 pub use node::{Node, NodeInfo};
+/// Offering CARs to a node, and looking CIDs up with proofs.
+#[doc(inline)]
+pub use waymark_client as client;
+#[doc(inline)]
+pub use waymark_client::Client;
 /// The types that the client takes and gives, and the offline verifiers.
 pub use waymark_protocol as protocol;

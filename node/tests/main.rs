@@ -26,3 +26,4 @@ mod strangers;
 mod uploads;
 mod vectors;
 mod verifier;
+mod witness;

@@ -26,6 +26,7 @@ pub mod schema;
 mod serde_base64;
 mod serde_object;
 pub mod state;
+pub mod status;
 pub mod ucan;
 
 pub mod varint;

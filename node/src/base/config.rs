@@ -144,7 +144,7 @@ impl Config {
             max_connections: 4096,
             api_rate: 60,
             trusted_proxies: Vec::new(),
-            fetch_timeout: crate::fetch::DEFAULT_TIMEOUT,
+            fetch_timeout: waymark_net::fetch::DEFAULT_TIMEOUT,
             poll_interval: Duration::from_secs(60),
             hide_after: Duration::from_hours(7 * 24),
             drop_after: Duration::from_hours(14 * 24),

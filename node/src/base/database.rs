@@ -97,10 +97,10 @@ impl Database {
 mod cluster {
     use std::{fs, path::Path};
 
+    use waymark_net::text;
     use waymark_storage::{BackendError, CqlAddress, CqlBackend, CqlSettings};
 
     use super::{Access, Database};
-    use crate::text;
 
     pub(super) fn open(
         database: &Database,

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use libp2p::multiaddr::Protocol;
+use multiaddr::Protocol;
 use url::Url;
 use waymark_protocol::{
     Multiaddr,

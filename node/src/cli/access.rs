@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use waymark_client::{Agent, Client, NodeAddress, keyfile};
 use waymark_protocol::{
     identity::{Did, SigningKey},
     log::Timestamp,
@@ -17,12 +18,7 @@ use super::{
     output::note,
     receipts, values,
 };
-use crate::{
-    Client,
-    base::{clock, layout::OPERATOR_KEY_FILE},
-    client::{Agent, NodeAddress},
-    keyfile,
-};
+use crate::base::{clock::Clock, layout::OPERATOR_KEY_FILE};
 
 pub(super) const DEFAULT_NODE: &str = "http://127.0.0.1:3000";
 
@@ -188,7 +184,7 @@ impl AgentFlags {
 fn read_proof(file: &Path) -> Result<Delegation, Failure> {
     let proof = files::read_delegation(file)?;
     match proof.token().expiration() {
-        Some(end) if end <= clock::now().as_secs() => Err(Failure::new(format!(
+        Some(end) if end <= Clock::default().now().as_secs() => Err(Failure::new(format!(
             "the delegation in {} expired at {}; ask {} for a new one",
             file.display(),
             Timestamp::from_micros(end * 1_000_000),

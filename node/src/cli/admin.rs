@@ -2,6 +2,7 @@
 
 use clap::{Args, Subcommand};
 use serde_json::json;
+use waymark_client::{Agent, Client};
 use waymark_protocol::{PeerId, identity::Did};
 
 use super::{
@@ -9,7 +10,6 @@ use super::{
     access::{AgentFlags, NodeFlags},
     values,
 };
-use crate::{Client, client::Agent};
 
 #[derive(Subcommand)]
 pub(super) enum Admin {

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use clap::Args;
+use waymark_net::guard::{Guard, Origin};
 use waymark_protocol::{
     Cid, PeerId,
     block::{Block, HashError, IDENTITY},
@@ -17,7 +18,6 @@ use super::{
     remote::{Remote, Server},
     values,
 };
-use crate::fetch::{Guard, Origin};
 
 const LONGEST_HEAD: u64 = 64 << 10;
 /// Blocks of entries that are counted for one advertisement.

@@ -2,9 +2,8 @@
 
 use std::io::ErrorKind;
 
+use waymark_client::ClientError;
 use waymark_protocol::{car::CarError, ucan::Failure};
-
-use crate::client::ClientError;
 
 pub(super) fn after(error: &ClientError) -> Option<&'static str> {
     Some(match error {

@@ -4,6 +4,8 @@ use std::{net::SocketAddr, path::PathBuf};
 
 use clap::{Args, Subcommand};
 use serde_json::json;
+use waymark_client::{ClientError, Discovery, keyfile};
+use waymark_net::discovery::{ResolvedNode, Resolver};
 use waymark_protocol::{
     aiip::{Document, MAX_STATEMENTS, Name, Scope, Statement},
     identity::Did,
@@ -18,11 +20,7 @@ use super::{
     output::{field, note},
     values,
 };
-use crate::{
-    client::{ClientError, Discovery},
-    discovery::{Resolved, Resolver},
-    keyfile,
-};
+use crate::base::clock::Clock;
 
 #[derive(Args)]
 pub(super) struct DiscoveryFlags {
@@ -39,15 +37,16 @@ pub(super) struct DiscoveryFlags {
 
 impl DiscoveryFlags {
     pub(super) fn settings(&self) -> Discovery {
-        Discovery {
-            dns_server: self.dns_server,
-            ca_cert: self.ca_cert.clone(),
-            allow_private: self.allow_private,
-        }
+        Discovery::new(self.dns_server, self.ca_cert.clone(), self.allow_private)
     }
 
-    pub(super) async fn resolve(&self, name: &Name) -> Result<Resolved, Failure> {
-        let resolve = async { Resolver::new(&self.settings()).await?.resolve(name).await };
+    pub(super) async fn resolve(&self, name: &Name) -> Result<ResolvedNode, Failure> {
+        let resolve = async {
+            Resolver::new(&self.settings(), Clock::default())
+                .await?
+                .resolve(name)
+                .await
+        };
         (resolve.await).map_err(|error| ClientError::unresolved(name, &error).into())
     }
 }
@@ -135,7 +134,7 @@ fn scope_line(scope: &Scope, end: Option<u64>) -> String {
     }
 }
 
-fn show(name: &Name, found: &Resolved, output: Output) -> Result<(), Failure> {
+fn show(name: &Name, found: &ResolvedNode, output: Output) -> Result<(), Failure> {
     let scopes = (found.grant.scopes()).map(|(scope, end)| json!({ "scope": scope, "exp": end }));
     let mut json = json!(found.node);
     json["name"] = name.to_string().into();

@@ -11,6 +11,9 @@ use clap::Args;
 use serde::Deserialize;
 use serde_json::json;
 use url::Url;
+use waymark_client::audit::{
+    AuditError, Auditor, Notice, Options, Sample, Stage, Summary, Update, Verdict,
+};
 use waymark_protocol::{audit::Evidence, block::sha256, identity::Did};
 
 use super::{
@@ -21,9 +24,6 @@ use super::{
     output::{field, note},
     report::Report,
     subject::Subject,
-};
-use crate::client::audit::{
-    AuditError, Auditor, Notice, Options, Sample, Stage, Summary, Update, Verdict,
 };
 
 const FOLLOW_INTERVAL: Duration = Duration::from_secs(2);
@@ -86,7 +86,8 @@ impl Audit {
         if let Some(file) = &self.list {
             self.cid.extend(list::read(file, str::parse::<Subject>)?);
         }
-        let client = self.node.connect_known().await?;
+        // An audit compares each answer with the log up to that answer's round, however old it is.
+        let client = self.node.connect_known().await?.with_any_age();
         let mut interrupts = Interrupts::catch()?;
         let mut screen = Screen {
             output,
@@ -128,17 +129,17 @@ impl Audit {
     }
 
     fn options(&self) -> Options {
-        Options {
-            from: self.from,
-            sample: (!self.full).then_some(Sample {
-                advertisements: self.advertisements,
-                multihashes: self.samples,
-            }),
-            multihashes: self.cid.iter().map(|cid| cid.multihash.clone()).collect(),
-            publishers: self.publisher.clone(),
-            allow_private: self.node.discovery.allow_private,
-            most_evidence: self.max_evidence,
-        }
+        let mut options = Options::default();
+        options.from = self.from;
+        options.sample = (!self.full).then_some(Sample {
+            advertisements: self.advertisements,
+            multihashes: self.samples,
+        });
+        options.multihashes = self.cid.iter().map(|cid| cid.multihash.clone()).collect();
+        options.publishers = self.publisher.clone();
+        options.allow_private = self.node.discovery.allow_private;
+        options.most_evidence = self.max_evidence;
+        options
     }
 
     async fn run(&self, auditor: &mut Auditor<'_>) -> Result<(), AuditError> {
@@ -234,6 +235,7 @@ impl Screen<'_> {
                     self.exit = failure.report();
                 }
             }
+            _ => {}
         }
     }
 
@@ -242,6 +244,7 @@ impl Screen<'_> {
             Stage::Rounds => "Rounds",
             Stage::Skipped => "Skipped",
             Stage::Applied => "Advertisements",
+            _ => "Checking",
         };
         self.bar.items(stage, done, total);
     }
@@ -252,6 +255,7 @@ impl Screen<'_> {
             Verdict::Caught => "CAUGHT",
             Verdict::Gap => "Admitted gap",
             Verdict::Unchecked => "Unchecked",
+            _ => "Noted",
         };
         let count = self.counts.entry((verdict, kind)).or_default();
         *count += 1;

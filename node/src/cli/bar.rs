@@ -3,8 +3,7 @@
 use std::{sync::LazyLock, time::Duration};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
-
-use crate::client::Progress;
+use waymark_client::Progress;
 
 const BYTES: &str =
     "{msg}{prefix:10} [{wide_bar}] {bytes}/{total_bytes}  {bytes_per_sec}  {eta} left";
@@ -64,6 +63,7 @@ impl Bar {
             Progress::Indexing { done, total } => show(&bar, "Indexing", BYTES, done, total),
             Progress::Uploading { done, total } => show(&bar, "Uploading", BYTES, done, total),
             Progress::Publishing => show(&bar, "Publishing", WAITING, 0, 0),
+            _ => {}
         }
     }
 }

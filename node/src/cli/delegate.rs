@@ -7,6 +7,7 @@ use std::{
 
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
+use waymark_client::{Client, NodeAddress};
 use waymark_protocol::{
     identity::Did,
     iil::Uid,
@@ -22,7 +23,7 @@ use super::{
     output::{self, field},
     values,
 };
-use crate::{Client, base::clock, client::NodeAddress};
+use crate::base::clock::Clock;
 
 /// The end of the year 9998. A larger number is probably in milliseconds.
 const LATEST_EXPIRATION: u64 = 253_370_764_799;
@@ -97,7 +98,8 @@ impl Delegate {
             .ok_or_else(|| Failure::new("name the audience's DID"))?;
         let agent = credentials.agent(node_key)?;
         let delegation = if self.bearer {
-            let end = (self.expiration).unwrap_or(clock::now().as_secs() + BEARER_SECONDS);
+            let end =
+                (self.expiration).unwrap_or(Clock::default().now().as_secs() + BEARER_SECONDS);
             agent.bearer(audience, &self.can, Some(end))?
         } else {
             agent.delegate(audience, &self.can, self.expiration)?
@@ -147,7 +149,7 @@ fn ability(text: &str) -> Result<String, &'static str> {
 }
 
 pub(super) fn expiration(text: &str) -> Result<u64, &'static str> {
-    let now = clock::now().as_secs();
+    let now = Clock::default().now().as_secs();
     let time = match text.trim().parse() {
         Ok(time) => time,
         Err(_) => now + values::duration(text)?.as_secs(),
@@ -203,7 +205,7 @@ fn token_lines(role: &str, token: &Token) -> Vec<String> {
     }
     lines.extend(token.not_before().map(|start| field("starts", date(start))));
     lines.push(match token.expiration() {
-        Some(end) if end <= clock::now().as_secs() => field("expired", date(end)),
+        Some(end) if end <= Clock::default().now().as_secs() => field("expired", date(end)),
         Some(end) => field("expires", date(end)),
         None => field("expires", "never"),
     });

@@ -2,8 +2,9 @@
 
 use std::io;
 
+use waymark_client::ClientError;
+
 use super::{advice, output};
-use crate::client::ClientError;
 
 pub(super) const HELP: &str = "Exit codes: 0 done, found or valid; 1 proved absent; \
     2 bad usage or a failed request; 3 a proof is wrong.";

@@ -6,10 +6,11 @@ use std::{
     path::Path,
 };
 
+use waymark_client::keyfile;
+use waymark_net::text;
 use waymark_protocol::ucan::Delegation;
 
 use super::{Failure, secrets};
-use crate::{keyfile, text};
 
 /// Spares the memory when a large CAR is named by mistake.
 const MOST_DELEGATION_BYTES: u64 = 16 << 20;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use futures::{StreamExt, stream};
 use serde_json::json;
+use waymark_client::{ClientError, Finding};
 
 use super::{
     Exit, Failure, Output,
@@ -14,7 +15,6 @@ use super::{
     subject::Subject,
     trust::LookupFlags,
 };
-use crate::client::{ClientError, Finding};
 
 const LOOKUPS_AT_ONCE: usize = 8;
 

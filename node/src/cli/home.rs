@@ -7,9 +7,11 @@ use std::{
 };
 
 use url::form_urlencoded;
+use waymark_client::NodeAddress;
+use waymark_net::text;
 use waymark_protocol::{PeerId, identity::Did};
 
-use crate::{NodeInfo, base::layout::OPERATOR_KEY_FILE, client::NodeAddress, text};
+use crate::{base::layout::OPERATOR_KEY_FILE, node::NodeInfo};
 
 /// `$XDG_DATA_HOME/waymark`, or else `~/.local/share/waymark`.
 pub(super) fn folder() -> io::Result<PathBuf> {

@@ -15,10 +15,10 @@ use super::{
     trust::LookupFlags,
     values,
 };
-use crate::base::clock;
+use crate::base::clock::Clock;
 
 #[derive(Subcommand)]
-pub(super) enum Identity {
+pub(super) enum IdentityCommand {
     /// Get a did:aip for your key; also take a handle, or change the record of one that you hold
     Register(Register),
     /// Ask a node who holds a handle, and verify its answer
@@ -61,7 +61,7 @@ fn named_text(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.into(), text.into()))
 }
 
-impl Identity {
+impl IdentityCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         match self {
             Self::Register(command) => command.execute(output).await,
@@ -87,7 +87,7 @@ impl Register {
         // Rounded up, so that the handle is held for no less than was asked.
         registration.expires_at = self
             .expires_in
-            .map(|life| clock::now().as_secs() + life.as_secs() + 1);
+            .map(|life| Clock::default().now().as_secs() + life.as_secs() + 1);
         let (hashid, did) = client.register_both(&agent, &registration).await?;
         let json = json!({ "handle": handle, "hashid": hashid, "did": did, "expires_at": registration.expires_at });
         let mut lines = vec![format!("Registered {handle}"), field("hashid", hashid)];

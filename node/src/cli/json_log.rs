@@ -13,7 +13,7 @@ use tracing_subscriber::{
 };
 
 use super::output::escape;
-use crate::base::clock;
+use crate::base::clock::Clock;
 
 pub(super) struct JsonLines;
 
@@ -25,7 +25,7 @@ where
     fn format_event(&self, _: &FmtContext<S, N>, mut line: Writer, event: &Event) -> fmt::Result {
         let mut fields = Fields::default();
         event.record(&mut fields);
-        fields.set("timestamp", clock::now().to_string());
+        fields.set("timestamp", Clock::default().now().to_string());
         fields.set("level", event.metadata().level().as_str());
         fields.set("target", event.metadata().target());
         writeln!(line, "{}", escape(&Value::Object(fields.0).to_string()))

@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use serde_json::json;
+use waymark_client::keyfile;
 
 use super::{
     Exit, Failure, Output,
     access::{KeyFlags, load_or_create_key},
     output::field,
 };
-use crate::keyfile;
 
 #[derive(Args)]
 #[command(after_help = "With no command, it shows the key, and makes it first if it is missing.")]

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use serde_json::json;
+use waymark_client::{Agent, Client};
 use waymark_protocol::{
     identity::Did,
     resolver::{AgentRecord, Change},
@@ -18,7 +19,6 @@ use super::{
     trust::LookupFlags,
     values,
 };
-use crate::{Client, client::Agent};
 
 #[derive(Subcommand)]
 pub(super) enum Keys {

@@ -5,8 +5,9 @@ use std::{
     path::Path,
 };
 
+use waymark_net::text;
+
 use super::{Failure, files, output::note};
-use crate::text;
 
 type Parse<T> = fn(&str) -> Result<T, &'static str>;
 

@@ -79,7 +79,7 @@ enum Command {
     /// Run a node
     Run(Box<run::Run>),
     /// Index CARs, bring them to a node, and have their blocks advertised
-    Offer(offer::Offer),
+    Offer(offer::OfferCommand),
     /// Withdraw offers
     Retract(retract::Retract),
     /// Ask a node who has some CIDs, and verify its answers
@@ -104,7 +104,7 @@ enum Command {
     Revoke(revoke::Revoke),
     /// Register an identity or a handle, replace its key, or look one up
     #[command(subcommand)]
-    Identity(identity::Identity),
+    Identity(identity::IdentityCommand),
     /// Resolve an aiip:// name, or delegate one to a node
     #[command(subcommand)]
     Aiip(aiip::Aiip),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 use url::Url;
+use waymark_client::{Agent, Client, Offer};
 use waymark_protocol::car::IndexReader;
 
 use super::{
@@ -16,10 +17,6 @@ use super::{
     output::field,
     values,
 };
-use crate::{
-    Client,
-    client::{self, Agent},
-};
 
 #[derive(Args)]
 #[command(
@@ -27,7 +24,7 @@ use crate::{
     then has a `file` and a `status` too.\n\nExit codes: 0 if all are offered; 3 if any receipt \
     is wrong; else 2."
 )]
-pub(super) struct Offer {
+pub(super) struct OfferCommand {
     /// CARv1 or CARv2 files
     #[arg(value_name = "FILE.car", required = true)]
     cars: Vec<PathBuf>,
@@ -43,7 +40,7 @@ pub(super) struct Offer {
     agent: AgentFlags,
 }
 
-impl Offer {
+impl OfferCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let total = self.cars.len();
         if total > 1 && (self.index.is_some() || self.url.is_some()) {
@@ -62,7 +59,7 @@ impl Offer {
         for (number, car) in (1..).zip(&self.cars) {
             let outcome = async {
                 let bar = Bar::numbered(number, total);
-                let mut offer = client::Offer::read_watched(car, bar.watcher()).await?;
+                let mut offer = Offer::read_watched(car, bar.watcher()).await?;
                 if let Some(index) = index.take() {
                     offer = offer.with_index(index)?;
                 }
@@ -85,7 +82,7 @@ async fn send(
     node: &NodeFlags,
     client: &Client,
     agent: &Agent,
-    offer: &client::Offer,
+    offer: &Offer,
     file: &Path,
 ) -> Outcome {
     let offered = client.offer(agent, offer).await?;

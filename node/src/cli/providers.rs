@@ -2,6 +2,7 @@
 
 use clap::Args;
 use serde_json::Value;
+use waymark_net::{fetch::FetchError, guard::Guard};
 use waymark_protocol::PeerId;
 
 use super::{
@@ -11,7 +12,6 @@ use super::{
     remote::Server,
     values,
 };
-use crate::fetch::{FetchError, Guard};
 
 const LARGEST_LIST: u64 = 64 << 20;
 

@@ -8,10 +8,16 @@ use std::{
 
 use parking_lot::Mutex;
 use serde_json::json;
-use waymark_protocol::{aiip::Exchange, canonical_json, identity::Did, log::Timestamp};
+use waymark_client::Client;
+use waymark_protocol::{
+    aiip::Exchange,
+    canonical_json,
+    identity::Did,
+    log::{Demands, Timestamp},
+};
 
 use super::{Failure, files, output::field, report::Report};
-use crate::{Client, base::clock, client::Demands};
+use crate::base::clock::Clock;
 
 /// Has each receipt written as it comes, so that a command that fails later leaves those before.
 pub(super) fn save(client: Client, path: &Path) -> Result<Client, Failure> {
@@ -43,9 +49,7 @@ pub(super) fn verify(
     if demands.quorum.is_some() {
         return Err("a receipt carries no cosignatures".into());
     }
-    let is_stale =
-        |most| clock::now().since(time) > most || clock::is_far_ahead(time, clock::now());
-    if demands.max_age.is_some_and(is_stale) {
+    if demands.check_age(time, Clock::default().now()).is_err() {
         return Err(format!(
             "the receipt is dated {time}, which is not within --max-age"
         ));

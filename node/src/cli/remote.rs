@@ -3,20 +3,19 @@
 use std::str::FromStr;
 
 use bytes::Bytes;
-use libp2p::{identity::Keypair, multiaddr::Protocol};
-use tokio_util::{
-    sync::{CancellationToken, DropGuard},
-    task::TaskTracker,
-};
+use multiaddr::Protocol;
+use tokio_util::sync::DropGuard;
 use url::Url;
+use waymark_client::ClientError;
+use waymark_net::{
+    fetch::{Endpoint, FetchError, Fetcher},
+    guard::{Guard, Origin},
+    swarm::Network,
+};
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, ipni};
 
 use super::{Failure, aiip::DiscoveryFlags, values};
-use crate::{
-    client::ClientError,
-    fetch::{Endpoint, FetchError, Fetcher, Guard, Origin},
-    net::{self, Network},
-};
+use crate::base::clock::Clock;
 
 /// Where a server is, and who, if its address says.
 #[derive(Debug, Clone)]
@@ -52,7 +51,8 @@ impl Server {
             return Ok(self);
         };
         let found = discovery.resolve(name).await?;
-        (found.check_whole()).map_err(|error| ClientError::unresolved(name, &error))?;
+        (found.check_whole(Clock::default().now()))
+            .map_err(|error| ClientError::unresolved(name, &error))?;
         // Discovery has vetted them.
         Ok(Self::new(
             Some(found.peer),
@@ -63,31 +63,24 @@ impl Server {
 
     /// `guard` judges redirects, and addresses that the user did not type.
     pub(super) async fn open(self, guard: Guard) -> Result<Remote, Failure> {
-        let (origin, stop) = (self.origin, CancellationToken::new());
+        let origin = self.origin;
         let web = |base| Endpoint::Http { base, origin };
         let mut endpoints = Vec::from_iter(self.urls.into_iter().map(web));
-        let mut network = None;
+        let (mut fetcher, mut swarm) = (Fetcher::new(guard), None);
         if let Some(peer) = self.peer.filter(|_| !self.libp2p.is_empty()) {
-            let config = net::Config {
-                key: Keypair::generate_ed25519(),
-                listen: Vec::new(),
-                peers: Vec::new(),
-                topic: None,
-                guard: Guard {
-                    allow_private: guard.allow_private || origin == Origin::Operator,
-                },
-            };
-            let started = Network::start(config, &stop, &TaskTracker::new()).await;
-            network = Some(started.map_err(Failure::new)?.network);
+            let allow_private = guard.allow_private || origin == Origin::Operator;
+            let started = Network::outbound_only(Guard { allow_private }).await;
+            let (network, running) = started.map_err(Failure::new)?;
+            (fetcher, swarm) = (fetcher.with_network(network), Some(running));
             endpoints.push(Endpoint::Libp2p {
                 peer,
                 addresses: self.libp2p,
             });
         }
         Ok(Remote {
-            fetcher: Fetcher::new(guard, network),
+            fetcher,
             endpoints,
-            _stop: stop.drop_guard(),
+            _swarm: swarm,
         })
     }
 }
@@ -124,7 +117,7 @@ impl FromStr for Server {
 pub(super) struct Remote {
     fetcher: Fetcher,
     endpoints: Vec<Endpoint>,
-    _stop: DropGuard,
+    _swarm: Option<DropGuard>,
 }
 
 impl Remote {

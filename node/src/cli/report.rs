@@ -2,6 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use serde_json::{Value, json};
+use waymark_client::Page;
 use waymark_protocol::{
     identity::Did,
     iil::{About, ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Topic, Verified},
@@ -9,7 +10,6 @@ use waymark_protocol::{
 };
 
 use super::{output::field, reputation};
-use crate::client::Page;
 
 pub(super) struct Report {
     pub(super) json: Value,

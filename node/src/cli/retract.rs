@@ -4,6 +4,7 @@ use std::{collections::HashSet, path::PathBuf};
 
 use clap::Args;
 use serde_json::json;
+use waymark_client::{Agent, Client, ClientError};
 use waymark_protocol::Cid;
 
 use super::{
@@ -14,10 +15,6 @@ use super::{
     list,
     output::field,
     values,
-};
-use crate::{
-    Client,
-    client::{Agent, ClientError},
 };
 
 #[derive(Args)]

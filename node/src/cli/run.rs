@@ -16,7 +16,10 @@ use super::{
     settings::Settings,
     settings_file, supervisor,
 };
-use crate::{Node, NodeInfo, base::error::NodeError};
+use crate::{
+    base::error::NodeError,
+    node::{Node, NodeInfo},
+};
 
 #[derive(Args)]
 #[command(

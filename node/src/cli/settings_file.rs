@@ -4,9 +4,9 @@ use std::{collections::BTreeSet, env, error::Error, fs, path::Path};
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use toml::{Table, Value};
+use waymark_net::text;
 
 use super::{secrets, settings::Settings, spelling};
-use crate::text;
 
 /// The settings whose values may be paths.
 const PATHS: [&str; 9] = [

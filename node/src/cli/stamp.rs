@@ -9,6 +9,7 @@ use std::{
 use clap::Args;
 use serde_json::json;
 use sha2::{Digest, Sha512};
+use waymark_net::text;
 use waymark_protocol::{
     canonical_json,
     identity::Did,
@@ -23,7 +24,6 @@ use super::{
     output::{field, note},
     report::Report,
 };
-use crate::text;
 
 const READ_BUFFER: usize = 256 << 10;
 /// Spares the memory when a large file is named by mistake.

@@ -7,11 +7,12 @@ use std::{
 
 use clap::Args;
 use serde_json::json;
+use waymark_client::{Accusation, Client};
 
 use super::{
     Exit, Failure, Output, access::NodeFlags, files, output::field, report::Report, status_report,
 };
-use crate::{Client, client::Accusation, witness::file_name};
+use crate::witness::file_name;
 
 #[derive(Args)]
 #[command(
@@ -31,7 +32,8 @@ pub(super) struct Status {
 
 impl Status {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let client = self.node.connect_known().await?;
+        // A node that has stopped sealing rounds is reported as stale, not refused.
+        let client = self.node.connect_known().await?.with_any_age();
         let status = client.status().await?;
         let mut report = status_report::report(&status, &client.overview().await?, self.all);
         let exit = self.add_forks(&mut report, &client, &status.forks).await;
@@ -43,7 +45,7 @@ impl Status {
         let mut exit = Exit::Done;
         report.json["forks"] = json!(forks);
         report.lines.push(format!("Forks: {}", forks.len()));
-        for (number, fork @ Accusation { node, round }) in forks.iter().enumerate() {
+        for (number, fork @ Accusation { node, round, .. }) in forks.iter().enumerate() {
             let line = format!("{node} signed two histories of round {round}");
             report.lines.push(field("reported", line));
             let evidence = match &self.save {

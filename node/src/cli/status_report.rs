@@ -4,16 +4,14 @@ use std::cmp::Reverse;
 
 use indicatif::HumanCount;
 use serde_json::json;
-use waymark_protocol::log::Timestamp;
+use waymark_client::{Conduct, Overview, Status, Witnessed};
+use waymark_protocol::{
+    log::Timestamp,
+    status::{ChainReader, Neighbour, SyncStatus},
+};
 
 use super::{output::field, report::Report};
-use crate::{
-    base::clock,
-    client::{Conduct, Overview, Status, Witnessed},
-    ingest::SyncStatus,
-    net::Neighbour,
-    ops::readers::Reader,
-};
+use crate::base::clock::Clock;
 
 /// Of each list, unless all are asked for.
 const MOST_ROWS: usize = 5;
@@ -177,7 +175,7 @@ fn peer(peer: &Neighbour) -> Vec<String> {
     vec![field(kind, format_args!("{}{deaf}", peer.peer_id))]
 }
 
-fn reader(reader: &Reader) -> Vec<String> {
+fn reader(reader: &ChainReader) -> Vec<String> {
     let progress = match reader.behind {
         None => "head only".into(),
         Some(0) => "up to date".into(),
@@ -200,6 +198,7 @@ fn witnessed(seen: &Witnessed) -> Vec<String> {
         Conduct::Consistent => "consistent",
         Conduct::Unproved => "owes a proof",
         Conduct::Forked => "forked",
+        _ => "unknown",
     };
     vec![field(
         state,
@@ -213,5 +212,5 @@ fn dated(round: u64, sealed: Timestamp) -> String {
 
 /// In whole seconds.
 fn age(time: Timestamp) -> u64 {
-    clock::now().since(time).as_secs()
+    Clock::default().now().since(time).as_secs()
 }

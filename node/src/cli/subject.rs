@@ -3,9 +3,8 @@
 use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
+use waymark_net::text;
 use waymark_protocol::block;
-
-use crate::text;
 
 /// Base58 takes quadratic time.
 const LONGEST: usize = 4096;

@@ -9,17 +9,14 @@ use std::{
 
 use clap::Args;
 use serde_json::json;
+use waymark_client::{Client, ClientError, Quorum};
 use waymark_protocol::{
     identity::Did,
-    log::{Checkpoint, Fork},
+    log::{Checkpoint, Fork, VerifiedCheckpoint},
 };
 
 use super::{Failure, access::NodeFlags, home, output::note, values};
-use crate::{
-    Client,
-    client::{ClientError, Quorum},
-    witness::{Signed, file_name},
-};
+use crate::witness::file_name;
 
 /// How often a run gives way to others that store a checkpoint at the same moment.
 const STORE_ATTEMPTS: usize = 4;
@@ -140,7 +137,7 @@ fn read_checkpoint(file: &Path) -> io::Result<Option<Checkpoint>> {
     }
 }
 
-fn read(file: &Path, client: &Client) -> Result<Option<Signed>, Failure> {
+fn read(file: &Path, client: &Client) -> Result<Option<VerifiedCheckpoint>, Failure> {
     let open = |checkpoint| client.open(checkpoint).map_err(io::Error::other);
     let signed = read_checkpoint(file).and_then(|checkpoint| checkpoint.map(open).transpose());
     signed.map_err(|error| {

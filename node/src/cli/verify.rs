@@ -4,11 +4,13 @@ use std::{collections::BTreeSet, fmt::Display, path::PathBuf, time::Duration};
 
 use clap::Args;
 use serde_json::{Deserializer, json, value::RawValue};
+use waymark_client::Page;
+use waymark_net::text;
 use waymark_protocol::{
     canonical_json,
     identity::Did,
     iil::{self, Found, Statement, Verified},
-    log::Fork,
+    log::{Demands, Fork},
     resolver,
 };
 
@@ -21,10 +23,7 @@ use super::{
     trust::WitnessFlags,
     values,
 };
-use crate::{
-    client::{Demands, Page},
-    text,
-};
+use crate::base::clock::Clock;
 
 #[derive(Args)]
 #[command(
@@ -47,10 +46,8 @@ pub(super) struct Verify {
 
 impl Verify {
     pub(super) fn execute(self, output: Output) -> Result<Exit, Failure> {
-        let demands = Demands {
-            max_age: self.max_age,
-            quorum: self.witnesses.quorum()?,
-        };
+        let mut demands = Demands::default();
+        (demands.max_age, demands.quorum) = (self.max_age, self.witnesses.quorum()?);
         let file = self.file.display();
         let no_answer = |cause: &dyn ToString| {
             Failure::wrong_proof(format!("{file} holds no answer: {}", cause.to_string()))
@@ -77,6 +74,11 @@ impl Verify {
     }
 
     fn check(&self, answer: &RawValue, demands: &Demands) -> Result<Report, String> {
+        let now = Clock::default().now();
+        let meets_demands = |round: &_, cosigners: &_| {
+            let met = demands.check(round, cosigners, now);
+            met.map_err(|unmet| unmet.to_string())
+        };
         if let Some(report) = verify_fork(answer.get(), &self.node_id)? {
             return Ok(report);
         }
@@ -85,7 +87,7 @@ impl Verify {
         }
         if let Some((round, report)) = stamp::verify(answer.get(), &self.node_id)? {
             // These carry no cosignatures.
-            return demands.check(&round, &BTreeSet::new()).map(|()| report);
+            return meets_demands(&round, &BTreeSet::new()).map(|()| report);
         }
         if let Some(report) = audit::verify(answer.get(), &self.node_id)? {
             return Ok(report);
@@ -96,7 +98,7 @@ impl Verify {
             None => iil::verify(json, &self.node_id),
         };
         let verified = verified.map_err(|error| error.to_string())?;
-        demands.check(&verified.head.round, &verified.witnesses)?;
+        meets_demands(&verified.head.round, &verified.witnesses)?;
         Ok(match &verified.content {
             Statement::Find(found) => report_find(verified.clone().map(|_| found.clone())),
             Statement::Resolve(resolved) => {
@@ -138,10 +140,7 @@ impl Verify {
 }
 
 fn report_find(verified: Verified<Found>) -> Report {
-    let page = Page {
-        answer: Vec::new(),
-        verified,
-    };
+    let page = Page::new(Vec::new(), verified);
     let found = &page.verified.content;
     let status = match (found.cursor, found.next_cursor) {
         (0, None) if found.is_absent() => Status::Absent,

@@ -15,6 +15,10 @@ use bytes::Bytes;
 use hyper::service::Service as _;
 use hyper_util::service::TowerToHyperService;
 use serde_json::json;
+use waymark_net::{
+    aiip,
+    aiip::{Answer, CONTENT_TYPE, MAX_REQUEST, Server, UCAN_PATH},
+};
 use waymark_protocol::{
     PeerId,
     aiip::{Document, WELL_KNOWN},
@@ -26,14 +30,7 @@ use super::{
     limits::{RateLimit, rate_limited},
     openapi::{ANY_STATUS, Api, get, post},
 };
-use crate::{
-    discovery::Published,
-    http::service::Service,
-    net::{
-        aiip,
-        aiip::{Answer, CONTENT_TYPE, MAX_REQUEST, Server, UCAN_PATH},
-    },
-};
+use crate::http::{published::Published, service::Service};
 
 /// The gateway's rate is this many times `--api-rate`. Keys are free there, so without one
 /// a single client could fill the replay guard.
@@ -53,7 +50,12 @@ impl Invoker {
         Self {
             node: Arc::clone(node),
             routes: TowerToHyperService::new(routes),
-            server: Server::new(key, published.names, published.policy),
+            server: Server::new(
+                key,
+                published.names,
+                published.policy,
+                node.config.clock.clone(),
+            ),
             document: Arc::new(published.document),
         }
     }

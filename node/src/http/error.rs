@@ -11,9 +11,10 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
+use waymark_protocol::log::QuorumError;
 use waymark_storage::StoreError;
 
-use crate::{ledger::LedgerError, witness::QuorumError};
+use crate::ledger::LedgerError;
 
 #[derive(Debug)]
 pub(crate) struct ApiError {

@@ -9,6 +9,7 @@ use axum::{
 };
 use bytes::Bytes;
 use url::form_urlencoded;
+use waymark_net::fetch::{LOOP_HEADER, LOOP_MARK};
 use waymark_protocol::block::{IDENTITY, split_multihash};
 
 use super::{
@@ -18,7 +19,6 @@ use super::{
     path::Path,
 };
 use crate::{
-    fetch::{LOOP_HEADER, LOOP_MARK},
     http::service::Service,
     publish::{offers, offers::ServeError},
 };

@@ -8,15 +8,13 @@ use axum::{
     http::{StatusCode, header},
     response::IntoResponse,
 };
+use waymark_protocol::status::Readiness;
 
 use super::{
     AnyNode,
     openapi::{Api, TEXT, get},
 };
-use crate::{
-    http::service::Core,
-    ops::health::{Condition, Readiness},
-};
+use crate::{http::service::Core, ops::health::Condition};
 
 pub(super) fn routes() -> Api<Arc<Core>> {
     Api::about("Node")

@@ -20,6 +20,7 @@ use waymark_protocol::{
         AboutAnswer, Anchor, FindAnswer, GetAnswer, Handle, HashId, InvalidHandle, QueryAnswer,
         ResolveAnswer, Topic,
     },
+    log::{Quorum, QuorumError},
 };
 use waymark_storage::StoreError;
 
@@ -36,7 +37,6 @@ use crate::{
     http::service::Core,
     ledger::{LedgerError, Room, Sealed},
     lookup,
-    witness::{Quorum, QuorumError},
 };
 
 const TAG: &str = "Lookups with proofs";
@@ -210,7 +210,7 @@ struct Status {
     status: &'static str,
     did: Did,
     peer_id: String,
-    witnessed: Vec<witness::Witnessed>,
+    witnessed: Vec<waymark_protocol::status::Witnessed>,
     forks: Vec<witness::Forked>,
 }
 

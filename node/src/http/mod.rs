@@ -20,6 +20,7 @@ mod openapi;
 mod page;
 mod path;
 mod providers;
+pub(crate) mod published;
 mod query;
 mod resolver;
 mod routing;

@@ -8,20 +8,14 @@ use axum::{
     http::{HeaderValue, header, request::Parts},
     response::Response,
 };
-use schemars::JsonSchema;
-use serde::Serialize;
+use waymark_protocol::status::{ChainReaders, Roster};
 
 use super::{
     ApiError, Node,
     openapi::{Api, get},
     sync::uncached,
 };
-use crate::{
-    http::service::Service,
-    ledger::LedgerError,
-    net::Roster,
-    ops::readers::{Reader, Visitor},
-};
+use crate::{http::service::Service, ledger::LedgerError, ops::readers::Visitor};
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     Api::about("Node")
@@ -33,13 +27,11 @@ pub(super) fn routes() -> Api<Arc<Service>> {
 }
 
 async fn peers(State(node): Node) -> Result<Response, ApiError> {
-    let roster = node.network.roster(&node.config).await;
+    let roster = node
+        .network
+        .roster(&node.config.peers, &node.config.named_peers)
+        .await;
     Ok(uncached(roster.map_err(|_| LedgerError::Stopped)?))
-}
-
-#[derive(Serialize, JsonSchema)]
-struct ChainReaders {
-    readers: Vec<Reader>,
 }
 
 async fn readers(State(node): Node) -> Response {

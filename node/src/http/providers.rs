@@ -12,6 +12,7 @@ use waymark_protocol::{
     ipni,
     log::Timestamp,
     schema::{Bytes, Link},
+    status::SyncStatus,
 };
 use waymark_storage::{Snapshot, StoreError};
 
@@ -25,7 +26,6 @@ use crate::{
     http::service::Service,
     index::{catalog, catalog::records},
     ingest,
-    ingest::SyncStatus,
     ledger::rows::index::Provenance,
 };
 

@@ -2,17 +2,16 @@
 
 use std::{ops::Deref, sync::Arc};
 
+use waymark_net::{fetch::Fetcher, swarm::Network};
 use waymark_protocol::{PeerId, identity::Did};
 
 use crate::{
     abilities::Authority,
     base::{config::Config, meters::RequestMeters, profile::Profile, tasks::Tasks},
-    fetch::Fetcher,
     http::Limits,
     ingest::Ingest,
     ledger::Ledger,
     lookup::RouteCache,
-    net::Network,
     ops::readers::Readers,
     publish::{offers::Offers, uploads::Uploads},
     witness::Witness,

@@ -10,6 +10,7 @@ use axum::{
 };
 use schemars::JsonSchema;
 use serde::Serialize;
+use waymark_protocol::status::SyncStatus;
 use waymark_storage::StoreError;
 
 use super::{
@@ -19,7 +20,7 @@ use super::{
     path::Path,
     providers::parse_peer_id,
 };
-use crate::{http::service::Service, ingest, ingest::SyncStatus};
+use crate::{http::service::Service, ingest};
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     Api::about("Chains")

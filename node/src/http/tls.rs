@@ -10,11 +10,9 @@ use tokio_rustls::{
         pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     },
 };
+use waymark_net::text;
 
-use crate::{
-    base::{config::Config, error::NodeError},
-    text,
-};
+use crate::base::{config::Config, error::NodeError};
 
 /// HTTP/2's name in ALPN.
 pub(super) const HTTP2: &[u8] = b"h2";

@@ -10,7 +10,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use waymark_protocol::{
     identity::Did,
-    log::{Fork, Timestamp},
+    log::{Fork, VerifiedFork},
+    status::{Accusation, Conduct, Witnessed},
 };
 
 use super::{
@@ -19,7 +20,7 @@ use super::{
 };
 use crate::{
     http::service::Service,
-    witness::{Dossier, Evidence, Witness},
+    witness::{Dossier, Witness},
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {
@@ -52,35 +53,18 @@ async fn dossiers(State(node): Node) -> Json<BTreeMap<Did, Dossier>> {
 async fn evidence(
     State(node): Node,
     accused: Result<Path<Did>, PathRejection>,
-) -> Result<Json<Evidence>, ApiError> {
+) -> Result<Json<VerifiedFork>, ApiError> {
     let Path(accused) =
         accused.map_err(|_| ApiError::bad_request("invalid_did", "expected a node's did:key"))?;
     let evidence = node.witness.evidence_against(&accused).map(Json);
     evidence.ok_or_else(|| ApiError::not_found("this node holds no evidence against that one"))
 }
 
-/// The last round that was accepted of another node.
-#[derive(Serialize, JsonSchema)]
-pub(super) struct Witnessed {
-    node: Did,
-    round: u64,
-    time: Timestamp,
-    state: Standing,
-}
-
-#[derive(Serialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum Standing {
-    Consistent,
-    Unproved,
-    Forked,
-}
-
 /// A node that has forked its log.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Forked {
-    node: Did,
-    round: u64,
+    #[serde(flatten)]
+    accusation: Accusation,
     /// The path that serves the evidence.
     evidence: String,
 }
@@ -88,17 +72,12 @@ pub(super) struct Forked {
 pub(super) fn witnessed(witness: &Witness) -> Vec<Witnessed> {
     let entries = witness.survey(|Dossier { seen, fork }| {
         let seen = seen.as_ref()?;
-        let round = &seen.accepted.head.round;
-        Some(Witnessed {
-            node: seen.accepted.node().clone(),
-            round: round.index,
-            time: round.timestamp,
-            state: match (fork, &seen.unproved) {
-                (Some(_), _) => Standing::Forked,
-                (None, Some(_)) => Standing::Unproved,
-                (None, None) => Standing::Consistent,
-            },
-        })
+        let state = match (fork, &seen.unproved) {
+            (Some(_), _) => Conduct::Forked,
+            (None, Some(_)) => Conduct::Unproved,
+            (None, None) => Conduct::Consistent,
+        };
+        Some(Witnessed::new(&seen.accepted, state))
     });
     entries.into_values().collect()
 }
@@ -107,8 +86,7 @@ pub(super) fn forks(witness: &Witness) -> Vec<Forked> {
     let entries = witness.survey(|dossier| {
         let fork = dossier.fork.as_ref()?;
         Some(Forked {
-            node: fork.node().clone(),
-            round: fork.round(),
+            accusation: fork.into(),
             evidence: format!("/api/v1/mth/forks/{}", fork.node()),
         })
     });

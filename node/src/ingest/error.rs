@@ -1,9 +1,10 @@
 use hyper::StatusCode;
+use waymark_net::fetch::FetchError;
 use waymark_protocol::{Cid, PeerId, block::HashError};
 use waymark_storage::StoreError;
 
 use super::state::MOST_PUBLISHERS;
-use crate::{fetch::FetchError, ledger::LedgerError};
+use crate::ledger::LedgerError;
 
 /// Why a sync stopped short. It is tried again from where it stopped.
 #[derive(Debug, thiserror::Error)]

@@ -12,6 +12,7 @@ use tokio::{
     time::{Instant, sleep, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
+use waymark_net::backoff;
 use waymark_protocol::PeerId;
 
 use super::{
@@ -22,7 +23,7 @@ use super::{
     status::Activity,
     sync::{Attempt, Gaps, Progress},
 };
-use crate::{backoff, ledger::LedgerError};
+use crate::ledger::LedgerError;
 
 /// However often a failing publisher announces, it is tried no more often than this.
 const LEAST_SPACING: Duration = Duration::from_secs(1);

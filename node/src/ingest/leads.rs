@@ -9,6 +9,10 @@ use tokio::{
     sync::{Semaphore, mpsc},
     time::sleep,
 };
+use waymark_net::{
+    fetch::Endpoint,
+    swarm::{Event, Network},
+};
 use waymark_protocol::{Cid, Multiaddr, PeerId, schema::PeerIdText};
 use waymark_storage::{Snapshot, StoreError};
 
@@ -19,11 +23,7 @@ use super::{
     lead::{LONGEST_ADDRESS, Lead},
     state,
 };
-use crate::{
-    fetch::Endpoint,
-    ledger::rows::ingest::Publisher,
-    net::{Event, Network},
-};
+use crate::ledger::rows::ingest::Publisher;
 
 const LONGEST_HEAD_LIST: u64 = 8 << 20;
 const CONCURRENT_EXCHANGES: usize = 16;
@@ -102,7 +102,7 @@ pub(super) async fn from_polls(context: Arc<Context>, network: Network) {
         }
         let mut neighbours = network.peers().await.unwrap_or_default();
         neighbours.retain(|peer| peer.protocols.http && peer.protocols.aiip);
-        let exchange = |peer: crate::net::Peer| exchange_heads(&context, peer.id);
+        let exchange = |peer: waymark_net::swarm::Peer| exchange_heads(&context, peer.id);
         stream::iter(neighbours)
             .for_each_concurrent(CONCURRENT_EXCHANGES, exchange)
             .await;

@@ -35,6 +35,10 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
+use waymark_net::{
+    fetch::Fetcher,
+    swarm::{Event, Network},
+};
 use waymark_protocol::PeerId;
 
 use self::{follower::Mailboxes, turns::Turns};
@@ -42,13 +46,10 @@ pub(crate) use self::{
     lead::Lead,
     leads::KnownHead,
     state::{is_settled, publisher, publishers},
-    status::SyncStatus,
 };
 use crate::{
     base::{config::Config, meters::IngestMeters, tasks::Tasks},
-    fetch::Fetcher,
     ledger::Ledger,
-    net::{Event, Network},
 };
 
 #[derive(Clone)]

@@ -18,6 +18,11 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
+use waymark_net::{
+    backoff,
+    fetch::{Endpoint, FetchError},
+    guard::Origin,
+};
 use waymark_protocol::{
     Cid, Multiaddr, PeerId,
     block::{self, Block},
@@ -29,10 +34,6 @@ use super::{
     error::{BlockError, SyncError},
     state,
     status::Activity,
-};
-use crate::{
-    backoff,
-    fetch::{Endpoint, FetchError, Origin},
 };
 
 const CHAIN_PATH: &str = "/ipni/v1/ad";

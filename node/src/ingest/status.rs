@@ -2,9 +2,11 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
+use waymark_protocol::{
+    Cid, PeerId,
+    log::Timestamp,
+    status::{GapStatus, SyncStatus},
+};
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{Ingest, announced::Announced, state};
@@ -28,50 +30,6 @@ pub(super) struct Activity {
     /// How often it has had to give up its turn since it last caught up.
     pub(super) yields: u32,
     pub(super) last_error: Option<(Timestamp, String)>,
-}
-
-/// One publisher's line in `/sync/status`.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "PascalCase")]
-pub(crate) struct SyncStatus {
-    #[schemars(with = "PeerIdText")]
-    pub(crate) publisher: PeerId,
-    /// One of [`Self::STATES`].
-    pub(crate) state: String,
-    pub(crate) known_head: Option<String>,
-    pub(crate) applied_head: Option<String>,
-    pub(crate) lag: u64,
-    pub(crate) gap_count: usize,
-    pub(crate) gaps: Vec<GapStatus>,
-    pub(crate) skipped: u64,
-    pub(crate) last_error: Option<String>,
-    pub(crate) last_error_time: Option<Timestamp>,
-    pub(crate) unreachable_since: Option<Timestamp>,
-}
-
-impl SyncStatus {
-    pub(crate) const STATES: [&str; 8] = [
-        "synced",
-        "syncing",
-        "retrying",
-        "unreachable",
-        "hidden",
-        "dropping",
-        "blocked",
-        "resyncing",
-    ];
-}
-
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "PascalCase")]
-pub(crate) struct GapStatus {
-    pub(crate) advertisement: String,
-    /// `advertisement`, `entries` or `link`.
-    pub(crate) kind: String,
-    /// The block that is missing.
-    pub(crate) block: Option<String>,
-    pub(crate) reason: String,
-    pub(crate) since: Timestamp,
 }
 
 impl From<&Gap> for GapStatus {

@@ -267,7 +267,7 @@ impl Attempt<'_> {
             }
         }
         Ok(best.unwrap_or(Heard::Nothing(SyncError::Head(
-            crate::fetch::FetchError::NotFound,
+            waymark_net::fetch::FetchError::NotFound,
         ))))
     }
 

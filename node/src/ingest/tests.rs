@@ -3,6 +3,7 @@
 use futures::FutureExt;
 use tempfile::TempDir;
 use tokio::{io::AsyncReadExt, net::TcpListener, sync::oneshot};
+use waymark_net::guard::Guard;
 use waymark_protocol::{
     Cid, Multiaddr,
     block::{Block, codec},
@@ -14,7 +15,6 @@ use waymark_storage::{SledBackend, Store};
 use super::*;
 use crate::{
     base::{layout::LastRound, profile::Profile},
-    fetch::Guard,
     ledger::{
         Disk, LedgerError,
         rows::ingest::{Orders, Presence, Publisher},
@@ -49,7 +49,7 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
         tasks,
     );
     let allow_private = true;
-    let fetcher = Fetcher::new(Guard { allow_private }, None);
+    let fetcher = Fetcher::new(Guard { allow_private });
     let ingest = Ingest::new(&config, PeerId::random(), &ledger, &fetcher, tasks);
     (folder, ledger, ingest)
 }

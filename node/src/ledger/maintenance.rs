@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use tokio::time::{sleep, timeout};
+use waymark_net::backoff;
 use waymark_storage::{Merge, Store, StoreError};
 
 use super::{Ledger, LedgerError, Room};
-use crate::backoff;
 
 /// With two, small merges go on while a large one runs.
 const MERGERS: usize = 2;

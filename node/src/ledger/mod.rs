@@ -20,7 +20,7 @@ use parking_lot::RwLock;
 use tokio::sync::{mpsc, oneshot, watch};
 use waymark_protocol::{
     iil::Anchor,
-    log::{Attestation, Checkpoint},
+    log::{Attestation, Checkpoint, MOST_NAMED},
 };
 use waymark_storage::{Snapshot, Store, StoreError, Transaction, Writer};
 
@@ -33,9 +33,8 @@ use self::{
     pace::Pace,
     sequencer::{Job, Sequencer},
 };
-use crate::{
-    base::{clock::Clock, layout::LastRound, meters::LedgerMeters, profile::Profile, tasks::Tasks},
-    witness::MOST_NAMED,
+use crate::base::{
+    clock::Clock, layout::LastRound, meters::LedgerMeters, profile::Profile, tasks::Tasks,
 };
 
 /// How many writes can be queued for the sequencer. Further writers wait.

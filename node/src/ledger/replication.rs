@@ -10,14 +10,12 @@ use tokio::{
     sync::{mpsc, watch},
     time::sleep,
 };
+use waymark_net::backoff;
 use waymark_protocol::{identity::Did, log::Checkpoint};
 use waymark_storage::{Follower, StoreError};
 
 use super::{Disk, Ledger, Sealed};
-use crate::{
-    backoff,
-    base::{clock::Clock, tasks::Tasks},
-};
+use crate::base::{clock::Clock, tasks::Tasks};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// Rounds that are sealed meanwhile are covered by the next.

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, fs, net::TcpListener, path::PathBuf};
 
+use waymark_client::keyfile;
 use waymark_protocol::{
     Multiaddr,
     identity::{Did, SigningKey},
@@ -15,7 +16,6 @@ use crate::{
         database::Access,
         layout::{LastRound, Mark, NODE_KEY_FILE, OPERATOR_KEY_FILE},
     },
-    keyfile,
     ledger::{
         Disk,
         rows::node::{OWNER, PORTS},

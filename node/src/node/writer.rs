@@ -2,7 +2,14 @@
 
 use std::{net::Ipv4Addr, sync::Arc};
 
-use libp2p::multiaddr::Protocol;
+use multiaddr::Protocol;
+use waymark_net::{
+    discovery::{Discovery, Resolver},
+    fetch::Fetcher,
+    guard::Guard,
+    swarm,
+    swarm::Network,
+};
 use waymark_protocol::Multiaddr;
 
 use super::{
@@ -14,18 +21,16 @@ use crate::{
     abilities::Authority,
     accounts::handles,
     base::{config::Config, profile, profile::Profile, tasks::Tasks},
-    discovery,
-    discovery::{Discovery, Published, Resolver},
-    fetch::{Fetcher, Guard},
     http,
-    http::service::{Core, Service},
+    http::{
+        published::Published,
+        service::{Core, Service},
+    },
     ingest::Ingest,
     ledger::{
         Ledger, Room,
         rows::node::{OWNER, PORTS},
     },
-    net,
-    net::Network,
     ops::backup,
     publish::{advertiser, advertiser::PublishError, announcer},
     witness,
@@ -36,9 +41,9 @@ async fn start_network(
     config: &Config,
     stored: &Stored,
     tasks: &Tasks,
-) -> Result<net::Started, NodeError> {
+) -> Result<swarm::Started, NodeError> {
     let start = |listen| {
-        let settings = net::Config {
+        let settings = swarm::SwarmConfig {
             key: stored.key.libp2p_keypair(),
             listen,
             peers: config.peers.clone(),
@@ -75,15 +80,15 @@ pub(super) async fn launch(
     let tls = tasks
         .blocking(move || http::tls_acceptor(&settings))
         .await?;
-    let files = config.aiip_statements.clone();
-    let statements = tasks.blocking(move || discovery::read_statements(&files));
+    let (files, now) = (config.aiip_statements.clone(), config.clock.now());
+    let statements = tasks.blocking(move || http::published::read_statements(&files, now));
     let statements = statements.await.map_err(NodeError::Config)?;
-    let discovery = Discovery {
-        dns_server: config.dns_server,
-        ca_cert: config.ca_cert.clone(),
-        allow_private: config.allow_private,
-    };
-    let resolver = Resolver::new(&discovery).await;
+    let discovery = Discovery::new(
+        config.dns_server,
+        config.ca_cert.clone(),
+        config.allow_private,
+    );
+    let resolver = Resolver::new(&discovery, config.clock.clone()).await;
     let resolver = resolver.map_err(|error| NodeError::Config(error.to_string()))?;
     let (settings, stop) = (Arc::clone(&config), tasks.stop.clone());
     let open = move || stored::open(&settings, &|| stop.is_cancelled());
@@ -129,12 +134,10 @@ pub(super) async fn launch(
     (backup::succeed(&ledger, &profile).await).map_err(not_written)?;
 
     let network = swarm.network;
-    let fetcher = Fetcher::new(
-        Guard {
-            allow_private: config.allow_private,
-        },
-        Some(network.clone()),
-    )
+    let fetcher = Fetcher::new(Guard {
+        allow_private: config.allow_private,
+    })
+    .with_network(network.clone())
     .with_timeout(config.fetch_timeout);
     let ingest = Ingest::new(&config, profile.key.peer_id(), &ledger, &fetcher, tasks);
     let context = witness::Context {
@@ -174,8 +177,8 @@ pub(super) async fn launch(
     let published = Published::new(&service.config, &service.profile, statements);
     let invoker = http::Invoker::new(&service, api.undescribed(), published);
     let router = api.merge(invoker.routes()).into_router();
-    net::http::serve(swarm.http, http::for_peers(router.clone(), &service));
-    net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
+    swarm::http::serve(swarm.http, http::for_peers(router.clone(), &service));
+    waymark_net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
     for name in service.config.named_peers.iter().cloned() {
         tasks.spawn(network.clone().stay_connected_to(name, resolver.clone()));
     }

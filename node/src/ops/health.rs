@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use waymark_protocol::status::Readiness;
 
 use crate::{
     base::tasks::Tasks,
@@ -71,14 +70,6 @@ impl Condition {
             Self::Stopping => "stopping",
         }
     }
-}
-
-/// The answer of `/ready`.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub(crate) struct Readiness {
-    pub(crate) ready: bool,
-    pub(crate) state: String,
-    pub(crate) version: String,
 }
 
 impl From<Condition> for Readiness {

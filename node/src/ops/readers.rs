@@ -3,41 +3,20 @@
 use std::collections::{HashMap, VecDeque};
 
 use parking_lot::Mutex;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use waymark_protocol::{Cid, PeerId, log::Timestamp, schema::PeerIdText};
+use waymark_net::swarm::{Network, Standing};
+use waymark_protocol::{Cid, log::Timestamp, status::ChainReader};
 use waymark_storage::StoreError;
 
 use crate::{
     base::{caller::Caller, clock::Clock},
     index::chain,
     ledger::Sealed,
-    net::{Network, Standing},
 };
 
 const MOST_READERS: usize = 256;
 /// How many of the newest advertisements have a known place in the chain.
 const WINDOW: usize = 1000;
 const LONGEST_AGENT: usize = 40;
-
-/// What anyone may know of a reader. Its address is not part of that.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[schemars(rename = "ChainReader")]
-pub(crate) struct Reader {
-    /// Counts up from 1 in each run, and tells readers over HTTP apart.
-    pub(crate) number: u64,
-    /// Only of one that came over libp2p.
-    #[schemars(with = "Option<PeerIdText>")]
-    pub(crate) peer_id: Option<PeerId>,
-    pub(crate) agent: Option<String>,
-    pub(crate) first_seen: Timestamp,
-    pub(crate) last_seen: Timestamp,
-    /// The newest advertisement that it was sent, and how many have been published since.
-    pub(crate) newest: Option<String>,
-    pub(crate) behind: Option<u64>,
-    pub(crate) blocks: u64,
-    pub(crate) bytes: u64,
-}
 
 /// Who sent a request.
 pub(crate) struct Visitor {
@@ -96,13 +75,14 @@ impl Readers {
     }
 
     /// The one last seen comes first.
-    pub(crate) fn list(&self, round: &Sealed) -> Vec<Reader> {
+    pub(crate) fn list(&self, round: &Sealed) -> Vec<ChainReader> {
         let top = self.recent.lock().up_to(round).top;
         let behind = |height| top.saturating_sub(height).min(WINDOW as u64);
-        let mut readers = Vec::from_iter(self.roll.lock().entries.values().map(|entry| Reader {
-            behind: entry.height.map(behind),
-            ..entry.reader.clone()
-        }));
+        let mut readers =
+            Vec::from_iter(self.roll.lock().entries.values().map(|entry| ChainReader {
+                behind: entry.height.map(behind),
+                ..entry.reader.clone()
+            }));
         readers.sort_by_key(|reader| std::cmp::Reverse(reader.last_seen));
         readers
     }
@@ -115,7 +95,7 @@ struct Roll {
 }
 
 struct Entry {
-    reader: Reader,
+    reader: ChainReader,
     height: Option<u64>,
     is_configured: bool,
 }
@@ -134,7 +114,7 @@ impl Roll {
         let entry = self.entries.entry(caller).or_insert_with(|| {
             self.numbered += 1;
             tracing::debug!(number = self.numbered, ?caller, "a new reader of the chain");
-            let reader = Reader {
+            let reader = ChainReader {
                 number: self.numbered,
                 peer_id: match caller {
                     Caller::Peer(peer) => Some(peer),
@@ -208,6 +188,8 @@ impl Recent {
 
 #[cfg(test)]
 mod tests {
+    use waymark_protocol::PeerId;
+
     use waymark_protocol::block::{Block, codec};
 
     use super::*;

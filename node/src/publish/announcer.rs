@@ -2,18 +2,16 @@
 
 use std::{sync::Arc, time::Duration};
 
-use libp2p::multiaddr::Protocol;
+use multiaddr::Protocol;
 use tokio::{
     sync::watch,
     time::{sleep, timeout},
 };
 use url::Url;
+use waymark_net::{backoff, guard::Origin, swarm::Network};
 use waymark_protocol::{Cid, ipni::Announce};
 
-use crate::{
-    backoff, base::profile::Profile, fetch::Origin, http::service::Service, index::chain,
-    net::Network,
-};
+use crate::{base::profile::Profile, http::service::Service, index::chain};
 
 /// Between two announces to one indexer, so that a burst of offers makes it sync once.
 const SPACING: Duration = Duration::from_millis(100);

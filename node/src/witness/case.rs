@@ -7,33 +7,33 @@ use tokio::{
     sync::{mpsc, watch},
     time::{sleep, timeout},
 };
+use waymark_net::swarm::Standing;
 use waymark_protocol::{
     identity::Did,
-    log::{Attestation, Consistency},
+    log::{
+        Attestation, CheckpointPair, Comparison, Consistency, Cosignature, Lineage,
+        VerifiedCheckpoint, VerifiedFork, WitnessNote,
+    },
 };
 
-use super::{
-    Context, Dossier, Evidence, Lineage, Note, Signed, Verdict, files::Seen, note::Cosignature,
-    signed::Pair,
-};
-use crate::{base::clock, net::Standing};
+use super::{Context, Dossier, files::Seen};
 
-/// Between two checks, so that no node can keep the disk busy.
+/// The pause between two checks, so that no node can keep the disk busy.
 const SPACING: Duration = Duration::from_millis(50);
 const PROOF_REQUESTS: usize = 3;
 const PROOF_WAIT: Duration = Duration::from_secs(1);
 const KEPT_PROOFS: usize = 8;
-/// When it is full, a checkpoint is left to the next exchange.
+/// How many checkpoints from neighbours may wait. When the queue is full, a checkpoint is left to the next exchange.
 const HEARSAY_QUEUE: usize = 8;
 
 /// The way to a node's task. Nothing here waits.
 pub(super) struct Case {
     /// Only what is on disk, but for evidence that could not be written.
     pub(super) dossier: Mutex<Dossier>,
-    gossiped: watch::Sender<Option<Signed>>,
-    hearsay: mpsc::Sender<Signed>,
+    gossiped: watch::Sender<Option<VerifiedCheckpoint>>,
+    hearsay: mpsc::Sender<VerifiedCheckpoint>,
     proofs: watch::Sender<VecDeque<Consistency>>,
-    evidence: mpsc::Sender<Evidence>,
+    evidence: mpsc::Sender<VerifiedFork>,
 }
 
 impl Case {
@@ -70,12 +70,12 @@ impl Case {
     }
 
     /// A checkpoint from the node itself. It replaces any such that is still waiting.
-    pub(super) fn gossiped(&self, checkpoint: Signed) {
+    pub(super) fn gossiped(&self, checkpoint: VerifiedCheckpoint) {
         self.gossiped.send_replace(Some(checkpoint));
     }
 
     /// A checkpoint that a neighbour saw.
-    pub(super) fn heard(&self, checkpoint: Signed, neighbour: Standing) {
+    pub(super) fn heard(&self, checkpoint: VerifiedCheckpoint, neighbour: Standing) {
         neighbour.enqueue(&self.hearsay, checkpoint);
     }
 
@@ -87,7 +87,7 @@ impl Case {
     }
 
     /// One piece of evidence is enough, so any more is dropped.
-    pub(super) fn accused(&self, evidence: Evidence) {
+    pub(super) fn accused(&self, evidence: VerifiedFork) {
         let _ = self.evidence.try_send(evidence);
     }
 }
@@ -98,16 +98,16 @@ struct Examiner {
     case: Arc<Case>,
     node: Did,
     lineage: Option<Lineage>,
-    unproved: Option<Signed>,
+    unproved: Option<VerifiedCheckpoint>,
 }
 
 impl Examiner {
     /// Runs until the node is shown to have forked.
     async fn run(
         mut self,
-        own: watch::Receiver<Option<Signed>>,
-        heard: mpsc::Receiver<Signed>,
-        mut accusations: mpsc::Receiver<Evidence>,
+        own: watch::Receiver<Option<VerifiedCheckpoint>>,
+        heard: mpsc::Receiver<VerifiedCheckpoint>,
+        mut accusations: mpsc::Receiver<VerifiedFork>,
     ) {
         let (fork, found_here) = tokio::select! {
             biased;
@@ -122,15 +122,15 @@ impl Examiner {
         }
         self.case.dossier.lock().fork = Some(fork.clone());
         if found_here {
-            context.tell(Note::Forked(fork)).await;
+            context.tell(WitnessNote::Forked(fork)).await;
         }
     }
 
     async fn follow(
         &mut self,
-        mut own: watch::Receiver<Option<Signed>>,
-        mut heard: mpsc::Receiver<Signed>,
-    ) -> Evidence {
+        mut own: watch::Receiver<Option<VerifiedCheckpoint>>,
+        mut heard: mpsc::Receiver<VerifiedCheckpoint>,
+    ) -> VerifiedFork {
         loop {
             let (seen, wants_cosignature) = tokio::select! {
                 Ok(()) = own.changed() => (own.borrow_and_update().clone(), true),
@@ -147,7 +147,7 @@ impl Examiner {
         }
     }
 
-    async fn examine(&mut self, seen: Signed) -> Result<(), Evidence> {
+    async fn examine(&mut self, seen: VerifiedCheckpoint) -> Result<(), VerifiedFork> {
         let Some(lineage) = &self.lineage else {
             self.lineage = Some(Lineage::new(seen));
             return Ok(());
@@ -157,8 +157,8 @@ impl Examiner {
             Err(pair) => self.demand_proof(pair).await,
         };
         match (verdict, &mut self.lineage) {
-            (Verdict::Forked(fork), _) => return Err(fork),
-            (Verdict::Consistent, Some(lineage)) => lineage.add(seen),
+            (Comparison::Forked(fork), _) => return Err(fork),
+            (Comparison::Consistent, Some(lineage)) => lineage.add(seen),
             // The older question comes second and so stays: a node cannot bury it under a new one.
             _ => self.unproved = Some(seen),
         }
@@ -166,11 +166,11 @@ impl Examiner {
     }
 
     /// Whoever holds the node's key may answer. A proof from another of its histories fits neither checkpoint.
-    async fn demand_proof(&self, pair: Pair<'_>) -> Verdict {
+    async fn demand_proof(&self, pair: CheckpointPair<'_>) -> Comparison {
         let mut proofs = self.case.proofs.subscribe();
         let judge = |proofs: &VecDeque<_>| {
             let mut verdicts = proofs.iter().map(|proof| pair.judge(proof));
-            verdicts.find(|verdict| !matches!(verdict, Verdict::Unproved))
+            verdicts.find(|verdict| !matches!(verdict, Comparison::Unproved))
         };
         let mut verdict = judge(&proofs.borrow_and_update());
         for _ in 0..PROOF_REQUESTS {
@@ -178,7 +178,9 @@ impl Examiner {
                 break;
             }
             let (node, (from, to)) = (self.node.clone(), pair.span());
-            self.context.tell(Note::Prove { node, from, to }).await;
+            self.context
+                .tell(WitnessNote::Prove { node, from, to })
+                .await;
             let answer = async {
                 while verdict.is_none() && proofs.changed().await.is_ok() {
                     verdict = judge(&proofs.borrow_and_update());
@@ -186,7 +188,7 @@ impl Examiner {
             };
             let _ = timeout(PROOF_WAIT, answer).await;
         }
-        verdict.unwrap_or(Verdict::Unproved)
+        verdict.unwrap_or(Comparison::Unproved)
     }
 
     /// Stores what has changed, and only then cosigns.
@@ -210,7 +212,12 @@ impl Examiner {
             let cosignature = Cosignature {
                 node: node.clone(),
                 round: head.round.index,
-                attestation: Attestation::sign(node, head, &context.profile.key, clock::now()),
+                attestation: Attestation::sign(
+                    node,
+                    head,
+                    &context.profile.key,
+                    context.config.clock.now(),
+                ),
             };
             // It closes only when the node stops.
             let _ = self.outbox.send(cosignature).await;

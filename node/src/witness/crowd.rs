@@ -18,12 +18,12 @@ impl Crowd {
         self.0.fetch_add(1, Ordering::Relaxed);
     }
 
-    /// Between two rounds that nobody is waiting for.
+    /// The pause between two rounds that nobody is waiting for.
     pub(super) fn round_spacing(&self) -> Duration {
         self.spacing(Duration::from_millis(250), Duration::from_secs(10))
     }
 
-    /// Between two batches of cosignatures. It stays well within the wait for a quorum.
+    /// The pause between two batches of cosignatures. It stays well within the wait for a quorum.
     pub(super) fn cosignature_spacing(&self) -> Duration {
         self.spacing(Duration::from_millis(100), Duration::from_secs(2))
     }

@@ -5,13 +5,13 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream};
 use tokio::time::sleep;
+use waymark_net::{fetch::Endpoint, swarm::Standing};
 use waymark_protocol::{PeerId, identity::Did};
 
 use super::{Dossier, Witness};
-use crate::{fetch::Endpoint, net::Standing};
 
 pub(super) const CONCURRENT_EXCHANGES: usize = 16;
-/// Several times what a full witness holds.
+/// The largest list of a neighbour's dossiers: several times what a full witness holds.
 const MOST_BYTES: u64 = 8 << 20;
 
 impl Witness {

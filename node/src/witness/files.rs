@@ -14,30 +14,28 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use waymark_protocol::{
     identity::Did,
-    log::{Checkpoint, Fork},
+    log::{Checkpoint, Fork, VerifiedCheckpoint, VerifiedFork},
 };
-
-use super::{Evidence, Signed};
 
 /// All that a witness holds on one node.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Dossier {
     pub(crate) seen: Option<Seen>,
     #[schemars(with = "Option<Fork>")]
-    pub(crate) fork: Option<Evidence>,
+    pub(crate) fork: Option<VerifiedFork>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Seen {
     /// It extends every checkpoint that this witness has cosigned.
     #[schemars(with = "Checkpoint")]
-    pub(crate) accepted: Signed,
+    pub(crate) accepted: VerifiedCheckpoint,
     /// One that the node has yet to prove consistent with that.
     #[schemars(with = "Option<Checkpoint>")]
-    pub(crate) unproved: Option<Signed>,
+    pub(crate) unproved: Option<VerifiedCheckpoint>,
 }
 
-/// Its methods block.
+/// The folders that hold the dossiers. Every method blocks on the disk.
 #[derive(Clone)]
 pub(crate) struct Files {
     seen: PathBuf,
@@ -58,7 +56,7 @@ impl Files {
         for (node, seen) in read_all(&seen, |seen: &Seen| seen.accepted.node())? {
             dossiers.entry(node).or_default().seen = Some(seen);
         }
-        for (node, fork) in read_all(&forks, Evidence::node)? {
+        for (node, fork) in read_all(&forks, VerifiedFork::node)? {
             dossiers.entry(node).or_default().fork = Some(fork);
         }
         Ok((Self { seen, forks }, dossiers))
@@ -68,7 +66,7 @@ impl Files {
         write(&self.seen, seen.accepted.node(), seen)
     }
 
-    pub(super) fn write_fork(&self, fork: &Evidence) -> io::Result<()> {
+    pub(super) fn write_fork(&self, fork: &VerifiedFork) -> io::Result<()> {
         write(&self.forks, fork.node(), fork)
     }
 }

@@ -6,34 +6,30 @@ mod case;
 mod crowd;
 mod exchange;
 mod files;
-mod note;
 mod outbox;
 mod own;
-mod quorum;
-mod signed;
-#[cfg(test)]
-mod tests;
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, mpsc};
-use waymark_protocol::identity::Did;
+use waymark_net::{
+    fetch::Fetcher,
+    swarm::{Network, Standing, WitnessEvent},
+};
+use waymark_protocol::{
+    identity::Did,
+    log::{Cosignature, Quorum, QuorumError, VerifiedCheckpoint, VerifiedFork, WitnessNote},
+};
 
-pub use self::quorum::{Quorum, QuorumError};
-use self::{case::Case, note::Cosignature, own::OwnLog};
+use self::{case::Case, own::OwnLog};
 pub(crate) use self::{
     crowd::Crowd,
     files::{Dossier, Files, file_name},
-    note::Note,
-    quorum::MOST_NAMED,
-    signed::{Evidence, Lineage, Signed, Verdict},
 };
 use crate::{
-    base::{clock, config::Config, profile::Profile, tasks::Tasks},
-    fetch::Fetcher,
+    base::{config::Config, profile::Profile, tasks::Tasks},
     ledger::{Ledger, Sealed},
-    net::{Network, Standing, WitnessEvent},
 };
 
 /// After this many, only configured peers are taken on. None is dropped, for it could then start a new history.
@@ -51,7 +47,7 @@ pub(crate) struct Context {
 
 impl Context {
     /// Gossip may be lost anyway, so every note has a way of being sent again.
-    async fn tell(&self, note: Note) {
+    async fn tell(&self, note: WitnessNote) {
         if let Err(error) = self.network.tell(&note).await {
             tracing::debug!("a witness's note was not sent: {error}");
         }
@@ -124,14 +120,14 @@ impl Witness {
             .collect()
     }
 
-    pub(crate) fn evidence_against(&self, node: &Did) -> Option<Evidence> {
+    pub(crate) fn evidence_against(&self, node: &Did) -> Option<VerifiedFork> {
         self.cases.lock().get(node)?.dossier.lock().fork.clone()
     }
 
-    fn on_note(&self, sender: &Did, note: Note) {
+    fn on_note(&self, sender: &Did, note: WitnessNote) {
         let me = self.context.profile.key.did();
         match note {
-            Note::Round {
+            WitnessNote::Round {
                 checkpoint,
                 consistency,
             } => {
@@ -140,17 +136,17 @@ impl Witness {
                     case.gossiped(*checkpoint);
                 }
             }
-            Note::Proof(proof) => {
+            WitnessNote::Proof(proof) => {
                 if let Some(case) = self.cases.lock().get(sender) {
                     case.proved(proof);
                 }
             }
-            Note::Forked(evidence) => self.accuse(evidence),
-            Note::Prove { node, from, to } if node == *me => {
+            WitnessNote::Forked(evidence) => self.accuse(evidence),
+            WitnessNote::Prove { node, from, to } if node == *me => {
                 self.own.asked_to_prove(from, to, self.standing(sender));
             }
-            Note::Prove { .. } => {}
-            Note::Cosigned(all) => {
+            WitnessNote::Prove { .. } => {}
+            WitnessNote::Cosigned(all) => {
                 for it in all.into_iter().filter(|it| it.node == *me) {
                     self.own
                         .cosigned(it.round, it.attestation, self.standing(sender));
@@ -160,16 +156,16 @@ impl Witness {
     }
 
     /// Evidence against this node's own key is kept too: its operator needs to know.
-    fn accuse(&self, evidence: Evidence) {
+    fn accuse(&self, evidence: VerifiedFork) {
         if let Some(case) = self.case(evidence.node()) {
             case.accused(evidence);
         }
     }
 
     /// The case that `checkpoint` goes to, unless it is this node's own or is dated in the future.
-    fn case_for(&self, checkpoint: &Signed) -> Option<Arc<Case>> {
+    fn case_for(&self, checkpoint: &VerifiedCheckpoint) -> Option<Arc<Case>> {
         let node = checkpoint.node();
-        if clock::is_far_ahead(checkpoint.head.round.timestamp, clock::now()) {
+        if (checkpoint.head.round.timestamp).is_far_ahead_of(self.context.config.clock.now()) {
             tracing::debug!(%node, "refused a checkpoint that is dated in the future");
             return None;
         }

@@ -4,10 +4,11 @@
 use std::sync::Arc;
 
 use tokio::{sync::mpsc, time::sleep};
+use waymark_protocol::log::{Cosignature, WitnessNote};
 
-use super::{Context, Note, note::Cosignature};
+use super::Context;
 
-/// In one note, which has room for a few more.
+/// How many cosignatures go in one note, which has room for a few more.
 const MOST_COSIGNATURES: usize = 48;
 
 /// Starts to gossip what is sent to the channel. The first note after a quiet spell goes at once.
@@ -18,7 +19,7 @@ pub(super) fn start(context: &Arc<Context>) -> mpsc::Sender<Cosignature> {
         let mut batch = Vec::new();
         while waiting.recv_many(&mut batch, MOST_COSIGNATURES).await > 0 {
             let full = batch.len() == MOST_COSIGNATURES;
-            sender.tell(Note::Cosigned(batch.split_off(0))).await;
+            sender.tell(WitnessNote::Cosigned(batch.split_off(0))).await;
             if !full {
                 sleep(sender.crowd.cosignature_spacing()).await;
             }

@@ -10,22 +10,24 @@ use tokio::{
     sync::{Notify, mpsc, watch},
     time::{Instant, sleep, timeout_at},
 };
-use waymark_protocol::log::{Attestation, Consistency};
+use waymark_net::swarm::Standing;
+use waymark_protocol::log::{
+    Attestation, Consistency, Quorum, QuorumError, VerifiedCheckpoint, WitnessNote,
+};
 
-use super::{Context, Note, Quorum, QuorumError, Signed, crowd::LEAST_SPACING};
+use super::{Context, crowd::LEAST_SPACING};
 use crate::{
     base::layout::Mark,
     ledger::{Ledger, Sealed},
-    net::Standing,
 };
 
 /// How long a request waits for its quorum.
 const QUORUM_WAIT: Duration = Duration::from_secs(5);
 /// How long it waits before the round is gossiped again, in case a note was lost.
 const REMINDER_WAIT: Duration = Duration::from_millis(500);
-/// Of one round, after which only configured peers' are taken.
+/// How many cosignatures a round keeps. Beyond that, only configured peers' are taken.
 const MOST_COSIGNATURES: usize = 256;
-/// When it is full, the witness has to ask again.
+/// How many requests for proofs may wait. When the queue is full, a witness has to ask again.
 const PROOF_QUEUE: usize = 128;
 const PROOF_SPACING: Duration = Duration::from_millis(10);
 
@@ -76,7 +78,7 @@ impl OwnLog {
 
     /// Stops the node, and marks its folder, if its own key signed `checkpoint` and its log lacks
     /// that round. The folder is then an old copy, or the key is in use elsewhere.
-    pub(super) async fn shown(&self, checkpoint: &Signed) {
+    pub(super) async fn shown(&self, checkpoint: &VerifiedCheckpoint) {
         let Context {
             profile,
             config,
@@ -151,11 +153,11 @@ impl OwnLog {
                 Some(from) if from < round.index() => self.prove(from, round.index()).await,
                 _ => None,
             };
-            let checkpoint = Box::new(Signed {
+            let checkpoint = Box::new(VerifiedCheckpoint {
                 checkpoint: round.checkpoint.clone(),
                 head: round.snapshot.tree_head().clone(),
             });
-            let note = Note::Round {
+            let note = WitnessNote::Round {
                 checkpoint,
                 consistency,
             };
@@ -181,7 +183,7 @@ impl OwnLog {
             batch.dedup();
             for (from, to) in batch.drain(..) {
                 if let Some(proof) = self.prove(from, to).await {
-                    self.context.tell(Note::Proof(proof)).await;
+                    self.context.tell(WitnessNote::Proof(proof)).await;
                 }
                 sleep(PROOF_SPACING).await;
             }
@@ -198,11 +200,38 @@ impl OwnLog {
 }
 
 /// Configured peers go first, where answers show them.
-pub(super) fn collect(all: &mut Vec<Attestation>, new: Attestation, witness: Standing) {
+fn collect(all: &mut Vec<Attestation>, new: Attestation, witness: Standing) {
     match witness {
         _ if all.iter().any(|held| held.witness == new.witness) => {}
         Standing::Configured => all.insert(0, new),
         Standing::Stranger if all.len() < MOST_COSIGNATURES => all.push(new),
         Standing::Stranger => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use base64::{Engine, prelude::BASE64_STANDARD};
+    use serde_json::json;
+    use waymark_protocol::{identity::SigningKey, log::Timestamp};
+
+    use super::*;
+
+    #[test]
+    fn a_round_keeps_one_cosignature_a_witness_and_has_room_for_configured_peers() {
+        let by = |number: u16| {
+            let mut seed = [7; 32];
+            seed[..2].copy_from_slice(&number.to_be_bytes());
+            let witness = SigningKey::from_seed(seed).did().clone();
+            let signature = BASE64_STANDARD.encode([0; 64]);
+            let json = json!({ "witness": witness, "timestamp": Timestamp::default(), "signature": signature });
+            serde_json::from_value::<Attestation>(json).unwrap()
+        };
+        let mut all = Vec::new();
+        for number in [1].into_iter().chain(1..300) {
+            collect(&mut all, by(number), Standing::Stranger);
+        }
+        collect(&mut all, by(300), Standing::Configured);
+        assert_eq!((all.len(), &all[..3]), (257, &[by(300), by(1), by(2)][..]));
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{VerifyError, error::require};
 use crate::{
     identity::Did,
-    log::{Attestation, Checkpoint, Round, TreeHead},
+    log::{Attestation, Checkpoint, Round, TreeHead, VerifiedCheckpoint},
     serde_object,
 };
 
@@ -84,8 +84,9 @@ impl Anchor {
     }
 }
 
-/// An answer that holds. The caller still has to check that it answers the question
-/// that was asked, that its round is recent enough, and that it trusts the witnesses.
+/// An answer that holds. Unless it came from [`verify_answer`](super::verify_answer), the caller
+/// still has to check that it answers the question that was asked, that its round is recent
+/// enough, and that it trusts the witnesses.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Verified<T> {
@@ -97,6 +98,13 @@ pub struct Verified<T> {
     pub witnesses: BTreeSet<Did>,
     /// What follows from it.
     pub content: T,
+}
+
+impl<T> From<&Verified<T>> for VerifiedCheckpoint {
+    fn from(verified: &Verified<T>) -> Self {
+        let (checkpoint, head) = (verified.checkpoint.clone(), verified.head.clone());
+        Self { checkpoint, head }
+    }
 }
 
 impl<T> Verified<T> {

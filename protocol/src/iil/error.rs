@@ -1,5 +1,10 @@
 use super::HashId;
-use crate::{canonical_json::JsonError, identity::Did, log::CheckpointError, state::ProofError};
+use crate::{
+    canonical_json::JsonError,
+    identity::Did,
+    log::{CheckpointError, DemandError},
+    state::ProofError,
+};
 
 /// Why an answer was refused.
 #[derive(Debug, thiserror::Error)]
@@ -32,6 +37,12 @@ pub enum VerifyError {
     /// A field contradicts what is proved.
     #[error("the answer's {0} does not match what is proved")]
     Mismatch(&'static str),
+    /// The answer holds, but not for the question that was asked.
+    #[error("the answer is to another question than the one asked")]
+    OtherQuestion,
+    /// The answer holds, but its round is too old or lacks cosignatures.
+    #[error(transparent)]
+    Demand(#[from] DemandError),
 }
 
 /// Fails with [`VerifyError::Mismatch`] unless `holds`.

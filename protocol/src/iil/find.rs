@@ -15,7 +15,7 @@ use crate::{
     log::Round,
     serde_base64, serde_object,
     state::{
-        Reader,
+        ProofCursor,
         postings::{self, Key},
         records,
     },
@@ -142,7 +142,7 @@ impl FindAnswer {
         )?;
         let last = self.next_cursor.map_or(u64::MAX, |next| next - 1);
 
-        let mut completeness = Reader(&self.completeness);
+        let mut completeness = ProofCursor(&self.completeness);
         let range = postings::range(Key::of(&multihash), cursor..=last);
         let contexts = postings::verify(&round.state.postings, &range, completeness.prefixed()?)?;
 

@@ -1,8 +1,9 @@
 //! Lookups with proofs, in the JSON of the Internet Intelligent Layer (IIL).
 //!
 //! A node answers with [`Record`]s, each proved to be in the state that its
-//! [`Checkpoint`](crate::log::Checkpoint) signs. [`verify`] checks any answer,
-//! a miss too: that nothing in it was invented, and that nothing was left out.
+//! [`Checkpoint`](crate::log::Checkpoint) signs. [`verify_answer`] checks an answer,
+//! a miss too: that nothing in it was invented or left out, that it answers the question that
+//! was asked, and that it is recent. [`verify`] leaves the last two checks to its caller.
 
 mod about;
 mod anchor;
@@ -13,6 +14,7 @@ pub mod key;
 mod payload;
 mod proved;
 mod query;
+mod question;
 mod record;
 mod single;
 mod statement;
@@ -28,6 +30,7 @@ pub use payload::{
 };
 pub use proved::{ProvedRecord, Rank};
 pub use query::{Kind, Matches, Queried, Query, QueryAnswer, verify_query};
+pub use question::{FindPage, LatestRound, Question, verify_answer};
 pub use record::{HashId, Record};
 pub use single::{GetAnswer, Got, ResolveAnswer, Resolved, verify_get, verify_resolve};
 pub use statement::{Statement, verify};

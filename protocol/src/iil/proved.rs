@@ -12,7 +12,7 @@ use crate::{
     canonical_json,
     log::Round,
     serde_base64, serde_object,
-    state::{Reader, records},
+    state::{ProofCursor, records},
     varint,
 };
 
@@ -144,7 +144,7 @@ impl ProvedRecord {
 
     /// The key and the path that the proof gives, unchecked.
     pub(super) fn place(&self) -> Result<(&[u8], &[u8]), VerifyError> {
-        let mut proof = Reader(&self.proof.inclusion);
+        let mut proof = ProofCursor(&self.proof.inclusion);
         let key = proof
             .prefixed()
             .map_err(|error| VerifyError::Invented(self.hashid(), error))?;

@@ -24,7 +24,7 @@ use crate::{
     log::Round,
     serde_base64, serde_object,
     state::{
-        ProofError, Reader,
+        ProofCursor, ProofError,
         postings::{self, Key},
         records,
     },
@@ -219,7 +219,7 @@ impl QueryAnswer {
     }
 
     fn queried(&self, round: &Round) -> Result<Queried, VerifyError> {
-        let mut completeness = Reader(&self.completeness);
+        let mut completeness = ProofCursor(&self.completeness);
         let mut contexts = Vec::new();
         for multihash in &self.query.multihashes {
             let range = postings::range(Key::of(&decode_multihash(multihash)?), 0..=u64::MAX);
@@ -291,7 +291,7 @@ impl QueryAnswer {
 
 /// Checks the account of a key that is not shown. Gives its record's rank, if it has a record.
 fn verify_account(round: &Round, key: &[u8], account: &[u8]) -> Result<Option<Rank>, ProofError> {
-    let (root, mut account) = (&round.state.records, Reader(account));
+    let (root, mut account) = (&round.state.records, ProofCursor(account));
     match account.array()? {
         [ABSENT] => records::verify_absence(root, key, account.0).map(|()| None),
         [ON_ANOTHER_PAGE] => {

@@ -10,7 +10,15 @@ pub struct Timestamp(u64);
 /// The end of the year 9998, so that every timestamp has a text.
 const LATEST: u64 = 253_370_764_799_999_999;
 
+/// How far another node's clock may be ahead. A round dated later would pass for fresh for too long.
+const MOST_SKEW: Duration = Duration::from_secs(300);
+
 impl Timestamp {
+    /// Whether this is later than `now` by more than two clocks may differ.
+    pub fn is_far_ahead_of(self, now: Self) -> bool {
+        self.since(now) > MOST_SKEW
+    }
+
     /// The moment `micros` microseconds after the start of 1970.
     pub fn from_micros(micros: u64) -> Self {
         Self(micros.min(LATEST))

@@ -76,9 +76,9 @@ pub enum ProofError {
 }
 
 /// Reads a proof from the front.
-pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
+pub(crate) struct ProofCursor<'a>(pub(crate) &'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> ProofCursor<'a> {
     pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], ProofError> {
         let (bytes, rest) = self.0.split_first_chunk().ok_or(ProofError::Malformed)?;
         self.0 = rest;

@@ -4,7 +4,7 @@
 //! children. Following a key's bits from the root therefore ends at exactly
 //! one leaf: the key's own if it is present, and another key's if it is not.
 
-use super::{Digest, Domain, ProofError, Reader};
+use super::{Digest, Domain, ProofCursor, ProofError};
 use crate::varint;
 
 /// The root of a map with no records.
@@ -96,7 +96,7 @@ pub fn verify_absence(root: &Digest, key: &[u8], proof: &[u8]) -> Result<(), Pro
             .then_some(())
             .ok_or(ProofError::WrongRoot);
     }
-    let mut proof = Reader(proof);
+    let mut proof = ProofCursor(proof);
     let (other_key, other_value) = (proof.prefixed()?, proof.array()?);
     if other_key == key {
         return Err(ProofError::Malformed);

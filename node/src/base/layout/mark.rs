@@ -7,8 +7,9 @@ use std::{
     path::Path,
 };
 
+use waymark_net::text;
+
 use super::{LastRound, sync_folder};
-use crate::text;
 
 pub(crate) const FILE: &str = "DO-NOT-RUN";
 

@@ -7,6 +7,7 @@ use std::{
 };
 
 use tokio_util::sync::CancellationToken;
+use waymark_client::keyfile;
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{SledBackend, Snapshot, StoreError};
 
@@ -18,7 +19,6 @@ use crate::{
         database::Database,
         layout::{DATABASE, Mark, NODE_KEY_FILE, OPERATOR_KEY_FILE, files_in, mark, sync_folder},
     },
-    keyfile,
     ledger::{Ledger, fits, rows::node::OWNER},
     publish::{uploads, uploads::Uploads},
 };

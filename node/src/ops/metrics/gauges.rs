@@ -9,11 +9,13 @@ use prometheus_client::{
     },
     registry::Registry,
 };
+use waymark_protocol::status::{Roster, SyncStatus};
 
 use super::WriterParts;
 use crate::{
-    base::layout, base::tasks::Tasks, ingest::SyncStatus, ledger::Ledger, ledger::Sealed,
-    net::Roster, ops::health::Condition,
+    base::{layout, tasks::Tasks},
+    ledger::{Ledger, Sealed},
+    ops::health::Condition,
 };
 
 fn gauge(page: &mut Registry, name: &str, help: &str, value: impl TryInto<i64>) {

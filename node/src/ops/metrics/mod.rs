@@ -5,13 +5,13 @@ mod gauges;
 use std::{fmt, sync::Arc};
 
 use prometheus_client::{encoding::text, registry::Registry};
+use waymark_net::swarm::{NetError, Network};
 
 use super::readers::Readers;
 use crate::{
     base::{config::Config, meters::RequestMeters, tasks::Tasks},
     ingest::Ingest,
     ledger::Ledger,
-    net::{NetError, Network},
     witness::Witness,
 };
 
@@ -47,7 +47,13 @@ pub(crate) async fn scrape(
     gauges::of_node(page, ledger, tasks);
     requests.register(page);
     if let Some(writer) = &writer {
-        gauges::of_peers(page, &writer.network.roster(&writer.config).await?);
+        gauges::of_peers(
+            page,
+            &writer
+                .network
+                .roster(&writer.config.peers, &writer.config.named_peers)
+                .await?,
+        );
         // The other metrics are most wanted when the store is damaged.
         match writer.ingest.status(None).await {
             Ok(lines) => gauges::of_publishers(page, &Vec::from_iter(lines.into_values())),

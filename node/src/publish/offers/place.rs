@@ -10,16 +10,14 @@ use std::{
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use url::Url;
+use waymark_net::{fetch::FetchError, guard::Origin};
 use waymark_protocol::{
     block::HashError,
     car::{CarError, IndexEntry, Layout, Section, SectionHead},
 };
 
 use super::index::IndexFile;
-use crate::{
-    fetch::{FetchError, Origin},
-    http::service::Service,
-};
+use crate::http::service::Service;
 
 /// The first read of a section. It covers any head, and a small block whole.
 const FIRST_READ: u64 = 4096;

@@ -3,10 +3,11 @@
 use std::{fs, path::PathBuf};
 
 use url::Url;
+use waymark_net::guard::Origin;
 use waymark_protocol::Cid;
 
 use super::place::{Medium, Place};
-use crate::{base::error::NodeError, fetch::Origin};
+use crate::base::error::NodeError;
 
 const PLACEHOLDER: &str = "{cid}";
 

@@ -8,7 +8,7 @@ use std::{collections::BTreeSet, ops::RangeInclusive, sync::LazyLock};
 
 use sha2::{Digest as _, Sha256};
 
-use super::{Digest, Domain, ProofError, Reader};
+use super::{Digest, Domain, ProofCursor, ProofError};
 use crate::varint;
 
 /// A subtree with no more postings than this is a bucket.
@@ -267,7 +267,7 @@ pub fn verify(
     proof: &[u8],
 ) -> Result<BTreeSet<u64>, ProofError> {
     let mut verifier = Verifier {
-        proof: Reader(proof),
+        proof: ProofCursor(proof),
         range,
         contexts: BTreeSet::new(),
     };
@@ -281,7 +281,7 @@ pub fn verify(
 }
 
 struct Verifier<'a> {
-    proof: Reader<'a>,
+    proof: ProofCursor<'a>,
     range: &'a RangeInclusive<Posting>,
     contexts: BTreeSet<u64>,
 }

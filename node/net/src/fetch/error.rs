@@ -1,0 +1,70 @@
+//! Why a fetch failed.
+
+use std::{error::Error, io};
+
+use hyper::StatusCode;
+
+use crate::{
+    cause::{causes, root_cause},
+    guard::{Refused, ResolveError},
+};
+
+/// Messages leave out the URL, which the caller knows and which may hold a secret.
+#[derive(Debug, thiserror::Error)]
+pub enum FetchError {
+    /// 404 or 410.
+    #[error("not found")]
+    NotFound,
+    #[error("the server answered {0}")]
+    Status(StatusCode),
+    #[error("the response is larger than {limit} bytes")]
+    TooLarge { limit: u64 },
+    #[error(transparent)]
+    Refused(#[from] Refused),
+    #[error("timed out")]
+    Timeout,
+    /// No connection could be made, or it broke.
+    #[error("unreachable: {0}")]
+    Unreachable(String),
+    #[error("the server ignores Range requests")]
+    RangesIgnored,
+    #[error("the server sent a different range from the one requested")]
+    WrongRange,
+    #[error("too many redirects")]
+    TooManyRedirects,
+    #[error("unusable URL: {0}")]
+    BadUrl(String),
+    #[error("cannot write the download: {0}")]
+    Write(io::Error),
+}
+
+impl FetchError {
+    pub(super) fn from_status(status: StatusCode) -> Self {
+        match status {
+            StatusCode::NOT_FOUND | StatusCode::GONE => Self::NotFound,
+            _ => Self::Status(status),
+        }
+    }
+
+    pub(super) fn from_transport(error: impl Error + 'static) -> Self {
+        for cause in causes(&error) {
+            if let Some(ResolveError::Refused(refused)) = cause.downcast_ref() {
+                return Self::Refused(*refused);
+            }
+            if cause.downcast_ref().is_some_and(reqwest::Error::is_timeout) {
+                return Self::Timeout;
+            }
+        }
+        Self::Unreachable(root_cause(&error))
+    }
+
+    pub(super) fn bad_url(error: impl Error + 'static) -> Self {
+        Self::BadUrl(root_cause(&error))
+    }
+}
+
+impl From<tokio::time::error::Elapsed> for FetchError {
+    fn from(_: tokio::time::error::Elapsed) -> Self {
+        Self::Timeout
+    }
+}

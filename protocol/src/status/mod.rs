@@ -1,0 +1,7 @@
+//! What a node says of itself and of others, as its routes send it. No proof covers any of it.
+
+mod witness;
+mod work;
+
+pub use witness::{Accusation, Conduct, Witnessed};
+pub use work::{ChainReader, ChainReaders, GapStatus, Neighbour, Readiness, Roster, SyncStatus};
