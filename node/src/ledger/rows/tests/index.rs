@@ -45,11 +45,27 @@ pub(super) fn pins() -> Vec<Pin> {
         }],
     };
     vec![
-        pin(TIP, tip, "@"),
-        pin(CONTEXTS, context, "@"),
-        pin(PROVIDERS, provenance(Standing::Shown), "@"),
-        pin(PROVIDERS, provenance(Standing::Mixed), "@"),
-        pin(PROVIDERS, provenance(Standing::Hidden), "@"),
-        pin(PUBLISHED_BY, peer(1), "@"),
+        pin(TIP, tip, "050155000101010161"),
+        pin(
+            CONTEXTS,
+            context,
+            "010101020103010401050106050155000107050155000108",
+        ),
+        pin(
+            PROVIDERS,
+            provenance(Standing::Shown),
+            "03000101050155000102030001038080e2c4f2a29903010000040101610101620101630101640441513d3d01050106",
+        ),
+        pin(
+            PROVIDERS,
+            provenance(Standing::Mixed),
+            "03000101050155000102030001038080e2c4f2a29903010001040101610101620101630101640441513d3d01050106",
+        ),
+        pin(
+            PROVIDERS,
+            provenance(Standing::Hidden),
+            "03000101050155000102030001038080e2c4f2a29903010002040101610101620101630101640441513d3d01050106",
+        ),
+        pin(PUBLISHED_BY, peer(1), "03000101"),
     ]
 }

@@ -36,17 +36,49 @@ pub(super) fn pins() -> Vec<Pin> {
         context: 3,
     };
     vec![
-        pin(PUBLISHERS, publisher(Presence::Shown), "@"),
-        pin(PUBLISHERS, publisher(Presence::Hidden), "@"),
-        pin(PUBLISHERS, publisher(Presence::Dropping), "@"),
-        pin(PUBLISHERS, publisher(Presence::Blocked), "@"),
-        pin(PUBLISHERS, publisher(Presence::Resyncing), "@"),
-        pin(SETTLED, (), "@"),
-        pin(GAPS, gap(Missing::Advertisement { era: 2 }), "@"),
-        pin(GAPS, gap(entries), "@"),
-        pin(GAPS, gap(Missing::Link), "@"),
-        pin(ORDERS, orders, "@"),
-        pin(RELAYED, peer(1), "@"),
-        pin(MIRRORED, 300, "@"),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Shown),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990300",
+        ),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Hidden),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990301",
+        ),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Dropping),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990302",
+        ),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Blocked),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990303",
+        ),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Resyncing),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990304",
+        ),
+        pin(SETTLED, (), ""),
+        pin(
+            GAPS,
+            gap(Missing::Advertisement { era: 2 }),
+            "050155000101000201618080e2c4f2a29903",
+        ),
+        pin(
+            GAPS,
+            gap(entries),
+            "050155000101010501550001020301618080e2c4f2a29903",
+        ),
+        pin(
+            GAPS,
+            gap(Missing::Link),
+            "0501550001010201618080e2c4f2a29903",
+        ),
+        pin(ORDERS, orders, "03000101010100"),
+        pin(RELAYED, peer(1), "03000101"),
+        pin(MIRRORED, 300, "ac02"),
     ]
 }
