@@ -31,7 +31,7 @@ pub(super) async fn dismiss(call: Call) -> Result<Outcome, AbilityError> {
 async fn set_admitted(call: &Call, space: Did, admitted: bool) -> Result<Outcome, AbilityError> {
     call.commit(move |call, round| {
         spaces::set_admitted(round, &space, admitted)?;
-        reputation::reweigh(round, &call.service, &space)?;
+        reputation::reweigh(round, &call.dispatcher.policy, &space)?;
         Ok(fields([("space", space.as_str().into())]))
     })
     .await
@@ -71,15 +71,25 @@ pub(super) async fn resync(call: Call) -> Result<Outcome, AbilityError> {
     .await
 }
 
-/// It changes nothing in the node, so its outcome is not stored.
+/// A backup changes nothing in the node, so its outcome is not stored.
 pub(super) async fn backup(call: Call) -> Result<Outcome, AbilityError> {
     let Backup { folder } = call.arguments()?;
-    let service = call.service.clone();
+    let dispatcher = call.dispatcher.clone();
     let copy = move || {
-        let (config, ledger, stop) = (&service.config, &service.ledger, &service.tasks.stop);
-        backup::back_up_running(config, ledger, &service.uploads, stop, folder.as_ref())
+        let (config, ledger, stop) = (
+            &dispatcher.config,
+            &dispatcher.ledger,
+            &dispatcher.tasks.stop,
+        );
+        backup::back_up_running(
+            config,
+            ledger,
+            &dispatcher.publishing.uploads,
+            stop,
+            folder.as_ref(),
+        )
     };
-    let round = call.service.tasks.blocking(copy).await;
+    let round = call.dispatcher.tasks.blocking(copy).await;
     let round = round.map_err(|error| AbilityError::BackupFailed(error.to_string()))?;
     Ok(call.answer(fields([("round", round.into())])))
 }
@@ -90,7 +100,7 @@ async fn order(
     publisher: PeerId,
     change: impl FnOnce(&mut Orders, &Transaction) -> Result<(), AbilityError> + Send + 'static,
 ) -> Result<Outcome, AbilityError> {
-    if publisher == call.service.profile.key.peer_id() {
+    if publisher == call.dispatcher.profile.key.peer_id() {
         return Err(AbilityError::InvalidPublisher);
     }
     let outcome = call.commit(move |_, round| {
@@ -101,6 +111,6 @@ async fn order(
     });
     let outcome = outcome.await?;
     // If the caller hangs up before this, the order waits for the next poll.
-    call.service.ingest.reconsider(publisher);
+    call.dispatcher.ingest.reconsider(publisher);
     Ok(outcome)
 }

@@ -2,37 +2,27 @@
 
 use std::sync::Arc;
 
-use serde_bytes::ByteBuf;
 use waymark_protocol::{
     Cid, Ipld,
-    block::{Block, codec},
     identity::Did,
-    ucan::{
-        Ability, Authorization, Bearer, Blocks, Capability, Failure, Fingerprint, Outcome, Token,
-    },
+    ucan::{Ability, Authorization, Blocks, Capability, Fingerprint, Outcome},
 };
 use waymark_storage::{StoreError, Transaction, View};
 
-use super::{AbilityError, authority::OnRecord};
+use super::{AbilityError, Dispatcher, Handler, Success};
 use crate::{
-    accounts::stamps,
-    http::service::Service,
-    ledger::{Table, TableId},
+    accounts::{
+        authority::{Invocation, OnRecord},
+        receipts,
+        refusal::AccountRefusal,
+        spaces, stamps,
+    },
+    ledger::Room,
 };
-
-/// Unsigned outcomes, by the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
-const RECEIPTS: Table<ByteBuf> = Table::new(TableId::Receipts);
-
-/// What asks for an ability.
-pub(super) enum Invocation {
-    Signed(Box<Token>),
-    /// A bearer token, and what its request invokes.
-    Borne(Arc<Bearer>, Capability),
-}
 
 #[derive(Clone)]
 pub(super) struct Call {
-    pub(super) service: Arc<Service>,
+    pub(super) dispatcher: Arc<Dispatcher>,
     /// Everything that came with the invocation.
     pub(super) blocks: Arc<Blocks>,
     /// The invocation's CID.
@@ -42,24 +32,51 @@ pub(super) struct Call {
 
 impl Call {
     pub(super) async fn authorize(
-        service: &Arc<Service>,
+        dispatcher: &Arc<Dispatcher>,
         invocation: Invocation,
         ran: Cid,
         blocks: &Arc<Blocks>,
     ) -> Result<Self, AbilityError> {
-        let ledger = &service.ledger;
-        let (service, blocks) = (Arc::clone(service), Arc::clone(blocks));
+        let ledger = &dispatcher.ledger;
+        let (dispatcher, blocks) = (Arc::clone(dispatcher), Arc::clone(blocks));
         let call = ledger.read(move |round| {
-            let authority = &service.authority;
+            let authority = &dispatcher.authority;
             let authorization = authority.authorize(&invocation, &blocks, &round.snapshot)?;
             Ok(Self {
-                service,
+                dispatcher,
                 blocks,
                 ran,
                 authorization: Arc::new(authorization),
             })
         });
         call.await
+    }
+
+    /// Runs `handler`, unless the invocation has had its effect already.
+    pub(super) async fn run_once(self, handler: Handler) -> Result<Success, AbilityError> {
+        let (outcome, is_repeat) = match self.earlier_outcome().await? {
+            Some(earlier) => (earlier, true),
+            None => {
+                self.dispatcher.ledger.disk().require(self.room_needed())?;
+                match handler(self.clone()).await {
+                    Ok(outcome) => (outcome, false),
+                    // A twin that arrived at the same time may have left nothing to do.
+                    Err(error) => (self.earlier_outcome().await?.ok_or(error)?, false),
+                }
+            }
+        };
+        let outcome = self.as_sent(outcome).await?;
+        Ok(Success { outcome, is_repeat })
+    }
+
+    fn room_needed(&self) -> Room {
+        super::room_needed(self.authorization.ability())
+    }
+
+    /// Turns a space that is not admitted away, before any work is done for it.
+    pub(super) async fn require_admitted(&self) -> Result<(), AccountRefusal> {
+        let Dispatcher { ledger, policy, .. } = &*self.dispatcher;
+        spaces::require_admitted(ledger, policy, self.resource()).await
     }
 
     /// On whose authority the invocation acts: for most abilities, a space.
@@ -77,16 +94,16 @@ impl Call {
     }
 
     /// What came of the same invocation before, if it had an effect.
-    pub(super) async fn earlier_outcome(&self) -> Result<Option<Outcome>, AbilityError> {
+    async fn earlier_outcome(&self) -> Result<Option<Outcome>, AbilityError> {
         let call = self.clone();
-        let ledger = &self.service.ledger;
+        let ledger = &self.dispatcher.ledger;
         Ok(ledger
             .read(move |round| call.stored(&round.snapshot))
             .await?)
     }
 
     fn stored(&self, view: &impl View) -> Result<Option<Outcome>, StoreError> {
-        recorded(view, &self.fingerprint())
+        receipts::recorded(view, &self.fingerprint())
     }
 
     fn fingerprint(&self) -> Fingerprint {
@@ -99,11 +116,7 @@ impl Call {
 
     /// The outcome of a call that had no effect. It is not stored.
     pub(super) fn answer(&self, value: Ipld) -> Outcome {
-        Outcome {
-            ran: self.cid(),
-            issuer: self.service.profile.did.clone(),
-            result: Ok(value),
-        }
+        self.dispatcher.outcome(self.ran, Ok(value))
     }
 
     /// Runs `effect` in the next round, unless the invocation has run or been revoked by then.
@@ -111,87 +124,69 @@ impl Call {
         &self,
         effect: impl FnOnce(&Self, &mut Transaction) -> Result<Ipld, AbilityError> + Send + 'static,
     ) -> Result<Outcome, AbilityError> {
-        let call = self.clone();
-        let change = move |round: &mut Transaction| {
-            if let Some(earlier) = call.stored(round)? {
-                return Ok(earlier);
-            }
-            call.authorization.recheck(&OnRecord(round))?;
-            let outcome = call.answer(effect(&call, round)?);
-            record(round, &call.fingerprint(), &outcome)?;
-            Ok(outcome)
-        };
-        let needed = super::room_needed(self.authorization.ability());
-        self.service.ledger.write_with(needed, change).await
+        let (call, ledger) = (self.clone(), &self.dispatcher.ledger);
+        ledger
+            .write_with(self.room_needed(), move |round| {
+                call.take_effect(round, effect)
+            })
+            .await
+    }
+
+    /// Runs on the sequencer, where nothing can come between these checks and the effect.
+    fn take_effect(
+        &self,
+        round: &mut Transaction,
+        effect: impl FnOnce(&Self, &mut Transaction) -> Result<Ipld, AbilityError>,
+    ) -> Result<Outcome, AbilityError> {
+        if let Some(earlier) = self.stored(round)? {
+            return Ok(earlier);
+        }
+        self.authorization.recheck(&OnRecord(round))?;
+        let outcome = self.answer(effect(self, round)?);
+        receipts::record(round, &self.fingerprint(), &outcome)?;
+        Ok(outcome)
     }
 
     /// Refuses the call, but runs `effect` in the next round, which logs the refusal's receipt if
     /// `effect` says that it changed something. The outcome is not stored, so a repeat runs again.
     pub(super) async fn refuse_on_record(
         &self,
-        failure: Failure,
+        refusal: AbilityError,
         effect: impl FnOnce(&Self, &mut Transaction) -> Result<bool, StoreError> + Send + 'static,
-    ) -> Result<Outcome, AbilityError> {
+    ) -> AbilityError {
         let call = self.clone();
         let change = move |round: &mut Transaction| {
             call.authorization.recheck(&OnRecord(round))?;
             if !effect(&call, round)? {
-                return Err(failure.into());
+                // An error here keeps the sequencer from sealing a round for nothing.
+                return Err(refusal);
             }
-            let outcome = Outcome {
-                result: Err(failure),
-                ..call.answer(Ipld::Null)
-            };
-            stamps::log_receipt(round, encode(&outcome)?.cid())?;
-            Ok(outcome)
+            let invoked = Capability::new(call.resource(), call.authorization.ability());
+            let outcome = call
+                .dispatcher
+                .outcome(call.ran, Err(refusal.to_failure(&invoked)));
+            stamps::log_receipt(round, receipts::encode(&outcome)?.cid())?;
+            Ok(refusal)
         };
-        self.service.ledger.write(change).await
+        let (Ok(error) | Err(error)) = self.dispatcher.ledger.write(change).await;
+        error
     }
 
     /// `outcome`, as the answer to this encoding of the invocation. A repeat under
     /// another CID has a receipt of its own, which is logged so that it too can be proved.
-    pub(super) async fn as_sent(&self, outcome: Outcome) -> Result<Outcome, AbilityError> {
+    async fn as_sent(&self, outcome: Outcome) -> Result<Outcome, AbilityError> {
         let ran = self.cid();
         if outcome.ran == ran {
             return Ok(outcome);
         }
         let outcome = Outcome { ran, ..outcome };
-        let (cid, ledger) = (*encode(&outcome)?.cid(), &self.service.ledger);
+        let (cid, ledger) = (*receipts::encode(&outcome)?.cid(), &self.dispatcher.ledger);
         let logged = ledger.read(move |round| stamps::receipt_position(&round.snapshot, &cid));
         if logged.await?.is_none() {
-            self.service.authority.pace_reencoding()?;
+            self.dispatcher.authority.pace_reencoding()?;
             let log = move |round: &mut Transaction| Ok(stamps::log_receipt(round, &cid)?);
             ledger.write::<_, AbilityError>(log).await?;
         }
         Ok(outcome)
     }
-}
-
-fn encode(outcome: &Outcome) -> Result<Block, AbilityError> {
-    let bytes = outcome.encode().map_err(AbilityError::internal)?;
-    Ok(Block::new(codec::DAG_CBOR, bytes))
-}
-
-/// What came of an invocation, if it had an effect.
-pub(super) fn recorded(
-    view: &impl View,
-    invocation: &Fingerprint,
-) -> Result<Option<Outcome>, StoreError> {
-    let stored = RECEIPTS.get(view, &[&invocation.0])?;
-    let outcome = stored.map(|outcome| Outcome::decode(&outcome));
-    outcome
-        .transpose()
-        .map_err(|error| StoreError::Damaged(format!("a stored outcome: {error}")))
-}
-
-/// Stores and logs an outcome, in the round that has its effect.
-pub(super) fn record(
-    round: &mut Transaction,
-    invocation: &Fingerprint,
-    outcome: &Outcome,
-) -> Result<(), AbilityError> {
-    let block = encode(outcome)?;
-    stamps::log_receipt(round, block.cid())?;
-    let stored = ByteBuf::from(block.into_bytes());
-    Ok(RECEIPTS.put(round, &[&invocation.0], &stored)?)
 }

@@ -11,7 +11,9 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction};
 
 use super::{AbilityError, Call, fields};
-use crate::accounts::{handles, identities, spaces, spaces::Usage};
+use crate::accounts::{
+    handles, identities, json::plain_json, refusal::AccountRefusal, spaces, spaces::Usage,
+};
 
 /// In canonical JSON, metadata included.
 const LARGEST_RECORD: usize = 4096;
@@ -20,7 +22,7 @@ pub(super) async fn register(call: Call) -> Result<Outcome, AbilityError> {
     let named = handle_record(call.arguments()?, call.resource())?;
     call.commit(move |call, round| {
         let space = call.resource();
-        spaces::check(round, &call.service, space, Usage::default())?;
+        spaces::check(round, &call.dispatcher.policy, space, Usage::default())?;
         let agent = enrol(round, space)?;
         let mut ok = vec![("round", round.round().into())];
         ok.extend(agent.iter().map(|it| ("did", it.did.as_str().into())));
@@ -32,10 +34,11 @@ pub(super) async fn register(call: Call) -> Result<Outcome, AbilityError> {
             }
             None if agent.is_some() => {}
             None if space.is_key() => {
-                return Err(AbilityError::InvalidKey(format!(
+                return Err(AccountRefusal::InvalidKey(format!(
                     "this key registered {}, and no longer signs for it",
                     space.aip()
-                )));
+                ))
+                .into());
             }
             None => {
                 return Err(invalid(
@@ -49,7 +52,7 @@ pub(super) async fn register(call: Call) -> Result<Outcome, AbilityError> {
 }
 
 fn invalid(problem: impl ToString) -> AbilityError {
-    AbilityError::InvalidHandle(problem.to_string())
+    AccountRefusal::InvalidHandle(problem.to_string()).into()
 }
 
 fn handle_record(
@@ -105,24 +108,7 @@ fn take_handle(
     let signer = (agent.map(|it| it.active_key)).filter(|_| !call.is_delegated());
     let holder = handles::get(round, &identity.handle)?.map(|held| held.owner);
     if holder.is_some_and(|holder| holder != identity.owner && Some(holder) != signer) {
-        return Err(AbilityError::HandleTaken(identity.handle.clone()));
+        return Err(AccountRefusal::HandleTaken(identity.handle.clone()).into());
     }
     Ok(handles::put(round, identity)?)
-}
-
-pub(super) fn plain_json(value: Ipld) -> Option<Value> {
-    Some(match value {
-        Ipld::Null => Value::Null,
-        Ipld::Bool(value) => value.into(),
-        Ipld::Integer(value) => i64::try_from(value).ok()?.into(),
-        Ipld::String(text) => text.into(),
-        Ipld::List(items) => items.into_iter().map(plain_json).collect::<Option<_>>()?,
-        Ipld::Map(entries) => {
-            let entries = entries
-                .into_iter()
-                .map(|(key, value)| Some((key, plain_json(value)?)));
-            entries.collect::<Option<_>>()?
-        }
-        Ipld::Float(_) | Ipld::Bytes(_) | Ipld::Link(_) => return None,
-    })
 }

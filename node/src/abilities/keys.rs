@@ -11,15 +11,16 @@ use waymark_protocol::{
 use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
-use crate::accounts::{identities, reputation, spaces, spaces::Usage};
+use crate::accounts::{identities, refusal::AccountRefusal, reputation, spaces, spaces::Usage};
 
 pub(super) async fn rotate(call: Call) -> Result<Outcome, AbilityError> {
     let rotate: Rotate = call.arguments()?;
-    if !rotate.has_consent(call.service.profile.key.did(), call.resource()) {
-        return Err(AbilityError::InvalidKey(format!(
+    if !rotate.has_consent(call.dispatcher.profile.key.did(), call.resource()) {
+        return Err(AccountRefusal::InvalidKey(format!(
             "`consent` is not the signature of {} for this node, identity and epoch",
             rotate.key
-        )));
+        ))
+        .into());
     }
     let Rotate { key, epoch, .. } = rotate;
     update(&call, call.resource(), move |call, round, agent| {
@@ -47,7 +48,7 @@ pub(super) async fn deactivate(call: Call) -> Result<Outcome, AbilityError> {
 pub(super) async fn approve(call: Call) -> Result<Outcome, AbilityError> {
     let vote: Approve = call.arguments()?;
     update(&call, &vote.identity, move |call, round, agent| {
-        let (guardian, delay) = (call.resource(), call.service.config.guardian_delay);
+        let (guardian, delay) = (call.resource(), call.dispatcher.config.guardian_delay);
         agent.check_epoch(vote.epoch)?;
         agent.approve(guardian, vote.key.clone(), round.timestamp(), delay)?;
         (vote.key.iter()).try_for_each(|key| check_unused(round, key, agent))?;
@@ -79,7 +80,7 @@ fn request(
     agent: &mut AgentRecord,
     change: Change,
 ) -> Result<(), AbilityError> {
-    let delay = call.service.config.guardian_delay;
+    let delay = call.dispatcher.config.guardian_delay;
     Ok(agent.request(change, round.timestamp(), delay)?)
 }
 
@@ -94,7 +95,7 @@ fn check_unused(round: &Transaction, key: &Did, agent: &AgentRecord) -> Result<(
     } else {
         return Ok(());
     };
-    Err(AbilityError::InvalidKey(format!("{key} {problem}")))
+    Err(AccountRefusal::InvalidKey(format!("{key} {problem}")).into())
 }
 
 /// Commits `edit` of the identity `did`.
@@ -104,16 +105,17 @@ where
     Edit: Send + 'static,
 {
     if call.is_delegated() {
-        return Err(AbilityError::NotDelegable(call.resource().clone()));
+        return Err(AccountRefusal::NotDelegable(call.resource().clone()).into());
     }
     let did = did.clone();
     call.commit(move |call, round| {
-        let mut agent = identities::get(round, &did)?.ok_or(AbilityError::IdentityNotFound(did))?;
+        let mut agent =
+            identities::get(round, &did)?.ok_or(AccountRefusal::IdentityNotFound(did))?;
         edit(call, round, &mut agent)?;
         // A dismissed space can still take authority away, as it can still revoke.
-        let admission = |did| spaces::check(round, &call.service, did, Usage::default());
+        let admission = |did| spaces::check(round, &call.dispatcher.policy, did, Usage::default());
         match admission(&agent.did).or_else(|_| admission(&agent.controller)) {
-            Err(AbilityError::NotAdmitted(_)) => call.service.authority.pace_stranger()?,
+            Err(AccountRefusal::NotAdmitted(_)) => call.dispatcher.authority.pace_stranger()?,
             admission => admission?,
         }
         identities::put(round, &agent)?;

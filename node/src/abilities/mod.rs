@@ -2,7 +2,7 @@
 
 mod admin;
 mod attestation;
-mod authority;
+
 mod call;
 mod delegation;
 mod error;
@@ -27,13 +27,18 @@ use waymark_protocol::{
     },
 };
 
-use self::call::{Call, Invocation};
-pub(crate) use self::{
-    authority::Authority,
-    error::AbilityError,
-    store::{check_ticket, complete_upload},
+use self::call::Call;
+pub(crate) use self::error::AbilityError;
+use crate::{
+    accounts::{
+        authority::{Authority, Invocation},
+        policy::Policy,
+    },
+    base::{config::Config, meters::RequestMeters, profile::Profile, tasks::Tasks},
+    ingest::Ingest,
+    ledger::{Ledger, Room},
+    publish::Publishing,
 };
-use crate::{http::service::Service, ledger::Room};
 
 type Handler = fn(Call) -> BoxFuture<'static, Result<Outcome, AbilityError>>;
 
@@ -76,96 +81,106 @@ fn room_needed(ability: &str) -> Room {
     }
 }
 
-/// Runs `invocation`, whose proofs and attachments are among `blocks`. A refusal is a receipt too.
-///
-/// If the future is dropped, the invocation has all of its effect or none.
-pub(crate) async fn invoke(
-    service: &Arc<Service>,
-    invocation: &Token,
-    blocks: &Arc<Blocks>,
-) -> Result<Receipt, FormatError> {
-    let run = async {
-        let (invoked, ran) = (invocation.capability()?, *invocation.cid());
-        let signed = Invocation::Signed(Box::new(invocation.clone()));
-        dispatch(service, signed, invoked, ran, blocks).await
-    };
-    let outcome = run.await;
-    let outcome = outcome
-        .map(|(outcome, _)| outcome)
-        .unwrap_or_else(|failure| Outcome {
-            ran: *invocation.cid(),
-            issuer: service.profile.did.clone(),
-            result: Err(failure),
-        });
-    Receipt::sign(&outcome, &service.profile.key)
+/// Authorizes invocations and runs them. Its fields are all that an ability can reach.
+pub(crate) struct Dispatcher {
+    pub(crate) config: Arc<Config>,
+    pub(crate) profile: Arc<Profile>,
+    pub(crate) policy: Arc<Policy>,
+    pub(crate) authority: Authority,
+    pub(crate) ledger: Ledger,
+    pub(crate) publishing: Arc<Publishing>,
+    pub(crate) ingest: Ingest,
+    pub(crate) meters: Arc<RequestMeters>,
+    pub(crate) tasks: Tasks,
 }
 
-/// Runs what a request invokes under a bearer token, as the invocation `ran`. Gives the
-/// receipt's `ok`, and whether it is that of an earlier request.
-pub(crate) async fn invoke_bearer(
-    service: &Arc<Service>,
-    bearer: &Arc<Bearer>,
-    invoked: Capability,
-    ran: Cid,
-    attachments: Vec<block::Block>,
-) -> Result<(Ipld, bool), Failure> {
-    let blocks = bearer.blocks().iter().cloned().chain(attachments);
-    let blocks = Arc::new(blocks.collect());
-    let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
-    let (outcome, is_repeat) = dispatch(service, borne, &invoked, ran, &blocks).await?;
-    Ok((outcome.result?, is_repeat))
+/// An invocation that was not refused.
+pub(crate) struct Success {
+    pub(crate) outcome: Outcome,
+    /// Whether the outcome is that of an earlier request, so that this one changed nothing.
+    pub(crate) is_repeat: bool,
 }
 
-/// Fails unless the token grants `invoked`. It is for work that must come before an invocation.
-pub(crate) async fn check_bearer(
-    service: &Arc<Service>,
-    bearer: &Arc<Bearer>,
-    invoked: Capability,
-) -> Result<(), Failure> {
-    let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
-    let call = Call::authorize(service, borne, Cid::default(), &Arc::default()).await;
-    (call.map(drop)).map_err(|error| error.into_failure(&invoked))
-}
-
-/// Gives the outcome, and whether the invocation had run before.
-async fn dispatch(
-    service: &Arc<Service>,
-    invocation: Invocation,
-    capability: &Capability,
-    ran: Cid,
-    blocks: &Arc<Blocks>,
-) -> Result<(Outcome, bool), Failure> {
-    let start = Instant::now();
-    let Some(handler) = handler(capability.can()) else {
-        let failure = Failure::handler_not_found(capability);
-        service.meters.invoked("unknown", &failure.name, start);
-        return Err(failure);
-    };
-    let run = async {
-        // First, because a forgery can share the fingerprint that repeats are known by.
-        let call = Call::authorize(service, invocation, ran, blocks).await?;
-        if let Some(earlier) = call.earlier_outcome().await? {
-            return Ok((call.as_sent(earlier).await?, true));
-        }
-        service
-            .ledger
-            .disk()
-            .require(room_needed(capability.can()))?;
-        let outcome = match handler(call.clone()).await {
-            // A twin that arrived at the same time may have left nothing to do.
-            Err(error) => call.earlier_outcome().await?.ok_or(error)?,
-            Ok(outcome) => outcome,
+impl Dispatcher {
+    /// Runs `invocation`, whose proofs and attachments are among `blocks`. A refusal is a receipt too.
+    ///
+    /// If the future is dropped, the invocation has all of its effect or none.
+    pub(crate) async fn invoke(
+        self: &Arc<Self>,
+        invocation: &Token,
+        blocks: &Arc<Blocks>,
+    ) -> Result<Receipt, FormatError> {
+        let ran = *invocation.cid();
+        let result = match invocation.capability() {
+            Ok(invoked) => {
+                let signed = Invocation::Signed(Box::new(invocation.clone()));
+                let result = self.dispatch(signed, invoked.can(), ran, blocks).await;
+                result.map_err(|error| error.to_failure(invoked))
+            }
+            Err(error) => Err(error.into()),
         };
-        Ok((call.as_sent(outcome).await?, false))
-    };
-    let outcome: Result<(Outcome, _), _> =
-        (run.await).map_err(|error: AbilityError| error.into_failure(capability));
-    let result = outcome
-        .as_ref()
-        .and_then(|(outcome, _)| outcome.result.as_ref());
-    let result = result.map_or_else(|failure| failure.name.as_str(), |_| "ok");
-    service.meters.invoked(capability.can(), result, start);
-    outcome
+        let outcome = match result {
+            Ok(success) => success.outcome,
+            Err(failure) => self.outcome(ran, Err(failure)),
+        };
+        Receipt::sign(&outcome, &self.profile.key)
+    }
+
+    /// Runs what a request invokes under a bearer token, as the invocation `ran`.
+    pub(crate) async fn invoke_bearer(
+        self: &Arc<Self>,
+        bearer: &Arc<Bearer>,
+        invoked: &Capability,
+        ran: Cid,
+        attachments: Vec<block::Block>,
+    ) -> Result<Success, AbilityError> {
+        let blocks = bearer.blocks().iter().cloned().chain(attachments);
+        let blocks = Arc::new(blocks.collect());
+        let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
+        self.dispatch(borne, invoked.can(), ran, &blocks).await
+    }
+
+    /// Fails unless the token grants `invoked`. It is for work that must come before an invocation.
+    pub(crate) async fn check_bearer(
+        self: &Arc<Self>,
+        bearer: &Arc<Bearer>,
+        invoked: &Capability,
+    ) -> Result<(), AbilityError> {
+        let borne = Invocation::Borne(Arc::clone(bearer), invoked.clone());
+        Call::authorize(self, borne, Cid::default(), &Arc::default()).await?;
+        Ok(())
+    }
+
+    /// Finds the handler of the ability `can`, runs the invocation, and counts how it ended.
+    async fn dispatch(
+        self: &Arc<Self>,
+        invocation: Invocation,
+        can: &str,
+        ran: Cid,
+        blocks: &Arc<Blocks>,
+    ) -> Result<Success, AbilityError> {
+        let start = Instant::now();
+        let (label, result) = match handler(can) {
+            // Authority comes first, because a forgery can share the fingerprint that repeats are known by.
+            Some(handler) => match Call::authorize(self, invocation, ran, blocks).await {
+                Ok(call) => (can, call.run_once(handler).await),
+                Err(error) => (can, Err(error)),
+            },
+            None => ("unknown", Err(AbilityError::UnknownAbility)),
+        };
+        let ending = result.as_ref().map_or_else(AbilityError::name, |_| "ok");
+        self.meters.invoked(label, ending, start);
+        result
+    }
+
+    fn outcome(&self, ran: Cid, result: Result<Ipld, Failure>) -> Outcome {
+        let issuer = self.profile.did.clone();
+        Outcome {
+            ran,
+            issuer,
+            result,
+        }
+    }
 }
 
 /// An `ok` value.

@@ -99,11 +99,11 @@ mod tests {
     use waymark_storage::{SledBackend, Store};
 
     use super::*;
-    use crate::base::clock;
+    use crate::base::clock::Clock;
 
     #[test]
     fn an_identity_and_its_keys_have_one_holder_and_its_guardian_is_another() {
-        let (folder, now) = (tempfile::tempdir().unwrap(), clock::now());
+        let (folder, now) = (tempfile::tempdir().unwrap(), Clock::default().now());
         let backend = SledBackend::open(folder.path()).unwrap();
         let (_store, writer) = Store::open(backend, now).unwrap();
         let mut round = writer.begin(now);

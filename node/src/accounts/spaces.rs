@@ -7,9 +7,8 @@ use waymark_protocol::identity::Did;
 use waymark_storage::{StoreError, Transaction, View};
 
 use crate::{
-    abilities::AbilityError,
-    http::service::Service,
-    ledger::{Table, TableId},
+    accounts::{policy::Policy, refusal::AccountRefusal},
+    ledger::{Ledger, Table, TableId},
 };
 
 /// A retraction refunds the quota, but the chain keeps what was published. So a space may
@@ -78,33 +77,26 @@ pub(crate) fn set_admitted(
     update(round, space, |account| account.admitted = admitted)
 }
 
-/// The operator and the node need no admission, and have no quota.
-pub(crate) fn is_exempt(service: &Service, space: &Did) -> bool {
-    let identity = &service.profile;
-    [&identity.operator, &identity.did, identity.key.did()].contains(&space)
-}
-
 /// Fails unless `space` is admitted, and has room for `more`.
 pub(crate) fn check(
     view: &impl View,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     more: Usage,
-) -> Result<(), AbilityError> {
-    let config = &service.config;
-    if is_exempt(service, space) {
+) -> Result<(), AccountRefusal> {
+    if policy.exempts(space) {
         return Ok(());
     }
     let Account { admitted, used, .. } = account(view, space)?;
-    if !(admitted || config.open) {
-        return Err(AbilityError::NotAdmitted(space.clone()));
+    if !(admitted || policy.open) {
+        return Err(AccountRefusal::NotAdmitted(space.clone()));
     }
     for (unit, used, more, limit) in [
-        ("bytes", used.bytes, more.bytes, config.quota_bytes),
-        ("entries", used.entries, more.entries, config.quota_entries),
+        ("bytes", used.bytes, more.bytes, policy.quota_bytes),
+        ("entries", used.entries, more.entries, policy.quota_entries),
     ] {
         if more > limit.saturating_sub(used) {
-            return Err(AbilityError::QuotaExceeded {
+            return Err(AccountRefusal::QuotaExceeded {
                 unit,
                 used,
                 more,
@@ -117,24 +109,24 @@ pub(crate) fn check(
 
 /// Turns a space away before any work is done for it.
 pub(crate) async fn require_admitted(
-    service: &Arc<Service>,
+    ledger: &Ledger,
+    policy: &Arc<Policy>,
     space: &Did,
-) -> Result<(), AbilityError> {
-    let (node, space) = (Arc::clone(service), space.clone());
-    let ledger = &service.ledger;
+) -> Result<(), AccountRefusal> {
+    let (policy, space) = (Arc::clone(policy), space.clone());
     ledger
-        .read(move |round| check(&round.snapshot, &node, &space, Usage::default()))
+        .read(move |round| check(&round.snapshot, &policy, &space, Usage::default()))
         .await
 }
 
 /// Counts `more` against the space, if [`check`] allows it.
 pub(crate) fn charge(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     more: Usage,
-) -> Result<(), AbilityError> {
-    check(round, service, space, more)?;
+) -> Result<(), AccountRefusal> {
+    check(round, policy, space, more)?;
     Ok(update(round, space, |Account { used, .. }| {
         used.bytes = used.bytes.saturating_add(more.bytes);
         used.entries = used.entries.saturating_add(more.entries);
@@ -151,28 +143,28 @@ pub(crate) fn refund(round: &mut Transaction, space: &Did, less: Usage) -> Resul
 /// Counts published entries against the space. It never refuses, so that a retraction cannot fail.
 pub(crate) fn note_publishing(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     entries: u64,
 ) -> Result<(), StoreError> {
-    if entries == 0 || is_exempt(service, space) {
+    if entries == 0 || policy.exempts(space) {
         return Ok(());
     }
-    let (now, quota) = (now(round), service.config.quota_entries);
+    let (now, quota) = (now(round), policy.quota_entries);
     update(round, space, |account| account.publish(entries, quota, now))
 }
 
-/// The same, if the space's allowance has room for them.
+/// Counts published entries against the space, if its allowance has room for them.
 pub(crate) fn charge_publishing(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     entries: u64,
-) -> Result<(), AbilityError> {
-    note_publishing(round, service, space, entries)?;
+) -> Result<(), AccountRefusal> {
+    note_publishing(round, policy, space, entries)?;
     match account(round, space)?.overdrawn_for(now(round)) {
         Duration::ZERO => Ok(()),
-        wait => Err(AbilityError::rate_limited(
+        wait => Err(AccountRefusal::rate_limited(
             "the space has had the node publish too many entries, counting those that it retracted",
             wait,
         )),

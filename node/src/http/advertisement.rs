@@ -95,7 +95,7 @@ impl From<Advertisement> for Summary {
 
 async fn summary(State(node): Node, Path(cid): Path<String>) -> Result<Json<Summary>, ApiError> {
     let cid = parse_cid(&cid)?;
-    let summary = node.ledger.read(move |round| {
+    let summary = node.core.ledger.read(move |round| {
         let advertisement = Advertisement::decode(cid.codec(), &held_block(&round.snapshot, &cid)?)
             .map_err(|error| ApiError::not_found(format!("not an advertisement: {error}")))?;
         Ok(Json(advertisement.into()))

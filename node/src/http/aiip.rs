@@ -62,8 +62,11 @@ impl Invoker {
 
     /// The gateway, and the document that leads to the node.
     pub(crate) fn routes(&self) -> Api {
-        let rate = self.node.config.api_rate.saturating_mul(RATE_FACTOR);
-        let limit = from_fn_with_state(RateLimit::new(rate, rate), rate_limited);
+        let rate = self.node.core.config.api_rate.saturating_mul(RATE_FACTOR);
+        let limit = from_fn_with_state(
+            RateLimit::new(rate, rate, &self.node.core.config.clock),
+            rate_limited,
+        );
         let invoke = post("/aiip", "Invoke a route with a signed AIIP envelope")
             .raw_body(CONTENT_TYPE)
             .raw(200, CONTENT_TYPE, "The node's signed envelope.")
@@ -84,7 +87,7 @@ impl Invoker {
     }
 
     async fn read_envelope(&self, caller: Caller, body: Body) -> Result<Bytes, ApiError> {
-        let bodies = &self.node.limits.bodies;
+        let bodies = &self.node.core.limits.bodies;
         bodies.read(caller, body, MAX_REQUEST as usize).await
     }
 
@@ -118,7 +121,7 @@ impl Invoker {
         if is_ucan {
             answer = as_json(answer).await;
         }
-        self.node.limits.send(answer, caller, None).await
+        self.node.core.limits.send(answer, caller, None).await
     }
 }
 

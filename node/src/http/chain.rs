@@ -111,6 +111,7 @@ async fn own_head(
     request: HeaderMap,
 ) -> Result<Response, ApiError> {
     let Some(head) = node
+        .core
         .ledger
         .read(|round| chain::head(&round.snapshot))
         .await?
@@ -121,7 +122,7 @@ async fn own_head(
     let signed = SignedHead::sign(
         &node.profile.key.libp2p_keypair(),
         head,
-        Some(&node.config.topic),
+        Some(&node.core.config.topic),
     );
     Ok(head_response(
         &request,
@@ -136,13 +137,14 @@ async fn mirrored_head(
 ) -> Result<Response, ApiError> {
     let publisher = super::providers::parse_peer_id(&publisher)?;
     let known = node
+        .core
         .ledger
         .read(move |round| ingest::publisher(&round.snapshot, &publisher))
         .await?;
     let signed = known
         .filter(|known| known.is_shown())
         .and_then(|known| known.signed_head)
-        .filter(|_| node.config.mirror);
+        .filter(|_| node.core.config.mirror);
     signed
         .map(|(_, signed)| head_response(&request, signed))
         .ok_or_else(|| ApiError::not_found("this node does not mirror that publisher"))
@@ -150,6 +152,7 @@ async fn mirrored_head(
 
 async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError> {
     let (own, others) = node
+        .core
         .ledger
         .read(|round| {
             (
@@ -197,7 +200,7 @@ async fn block(
         }
     };
     let readers = Arc::clone(&node.readers);
-    let bytes = node.ledger.read(move |round| {
+    let bytes = node.core.ledger.read(move |round| {
         let sent = |bytes: &Vec<u8>| readers.sent_block(round, visitor, cid, bytes.len());
         held_block(&round.snapshot, &cid).inspect(sent)
     });
@@ -216,6 +219,7 @@ async fn announce(
     body: Body,
 ) -> Result<Response, ApiError> {
     let body = node
+        .core
         .limits
         .bodies
         .read(caller, body, LONGEST_ANNOUNCE)
@@ -235,8 +239,8 @@ async fn announce(
             "an announce needs addresses that all end in /p2p/<publisher>",
         )
     })?;
-    let orders = (node.ledger).look_up(move |round| Orders::of(&round.snapshot, publisher));
-    if orders.await?.blocks(&node.config) {
+    let orders = (node.core.ledger).look_up(move |round| Orders::of(&round.snapshot, publisher));
+    if orders.await?.blocks(&node.core.config) {
         let reason = format!("this node's operator has not allowed the publisher {publisher}");
         return Err(ApiError::new(StatusCode::FORBIDDEN, "blocked", reason));
     }

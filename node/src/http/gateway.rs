@@ -65,7 +65,7 @@ async fn block(
     let follow_locations = !accept::lists(&request, LOOP_HEADER, LOOP_MARK);
     let block = match split_multihash(&multihash) {
         Some((IDENTITY, data)) => Ok(Bytes::copy_from_slice(data)),
-        _ => offers::read_block(&node, &multihash, follow_locations).await,
+        _ => offers::read_block(&node.publishing, &multihash, follow_locations).await,
     };
     let block = block.map_err(|error| match error {
         ServeError::NotAdvertised

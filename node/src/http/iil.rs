@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
     iil::{
-        AboutAnswer, Anchor, FindAnswer, GetAnswer, Handle, HashId, InvalidHandle, QueryAnswer,
-        ResolveAnswer, Topic,
+        AboutAnswer, Anchor, FindAnswer, GetAnswer, Handle, HashId, QueryAnswer, ResolveAnswer,
+        Topic,
     },
     log::{Quorum, QuorumError},
 };
@@ -27,13 +27,12 @@ use waymark_storage::StoreError;
 use super::{
     AnyNode, ApiError, Caller,
     find::multihash_of,
-    limits,
     openapi::{Api, Operation, get, post},
-    query, witness,
+    query, turns, witness,
 };
 use crate::{
     accounts::handles,
-    base::{clock, profile},
+    base::profile,
     http::service::Core,
     ledger::{LedgerError, Room, Sealed},
     lookup,
@@ -172,9 +171,10 @@ impl Rounds {
     /// Seals a round if a handle has lapsed since the last, so that its record is not served.
     async fn without_lapsed_handles(self) -> Result<Self, LedgerError> {
         let ledger = &self.node.ledger;
+        let clock = ledger.clock().clone();
         if !self.node.config.read_only
             && ledger
-                .read(|round| handles::lapsed(&round.snapshot, clock::now()))
+                .read(move |round| handles::lapsed(&round.snapshot, clock.now()))
                 .await?
                 .is_some()
         {
@@ -257,16 +257,11 @@ async fn find(
     Ok(respond(answer.is_absent(), answer))
 }
 
-pub(super) fn parse_handle(text: &str) -> Result<Handle, ApiError> {
-    text.parse()
-        .map_err(|error: InvalidHandle| ApiError::bad_request("invalid_handle", error))
-}
-
 async fn resolve(
     rounds: Rounds,
     handle: Result<Path<String>, PathRejection>,
 ) -> Result<Response, ApiError> {
-    let handle = parse_handle(&handle.map(|path| path.0).unwrap_or_default())?;
+    let handle = query::parse_handle(&handle.map(|path| path.0).unwrap_or_default())?;
     let answer = rounds
         .without_lapsed_handles()
         .await?
@@ -310,7 +305,7 @@ async fn take_query(
 ) -> Result<Response, ApiError> {
     let most = usize::try_from(node.config.iil_max_body_bytes).unwrap_or(usize::MAX);
     let body = node.limits.bodies.read(caller, body, most).await?;
-    limits::look_up(&node, caller, run_query(rounds, body)).await
+    turns::look_up(&node, caller, run_query(rounds, body)).await
 }
 
 async fn run_query(rounds: Rounds, body: Bytes) -> Result<Response, ApiError> {

@@ -77,7 +77,7 @@ async fn listen(
 ) -> Result<Response, ApiError> {
     let upgrade = upgrade
         .map_err(|error| ApiError::new(error.status(), "not_a_websocket", error.body_text()))?;
-    let next = node.ledger.latest().index() + 1;
+    let next = node.core.ledger.latest().index() + 1;
     let from = start?.from.unwrap_or(next);
     if from > next {
         return Err(ApiError::not_found(format!("the next round is {next}")));
@@ -87,7 +87,7 @@ async fn listen(
     // The task that axum starts is not the node's, so all that it does is hand the socket over.
     let (hand_over, socket) = oneshot::channel();
     let messages = rounds(Arc::clone(&node), from, format);
-    node.tasks.spawn(async move {
+    node.core.tasks.spawn(async move {
         if let Ok(Ok(socket)) = timeout(PATIENCE, socket).await {
             deliver(messages, socket, PATIENCE).await;
         }
@@ -105,10 +105,10 @@ async fn listen(
 /// A message for each round from `from` on. It ends rather than leave one out.
 fn rounds(node: Arc<Service>, from: u64, format: Format) -> impl Stream<Item = Message> {
     stream::unfold((node, from), move |(node, index)| async move {
-        let mut rounds = node.ledger.watch();
+        let mut rounds = node.core.ledger.watch();
         rounds.wait_for(|last| last.index() >= index).await.ok()?;
         let signer = Arc::clone(&node.profile);
-        let read = node.ledger.read(move |last| {
+        let read = node.core.ledger.read(move |last| {
             let head = last.snapshot.tree_head_at(index)?;
             head.map(|head| message(&head, &signer, format)).transpose()
         });

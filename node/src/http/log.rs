@@ -20,9 +20,9 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{
-    AnyNode, ApiError, Node, limits, live,
+    AnyNode, ApiError, Node, live,
     openapi::{Api, Operation, get},
-    timestamps,
+    timestamps, turns,
 };
 use crate::{
     accounts::stamps::Position,
@@ -76,7 +76,7 @@ pub(super) fn reading_routes(core: &Arc<Core>) -> Api<Arc<Core>> {
             .ok::<RoundInclusion>(),
             inclusion,
         )
-        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), turns::costly)))
         .negotiated(core)
 }
 
@@ -86,7 +86,7 @@ pub(super) fn signing_routes(core: &Arc<Core>) -> Api<Arc<Service>> {
     Api::about("Log")
         .route(checkpoint, head)
         .merge(timestamps::routes())
-        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), turns::costly)))
         .merge(live::routes())
         .merge(timestamps::stamping_routes(&core.config))
         .negotiated(core)
@@ -120,7 +120,10 @@ async fn head(
     index: Result<Path<u64>, PathRejection>,
 ) -> Result<Json<Checkpoint>, ApiError> {
     let Path(index) = index?;
-    let head = node.ledger.read(move |last| head_at(&last.snapshot, index));
+    let head = node
+        .core
+        .ledger
+        .read(move |last| head_at(&last.snapshot, index));
     Ok(Json(node.profile.checkpoint(&head.await?)))
 }
 

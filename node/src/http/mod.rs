@@ -22,6 +22,7 @@ mod path;
 mod providers;
 pub(crate) mod published;
 mod query;
+mod refusal;
 mod resolver;
 mod routing;
 mod server;
@@ -29,6 +30,7 @@ pub(crate) mod service;
 mod sync;
 mod timestamps;
 mod tls;
+mod turns;
 mod ucan;
 mod upload;
 mod witness;
@@ -65,7 +67,7 @@ type AnyNode = State<Arc<Core>>;
 /// What replicas and writers both serve, but for [`find::routes`].
 fn lookup_routes(core: &Arc<Core>) -> Api {
     iil::routes()
-        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)))
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), turns::costly)))
         .merge(health::routes())
         .merge(iil::query_routes())
         .merge(log::reading_routes(core))
@@ -98,8 +100,8 @@ pub(crate) fn api(service: &Arc<Service>) -> Api {
         .merge(providers::routes())
         .merge(sync::routes())
         .merge(witness::routes())
-        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), limits::costly)));
-    let fetching = from_fn_with_state(Arc::clone(core), limits::fetching);
+        .wrap(|router| router.route_layer(from_fn_with_state(Arc::clone(core), turns::costly)));
+    let fetching = from_fn_with_state(Arc::clone(core), turns::fetching);
     let api = Api::new()
         .merge(costly)
         .merge(chain::announce_routes())
@@ -137,15 +139,20 @@ async fn from_peer(
     mut request: Request,
     next: Next,
 ) -> Response {
-    let _under_way = node.tasks.requests.token();
-    if node.tasks.closing.is_cancelled() {
+    let _under_way = node.core.tasks.requests.token();
+    if node.core.tasks.closing.is_cancelled() {
         return ApiError::from(LedgerError::Stopped).into_response();
     }
     let caller = Caller::Peer(peer);
     request.extensions_mut().insert(caller);
     let answer = next.run(request).await;
-    let answer = node.limits.send(answer, caller, None).await.into_response();
-    node.meters.answered(answer.status().as_u16());
+    let answer = node
+        .core
+        .limits
+        .send(answer, caller, None)
+        .await
+        .into_response();
+    node.core.meters.answered(answer.status().as_u16());
     answer
 }
 

@@ -29,14 +29,18 @@ pub(super) fn routes() -> Api<Arc<Service>> {
 async fn peers(State(node): Node) -> Result<Response, ApiError> {
     let roster = node
         .network
-        .roster(&node.config.peers, &node.config.named_peers)
+        .roster(&node.core.config.peers, &node.core.config.named_peers)
         .await;
     Ok(uncached(roster.map_err(|_| LedgerError::Stopped)?))
 }
 
 async fn readers(State(node): Node) -> Response {
     let readers = Arc::clone(&node.readers);
-    let readers = node.ledger.read(move |round| readers.list(round)).await;
+    let readers = node
+        .core
+        .ledger
+        .read(move |round| readers.list(round))
+        .await;
     uncached(ChainReaders { readers })
 }
 
@@ -48,6 +52,11 @@ impl FromRequestParts<Arc<Service>> for Visitor {
         let Extension(caller) = caller.map_err(ApiError::internal)?;
         let agent = parts.headers.get(header::USER_AGENT);
         let agent = agent.map(HeaderValue::as_bytes).unwrap_or_default();
-        Ok(Self::new(caller, agent, &node.network, node.ledger.clock()))
+        Ok(Self::new(
+            caller,
+            agent,
+            &node.network,
+            node.core.ledger.clock(),
+        ))
     }
 }

@@ -100,7 +100,7 @@ pub(super) fn parse_peer_id(text: &str) -> Result<PeerId, ApiError> {
 
 async fn all(State(node): Node) -> Result<Json<Vec<Provider>>, ApiError> {
     let (statuses, profile) = (node.ingest.status(None).await?, Arc::clone(&node.profile));
-    let providers = node.ledger.read(move |round| {
+    let providers = node.core.ledger.read(move |round| {
         let describe = |known: &Provenance| {
             describe(
                 &round.snapshot,
@@ -122,6 +122,7 @@ async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>
     let (id, profile) = (parse_peer_id(&id)?, Arc::clone(&node.profile));
     let unknown = || ApiError::not_found("this node knows of no such provider");
     let known = node
+        .core
         .ledger
         .read(move |round| catalog::provenance(&round.snapshot, &id))
         .await?
@@ -133,6 +134,7 @@ async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>
         .into_values()
         .next();
     let provider = node
+        .core
         .ledger
         .read(move |round| describe(&round.snapshot, &profile, &known, status.as_ref()));
     provider.await?.map(Json).ok_or_else(unknown)
@@ -192,7 +194,7 @@ fn describe(
 }
 
 async fn stats(State(node): Node) -> Json<Stats> {
-    let postings = node.ledger.latest().snapshot.postings();
+    let postings = node.core.ledger.latest().snapshot.postings();
     Json(Stats {
         entries_estimate: postings,
         entries_count: postings,

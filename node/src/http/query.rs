@@ -7,11 +7,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use waymark_protocol::{
     canonical_json,
-    iil::{FileRecord, Handle, IdentityRecord, Payload, Query, Rank, ServiceRecord},
+    iil::{FileRecord, Handle, IdentityRecord, InvalidHandle, Payload, Query, Rank, ServiceRecord},
     schema::{CidText, PeerIdText},
 };
 
-use super::{ApiError, find::multihash_of, iil::parse_handle};
+use super::{ApiError, find::multihash_of};
 
 /// Handles, CIDs and providers together. Each costs a proof.
 const MOST_SUBJECTS: usize = 1000;
@@ -112,4 +112,9 @@ fn subjects<T: Ord + Clone>(
 
 fn parse_provider(text: &str) -> Result<String, ApiError> {
     Ok(super::providers::parse_peer_id(text)?.to_base58())
+}
+
+pub(super) fn parse_handle(text: &str) -> Result<Handle, ApiError> {
+    text.parse()
+        .map_err(|error: InvalidHandle| ApiError::bad_request("invalid_handle", error))
 }

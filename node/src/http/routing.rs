@@ -21,8 +21,8 @@ use waymark_protocol::{
 };
 
 use super::{
-    AnyNode, ApiError, accept,
-    find::{self, HIT_CACHING, MISS_CACHING, NDJSON},
+    AnyNode, ApiError, accept, find,
+    find::{HIT_CACHING, MISS_CACHING, NDJSON},
     openapi::{Api, get},
     path::Path,
 };

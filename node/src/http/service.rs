@@ -1,19 +1,19 @@
-//! What HTTP, AIIP and the background tasks all work on.
+//! The state that HTTP handlers are given. Nothing below this layer sees it.
 
-use std::{ops::Deref, sync::Arc};
+use std::sync::Arc;
 
 use waymark_net::{fetch::Fetcher, swarm::Network};
 use waymark_protocol::{PeerId, identity::Did};
 
 use crate::{
-    abilities::Authority,
+    abilities::Dispatcher,
     base::{config::Config, meters::RequestMeters, profile::Profile, tasks::Tasks},
     http::Limits,
     ingest::Ingest,
     ledger::Ledger,
     lookup::RouteCache,
     ops::readers::Readers,
-    publish::{offers::Offers, uploads::Uploads},
+    publish::Publishing,
     witness::Witness,
 };
 
@@ -22,35 +22,26 @@ pub(crate) struct Core {
     pub(crate) config: Arc<Config>,
     /// The DID that the store's writer answers as.
     pub(crate) did: Did,
-    /// And its peer ID.
+    /// The peer ID of the store's writer.
     pub(crate) peer_id: PeerId,
     pub(crate) ledger: Ledger,
-    /// A replica has none.
+    /// The node's witness. A replica has none.
     pub(crate) own_witness: Option<Arc<Witness>>,
     pub(crate) routes: Arc<RouteCache>,
     pub(crate) limits: Limits,
-    pub(crate) meters: RequestMeters,
+    pub(crate) meters: Arc<RequestMeters>,
     pub(crate) tasks: Tasks,
 }
 
-/// A whole node.
+/// What the routes of a writing node need.
 pub(crate) struct Service {
     pub(crate) core: Arc<Core>,
     pub(crate) profile: Arc<Profile>,
     pub(crate) network: Network,
     pub(crate) readers: Arc<Readers>,
-    pub(crate) fetcher: Fetcher,
+
     pub(crate) ingest: Ingest,
-    pub(crate) authority: Authority,
-    pub(crate) uploads: Uploads,
-    pub(crate) offers: Offers,
+    pub(crate) dispatcher: Arc<Dispatcher>,
+    pub(crate) publishing: Arc<Publishing>,
     pub(crate) witness: Arc<Witness>,
-}
-
-impl Deref for Service {
-    type Target = Core;
-
-    fn deref(&self) -> &Core {
-        &self.core
-    }
 }

@@ -81,7 +81,7 @@ struct AdvertisementStatus {
 
 async fn advertisement(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
     let cid = parse_cid(&cid)?;
-    let settled = node.ledger.read(move |round| {
+    let settled = node.core.ledger.read(move |round| {
         for publisher in ingest::publishers(&round.snapshot)? {
             if ingest::is_settled(&round.snapshot, &publisher.id, &cid)? {
                 return Ok(true);

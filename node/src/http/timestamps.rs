@@ -42,7 +42,7 @@ const BURST_MULTIPLE: u32 = 100;
 
 pub(super) fn stamping_routes(config: &Config) -> Api<Arc<Service>> {
     let times = |multiple| config.api_rate.saturating_mul(multiple);
-    let limit = RateLimit::new(times(RATE_MULTIPLE), times(BURST_MULTIPLE));
+    let limit = RateLimit::new(times(RATE_MULTIPLE), times(BURST_MULTIPLE), &config.clock);
     let operation = post("/api/v1/ts", "Have a text timestamped")
         .slash_optional()
         .body::<Request>()
@@ -123,7 +123,7 @@ async fn create(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, ApiError> {
-    let Request { data, options } = negotiate::read(&node, caller, &headers, body).await?;
+    let Request { data, options } = negotiate::read(&node.core, caller, &headers, body).await?;
     if data.len() > MOST_DATA_BYTES {
         let message = format!("`data` may have {MOST_DATA_BYTES} bytes: send a hash");
         return Err(ApiError::bad_request("invalid_request", message));
@@ -131,10 +131,10 @@ async fn create(
     let Options { wait, tag } = Options::parse(&options.unwrap_or_default())
         .map_err(|problem| ApiError::bad_request("invalid_option", problem))?;
 
-    let _turn = node.limits.stamps.enter(caller).await?;
-    let position = stamps::stamp(&node.ledger, data, tag).await?;
+    let _turn = node.core.limits.stamps.enter(caller).await?;
+    let position = stamps::stamp(&node.core.ledger, data, tag).await?;
     let signer = Arc::clone(&node.profile);
-    let answer = node.ledger.read(move |round| {
+    let answer = node.core.ledger.read(move |round| {
         let found = Found::at(&round.snapshot, position)?
             .ok_or_else(|| ApiError::internal("a committed event is not in the log"))?;
         let answer = if wait {
@@ -153,7 +153,7 @@ async fn retrieve(
     name: Result<Path<String>, PathRejection>,
 ) -> Result<Json<NamedStamp>, ApiError> {
     let (Path(name), signer) = (name?, Arc::clone(&node.profile));
-    let stamp = node.ledger.read(move |round| {
+    let stamp = node.core.ledger.read(move |round| {
         let found = Found::named(&round.snapshot, &name)?
             .ok_or_else(|| ApiError::not_found("no event has that id, tag or receipt"))?;
         proved(&found, &round.snapshot, &signer)

@@ -11,14 +11,15 @@ use axum::{
 };
 use waymark_protocol::{
     car::MAX_SECTION_LEN,
-    ucan::{self, CONTENT_TYPE, Request},
+    ucan,
+    ucan::{CONTENT_TYPE, Request},
 };
 
 use super::{
     ApiError, Caller, Node, accept,
     openapi::{Api, ErrorForm, post},
 };
-use crate::{abilities, http::service::Service};
+use crate::http::service::Service;
 
 /// Room for an attached index and an attached CAR, each as large as a block may be, and tokens.
 const LARGEST_REQUEST: usize = 2 * MAX_SECTION_LEN + (1 << 20);
@@ -67,13 +68,18 @@ async fn execute(
     check_types(headers)?;
     // Kept to the end, because it stands for the memory of the blocks that are decoded from it.
     let body = node
+        .core
         .limits
         .bodies
         .read(caller, body, LARGEST_REQUEST)
         .await?;
-    let _turn = node.limits.invocations.enter(caller).await?;
+    let _turn = node.core.limits.invocations.enter(caller).await?;
     let encoded = body.clone();
-    let request = node.tasks.blocking(move || Request::decode(&encoded)).await;
+    let request = node
+        .core
+        .tasks
+        .blocking(move || Request::decode(&encoded))
+        .await;
     let request = request.map_err(|error| {
         ApiError::bad_request("invalid_request", format!("malformed request: {error}"))
     })?;
@@ -81,7 +87,7 @@ async fn execute(
     let mut receipts = Vec::new();
     // In order, so that an invocation can rely on those before it.
     for invocation in &request.invocations {
-        match abilities::invoke(node, invocation, &blocks).await {
+        match node.dispatcher.invoke(invocation, &blocks).await {
             Ok(receipt) => receipts.push(receipt),
             Err(error) => return Ok(ApiError::internal(error).into_response()),
         }

@@ -1,6 +1,6 @@
 //! The PUT that `store/add` hands out a URL for.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use axum::{
     body::{Body, HttpBody},
@@ -15,9 +15,9 @@ use super::{
     limits::Arrival,
     openapi::{Api, put},
     path::Path,
+    refusal,
 };
 use crate::{
-    abilities::AbilityError,
     http::service::Service,
     publish::uploads::{Incoming, Presented},
 };
@@ -43,10 +43,10 @@ async fn upload(
     query: Result<Query<Presented>, QueryRejection>,
     body: Body,
 ) -> Result<Response, ApiError> {
-    let link = parse_cid(&cid)?;
+    let (link, now) = (parse_cid(&cid)?, node.core.ledger.clock().now());
     let ticket = query
         .ok()
-        .and_then(|query| node.uploads.redeem(link, query.0));
+        .and_then(|query| node.publishing.uploads.redeem(link, query.0, now));
     let ticket = ticket.ok_or_else(|| {
         let message = "the upload URL was altered or has expired; store/add gives a new one";
         ApiError::new(StatusCode::FORBIDDEN, "invalid_upload_url", message)
@@ -63,28 +63,13 @@ async fn upload(
         return Err(ApiError::bad_request("invalid_upload", message));
     }
 
-    let mut incoming = match Incoming::begin(&node, ticket).await {
-        Err(error @ AbilityError::RateLimited { seconds, .. }) => {
-            return Err(ApiError::busy(error, Duration::from_secs(seconds)));
-        }
-        begun => begun.map_err(refusal)?,
-    };
+    let mut incoming = Incoming::begin(&node.publishing, ticket)
+        .await
+        .map_err(refusal::of_upload)?;
     let mut body = Arrival::new(body);
     while let Some(piece) = body.next().await? {
-        incoming = incoming.append(&piece).await.map_err(refusal)?;
+        incoming = incoming.append(&piece).await.map_err(refusal::of_upload)?;
     }
-    incoming.finish().await.map_err(refusal)?;
+    incoming.finish().await.map_err(refusal::of_upload)?;
     Ok(StatusCode::OK.into_response())
-}
-
-fn refusal(error: AbilityError) -> ApiError {
-    let forbidden = StatusCode::FORBIDDEN;
-    match error {
-        AbilityError::InvalidUpload(_) => ApiError::bad_request("invalid_upload", error),
-        AbilityError::UploadNotFound(_) => ApiError::new(forbidden, "invalid_upload_url", error),
-        AbilityError::NotAdmitted(_) => ApiError::new(forbidden, "not_admitted", error),
-        AbilityError::QuotaExceeded { .. } => ApiError::new(forbidden, "quota_exceeded", error),
-        AbilityError::Ledger(error) => error.into(),
-        error => ApiError::internal(error),
-    }
 }

@@ -18,8 +18,8 @@ use super::{
     stored::{self, Stored},
 };
 use crate::{
-    abilities::Authority,
-    accounts::handles,
+    abilities::Dispatcher,
+    accounts::{authority::Authority, handles, policy::Policy},
     base::{config::Config, profile, profile::Profile, tasks::Tasks},
     http,
     http::{
@@ -32,7 +32,7 @@ use crate::{
         rows::node::{OWNER, PORTS},
     },
     ops::backup,
-    publish::{advertiser, advertiser::PublishError, announcer},
+    publish::{Publishing, Retriever, advertiser, advertiser::PublishError, announcer},
     witness,
     witness::Witness,
 };
@@ -160,36 +160,64 @@ pub(super) async fn launch(
         meters: Default::default(),
         tasks: tasks.clone(),
     });
-    let service = Arc::new(Service {
-        authority: Authority::new(&core.config, &profile),
-        core,
-        witness,
+    let (config, ledger) = (&core.config, &core.ledger);
+    let policy = Arc::new(Policy::new(config, &profile));
+    let publishing = Arc::new(Publishing {
+        config: Arc::clone(config),
+        profile: Arc::clone(&profile),
+        policy: Arc::clone(&policy),
+        ledger: ledger.clone(),
+        tasks: tasks.clone(),
         uploads,
         offers,
-        profile,
+        retriever: Retriever::new(fetcher.clone(), tasks.clone(), config.scratch()),
+    });
+    let dispatcher = Arc::new(Dispatcher {
+        config: Arc::clone(config),
+        profile: Arc::clone(&profile),
+        policy,
+        authority: Authority::new(config, &profile),
+        ledger: ledger.clone(),
+        publishing: Arc::clone(&publishing),
+        ingest: ingest.clone(),
+        meters: Arc::clone(&core.meters),
+        tasks: tasks.clone(),
+    });
+    let service = Arc::new(Service {
+        core: Arc::clone(&core),
+        profile: Arc::clone(&profile),
         network: network.clone(),
         readers: Arc::default(),
-        fetcher,
         ingest,
+        dispatcher,
+        publishing,
+        witness,
     });
 
     let api = http::api(&service);
-    let published = Published::new(&service.config, &service.profile, statements);
+    let published = Published::new(config, &service.profile, statements);
     let invoker = http::Invoker::new(&service, api.undescribed(), published);
     let router = api.merge(invoker.routes()).into_router();
     swarm::http::serve(swarm.http, http::for_peers(router.clone(), &service));
     waymark_net::aiip::serve(swarm.aiip, Arc::clone(&invoker.server), invoker);
-    for name in service.config.named_peers.iter().cloned() {
+    for name in config.named_peers.iter().cloned() {
         tasks.spawn(network.clone().stay_connected_to(name, resolver.clone()));
     }
     let metrics = ports.serve(router, &service.core, Some(Arc::clone(&service)));
     service.ingest.listen(network.clone(), swarm.events);
-    (service.witness).listen(swarm.witness_events, service.config.poll_interval);
-    announcer::start(&service, network);
+    (service.witness).listen(swarm.witness_events, config.poll_interval);
+    announcer::start(
+        &profile,
+        ledger,
+        network,
+        &fetcher,
+        &config.announce_to,
+        tasks,
+    );
 
     let Profile { url, listen, .. } = &*service.profile;
-    let info = NodeInfo::new(&service, url, listen.clone(), metrics);
-    Ok((info, service.ledger.clone()))
+    let info = NodeInfo::new(&core, url, listen.clone(), metrics);
+    Ok((info, ledger.clone()))
 }
 
 /// Seals a first round, so that a restarted node never answers from a stale one.

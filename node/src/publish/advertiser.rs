@@ -11,7 +11,8 @@ use crate::{
     accounts::reputation,
     base::profile::Profile,
     index::{
-        catalog::{self, Place, Published},
+        catalog,
+        catalog::{Place, Published},
         chain::head,
     },
     ledger::{

@@ -8,12 +8,16 @@ use tokio::{
     time::{sleep, timeout},
 };
 use url::Url;
-use waymark_net::{backoff, guard::Origin, swarm::Network};
+use waymark_net::{backoff, fetch::Fetcher, guard::Origin, swarm::Network};
 use waymark_protocol::{Cid, ipni::Announce};
 
-use crate::{base::profile::Profile, http::service::Service, index::chain};
+use crate::{
+    base::{profile::Profile, tasks::Tasks},
+    index::chain,
+    ledger::Ledger,
+};
 
-/// Between two announces to one indexer, so that a burst of offers makes it sync once.
+/// The pause between two announces to one indexer, so that a burst of offers makes it sync once.
 const SPACING: Duration = Duration::from_millis(100);
 
 /// A quiet chain is gossiped this often, so that nodes which cannot dial this one know that it is alive.
@@ -21,18 +25,23 @@ const REMINDER: Duration = Duration::from_secs(3600);
 
 type Heads = watch::Receiver<Option<Cid>>;
 
-pub(crate) fn start(service: &Arc<Service>, network: Network) {
+/// Announces each new head of the node's chain, until the node stops.
+pub(crate) fn start(
+    profile: &Arc<Profile>,
+    ledger: &Ledger,
+    network: Network,
+    fetcher: &Fetcher,
+    indexers: &[Url],
+    tasks: &Tasks,
+) {
     let (sender, heads) = watch::channel(None);
-    service
-        .tasks
-        .spawn(follow_head(Arc::clone(service), sender));
-    service
-        .tasks
-        .spawn(gossip(Arc::clone(service), network, heads.clone()));
-    for indexer in &service.config.announce_to {
-        service.tasks.spawn(put(
-            Arc::clone(service),
-            announce_url(indexer),
+    tasks.spawn(follow_head(ledger.clone(), sender));
+    tasks.spawn(gossip(Arc::clone(profile), network, heads.clone()));
+    for url in indexers.iter().map(announce_url) {
+        tasks.spawn(put(
+            Arc::clone(profile),
+            fetcher.clone(),
+            url,
             heads.clone(),
         ));
     }
@@ -64,15 +73,11 @@ fn announce_url(indexer: &Url) -> Url {
     url
 }
 
-async fn follow_head(service: Arc<Service>, heads: watch::Sender<Option<Cid>>) {
-    let mut rounds = service.ledger.watch();
+async fn follow_head(ledger: Ledger, heads: watch::Sender<Option<Cid>>) {
+    let mut rounds = ledger.watch();
     rounds.mark_changed();
     while rounds.changed().await.is_ok() {
-        match service
-            .ledger
-            .read(|round| chain::head(&round.snapshot))
-            .await
-        {
+        match ledger.read(|round| chain::head(&round.snapshot)).await {
             Ok(head) => drop(heads.send_if_modified(|last| std::mem::replace(last, head) != head)),
             Err(error) => tracing::error!("cannot read the chain's head: {error}"),
         }
@@ -84,7 +89,7 @@ async fn next(heads: &mut Heads) -> Option<Cid> {
     *heads.borrow_and_update()
 }
 
-async fn gossip(service: Arc<Service>, network: Network, mut heads: Heads) {
+async fn gossip(profile: Arc<Profile>, network: Network, mut heads: Heads) {
     loop {
         if let Ok(Err(_closed)) = timeout(REMINDER, heads.changed()).await {
             return;
@@ -92,24 +97,23 @@ async fn gossip(service: Arc<Service>, network: Network, mut heads: Heads) {
         let Some(head) = *heads.borrow_and_update() else {
             continue;
         };
-        if let Err(error) = network.publish(&announce(&service.profile, head)).await {
+        if let Err(error) = network.publish(&announce(&profile, head)).await {
             tracing::warn!("{error}");
         }
     }
 }
 
-async fn put(service: Arc<Service>, url: Url, mut heads: Heads) {
+async fn put(profile: Arc<Profile>, fetcher: Fetcher, url: Url, mut heads: Heads) {
     let mut failures = 0;
     while let Some(head) = next(&mut heads).await {
-        let body = announce(&service.profile, head).to_cbor().into();
-        match service
-            .fetcher
+        let body = announce(&profile, head).to_cbor().into();
+        match fetcher
             .put(&url, Origin::Operator, "application/octet-stream", body)
             .await
         {
             Ok(()) => failures = 0,
             Err(error) => {
-                // Only the origin: the rest of the URL may hold a secret.
+                // Only the origin is logged, because the rest of the URL may hold a secret.
                 tracing::warn!(
                     "cannot announce to {}: {error}",
                     url.origin().ascii_serialization()

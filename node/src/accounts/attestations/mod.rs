@@ -1,6 +1,7 @@
 //! Attestations and schemas: their records, and the lists in which they are found.
 
 mod offers;
+pub(crate) mod requests;
 mod rule;
 pub(crate) mod schemas;
 
@@ -14,13 +15,9 @@ use waymark_protocol::{
 };
 use waymark_storage::{StoreError, Transaction, View};
 
-pub(crate) use self::{
-    offers::{OfferFacts, attest_offer, end_offer},
-    rule::Rule,
-};
+pub(crate) use self::offers::{OfferFacts, attest_offer, end_offer};
 use crate::{
-    accounts::reputation,
-    http::service::Service,
+    accounts::{policy::Policy, reputation},
     index::catalog::records,
     ledger::{Table, TableId},
 };
@@ -42,9 +39,9 @@ impl Shelf {
     const ALL: [Self; 3] = [Self::Known, Self::Offers, Self::Strangers];
 
     /// Where what `author` writes now belongs.
-    fn of(round: &Transaction, service: &Service, author: &Did) -> Result<Self, StoreError> {
+    fn of(round: &Transaction, policy: &Policy, author: &Did) -> Result<Self, StoreError> {
         // Activity alone does not reach silver.
-        let is_known = reputation::weight(round, service, author)? > 0
+        let is_known = reputation::weight(round, policy, author)? > 0
             || reputation::facts(round, author)?.at(round.timestamp()).tier >= Tier::Silver;
         Ok(if is_known {
             Self::Known
@@ -141,14 +138,14 @@ pub(crate) fn list(
 }
 
 /// Stores an attestation that a space issues.
-pub(crate) fn issue(
+fn store_issued(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     record: &AttestationRecord,
 ) -> Result<(), StoreError> {
-    let shelf = Shelf::of(round, service, &record.issuer)?;
+    let shelf = Shelf::of(round, policy, &record.issuer)?;
     store(round, record, shelf)?;
-    reputation::endorse(round, service, &record.into())
+    reputation::endorse(round, policy, &record.into())
 }
 
 fn store(
@@ -189,9 +186,9 @@ fn reshelve(
 }
 
 /// Revokes an attestation in its issuer's name.
-pub(crate) fn revoke(
+fn store_revoked(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     record: &mut AttestationRecord,
     reason: Option<String>,
 ) -> Result<(), StoreError> {
@@ -203,7 +200,7 @@ pub(crate) fn revoke(
     if record.schema_uid == SchemaRecord::OFFER {
         return Ok(());
     }
-    reputation::withdraw(round, service, &record.issuer, record.uid)
+    reputation::withdraw(round, policy, &record.issuer, record.uid)
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use waymark_storage::{StoreError, Transaction};
 
 use super::{Matter, Shelf, schemas};
 use crate::{
-    http::service::Service,
+    accounts::policy::Policy,
     ledger::{Table, TableId},
 };
 
@@ -57,12 +57,12 @@ fn built_in(round: &Transaction, node: &Did) -> SchemaRecord {
 /// Attests an offer that has no standing attestation.
 pub(crate) fn attest_offer(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     offer: &OfferFacts,
 ) -> Result<(), StoreError> {
-    let (node, schema) = (&service.profile.did, SchemaRecord::OFFER);
+    let (node, schema) = (&policy.node, SchemaRecord::OFFER);
     if schemas::get(round, schema)?.is_none() {
-        schemas::put(round, service, &built_in(round, node))?;
+        schemas::put(round, policy, &built_in(round, node))?;
     }
     let OfferFacts {
         space, car, index, ..
@@ -80,7 +80,7 @@ pub(crate) fn attest_offer(
         "car_verified": offer.car_verified,
     }));
     super::store(round, &record, Shelf::Offers)?;
-    let shelf = Shelf::of(round, service, space)?;
+    let shelf = Shelf::of(round, policy, space)?;
     super::shelve(round, Matter::Car(&car), shelf, &record)?;
     let key = [
         &car.to_bytes(),
@@ -93,7 +93,7 @@ pub(crate) fn attest_offer(
 /// Revokes the attestation of an offer, if it has one.
 pub(crate) fn end_offer(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     (car, space, index): (&Cid, &Did, &Cid),
     reason: &str,
 ) -> Result<(), StoreError> {
@@ -107,7 +107,7 @@ pub(crate) fn end_offer(
         return Ok(());
     };
     STANDING.delete(round, &key);
-    super::revoke(round, service, &mut record, Some(reason.into()))?;
+    super::store_revoked(round, policy, &mut record, Some(reason.into()))?;
     // Not kept in the CAR's list, which offering and retracting could otherwise fill.
     let issuer = record.issuer.as_str().as_bytes();
     for shelf in Shelf::ALL {

@@ -23,13 +23,13 @@ const ANNOTATIONS: [&str; 7] = [
 /// What is wrong, and where.
 #[derive(Debug, thiserror::Error)]
 #[error("{path} {problem}")]
-pub(crate) struct Fault {
+pub(crate) struct Violation {
     path: String,
     problem: String,
 }
 
-fn fault(path: &str, problem: impl Into<String>) -> Fault {
-    Fault {
+fn violation(path: &str, problem: impl Into<String>) -> Violation {
+    Violation {
         path: path.into(),
         problem: problem.into(),
     }
@@ -92,30 +92,38 @@ fn texts(value: &Value) -> Option<Vec<&str>> {
 }
 
 impl<'a> Rule<'a> {
-    pub(crate) fn new(definition: &'a Map<String, Value>) -> Result<Self, Fault> {
+    pub(crate) fn new(definition: &'a Map<String, Value>) -> Result<Self, Violation> {
         let rule = Self::of_keywords(definition, "definition", 1)?;
         if (rule.types.as_ref()).is_some_and(|types| !types.contains(&"object")) {
             let problem = "must allow `object`, which an attestation's data is";
-            return Err(fault("definition/type", problem));
+            return Err(violation("definition/type", problem));
         }
         Ok(rule)
     }
 
-    fn nested(schema: &'a Value, path: &str, depth: usize) -> Result<Self, Fault> {
+    fn nested(schema: &'a Value, path: &str, depth: usize) -> Result<Self, Violation> {
         match schema {
             Value::Bool(allowed) => Ok(Self {
                 forbidden: !allowed,
                 ..Self::default()
             }),
-            Value::Object(_) if depth == DEEPEST => {
-                Err(fault(path, format!("is more than {DEEPEST} schemas deep")))
-            }
+            Value::Object(_) if depth == DEEPEST => Err(violation(
+                path,
+                format!("is more than {DEEPEST} schemas deep"),
+            )),
             Value::Object(keywords) => Self::of_keywords(keywords, path, depth + 1),
-            _ => Err(fault(path, "must be a schema: an object, true or false")),
+            _ => Err(violation(
+                path,
+                "must be a schema: an object, true or false",
+            )),
         }
     }
 
-    fn of_keywords(all: &'a Map<String, Value>, path: &str, depth: usize) -> Result<Self, Fault> {
+    fn of_keywords(
+        all: &'a Map<String, Value>,
+        path: &str,
+        depth: usize,
+    ) -> Result<Self, Violation> {
         let mut rule = Self::default();
         for (keyword, value) in all {
             rule.add(keyword, value, &below(path, keyword), depth)?;
@@ -129,8 +137,8 @@ impl<'a> Rule<'a> {
         value: &'a Value,
         path: &str,
         depth: usize,
-    ) -> Result<(), Fault> {
-        let must_be = |expected: &str| fault(path, format!("must be {expected}"));
+    ) -> Result<(), Violation> {
+        let must_be = |expected: &str| violation(path, format!("must be {expected}"));
         match keyword {
             "type" => {
                 let types = (value.as_str().map(|one| vec![one]).or_else(|| texts(value)))
@@ -156,7 +164,7 @@ impl<'a> Rule<'a> {
             _ => {
                 let bound = BOUNDS.into_iter().find(|bound| bound.0 == keyword);
                 let (_, measure, holds) =
-                    bound.ok_or_else(|| fault(path, "is not a supported keyword"))?;
+                    bound.ok_or_else(|| violation(path, "is not a supported keyword"))?;
                 let limit = value.as_i64().ok_or_else(|| must_be("an integer"))?;
                 if limit < 0 && !matches!(measure, Measure::Number) {
                     return Err(must_be("0 or more"));
@@ -168,9 +176,9 @@ impl<'a> Rule<'a> {
     }
 
     /// Checks `value`, which errors call `path`.
-    pub(crate) fn check(&self, value: &Value, path: &str) -> Result<(), Fault> {
+    pub(crate) fn check(&self, value: &Value, path: &str) -> Result<(), Violation> {
         if self.forbidden {
-            return Err(fault(path, "is not allowed"));
+            return Err(violation(path, "is not allowed"));
         }
         let names: &[&str] = match value {
             Value::Null => &["null"],
@@ -183,17 +191,23 @@ impl<'a> Rule<'a> {
         if let Some(types) = &self.types
             && !types.iter().any(|name| names.contains(name))
         {
-            return Err(fault(
+            return Err(violation(
                 path,
                 format!("must be of type {}", types.join(" or ")),
             ));
         }
         if !self.choices.iter().all(|choices| choices.contains(value)) {
-            return Err(fault(path, "is not a value that `enum` or `const` allows"));
+            return Err(violation(
+                path,
+                "is not a value that `enum` or `const` allows",
+            ));
         }
         for (keyword, measure, holds, limit) in &self.bounds {
             if measure.of(value).is_some_and(|size| !holds(&size, limit)) {
-                return Err(fault(path, format!("breaks `{keyword}`, which is {limit}")));
+                return Err(violation(
+                    path,
+                    format!("breaks `{keyword}`, which is {limit}"),
+                ));
             }
         }
         match value {
@@ -203,21 +217,21 @@ impl<'a> Rule<'a> {
         }
     }
 
-    fn check_items(&self, items: &[Value], path: &str) -> Result<(), Fault> {
+    fn check_items(&self, items: &[Value], path: &str) -> Result<(), Violation> {
         let mut seen = std::collections::HashSet::new();
         for (number, item) in items.iter().enumerate() {
             let path = format!("{path}/{number}");
             if self.unique && !seen.insert(item) {
-                return Err(fault(&path, "repeats an earlier item"));
+                return Err(violation(&path, "repeats an earlier item"));
             }
             (self.items.iter()).try_for_each(|rule| rule.check(item, &path))?;
         }
         Ok(())
     }
 
-    fn check_members(&self, members: &Map<String, Value>, path: &str) -> Result<(), Fault> {
+    fn check_members(&self, members: &Map<String, Value>, path: &str) -> Result<(), Violation> {
         if let Some(name) = (self.required.iter()).find(|name| !members.contains_key(**name)) {
-            return Err(fault(&below(path, name), "is required"));
+            return Err(violation(&below(path, name), "is required"));
         }
         for (name, member) in members {
             if let Some(rule) = (self.properties.get(name.as_str())).or(self.others.as_deref()) {
@@ -239,7 +253,7 @@ mod tests {
         let definition = json!({ "properties": { "a": schema } });
         let rule = Rule::new(definition.as_object().unwrap());
         let checked = rule.and_then(|rule| rule.check(&json!({ "a": value }), "data"));
-        checked.err().map(|fault| fault.to_string())
+        checked.err().map(|violation| violation.to_string())
     }
 
     #[test]
@@ -264,8 +278,8 @@ mod tests {
         ]);
         for case in cases.as_array().unwrap() {
             assert_eq!(verdict(&case[0], case[1].clone()), None, "{case}");
-            let fault = verdict(&case[0], case[2].clone()).unwrap();
-            assert!(fault.starts_with("data/a"), "{fault}");
+            let violation = verdict(&case[0], case[2].clone()).unwrap();
+            assert!(violation.starts_with("data/a"), "{violation}");
         }
     }
 
@@ -276,8 +290,8 @@ mod tests {
             "required": [1], "items": [true], "minLength": -1, "minimum": "1", "uniqueItems": 1,
         });
         for (keyword, value) in keywords.as_object().unwrap() {
-            let fault = verdict(&json!({ keyword: value }), json!(0)).unwrap();
-            assert!(fault.starts_with(&format!("definition/properties/a/{keyword} ")));
+            let violation = verdict(&json!({ keyword: value }), json!(0)).unwrap();
+            assert!(violation.starts_with(&format!("definition/properties/a/{keyword} ")));
         }
         let deep = |levels| (0..levels).fold(json!(true), |inner, _| json!({ "items": inner }));
         assert_eq!(verdict(&deep(DEEPEST - 1), json!(0)), None);

@@ -12,7 +12,7 @@ use waymark_storage::{StoreError, Transaction, View};
 
 use super::{Shelf, Shelved};
 use crate::{
-    http::service::Service,
+    accounts::policy::Policy,
     index::catalog::records,
     ledger::{Table, TableId},
 };
@@ -72,14 +72,14 @@ pub(crate) fn list(view: &impl View, creator: Option<&Did>) -> Result<Shelved<Li
 /// Stores a new schema, or a change to one.
 pub(crate) fn put(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     schema: &SchemaRecord,
 ) -> Result<(), StoreError> {
     let creator = schema.creator.as_str().as_bytes();
     for shelf in Shelf::ALL {
         LISTED.delete(round, &[&shelf.key(), creator, &schema.uid.0]);
     }
-    let shelf = Shelf::of(round, service, &schema.creator)?;
+    let shelf = Shelf::of(round, policy, &schema.creator)?;
     LISTED.put(
         round,
         &[&shelf.key(), creator, &schema.uid.0],

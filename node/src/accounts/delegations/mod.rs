@@ -1,5 +1,6 @@
 //! Stored delegations, and the revocations of tokens.
 
+mod backing;
 mod paths;
 
 use serde_bytes::ByteBuf;
@@ -13,9 +14,7 @@ use waymark_storage::{StoreError, Transaction, View};
 
 pub(crate) use self::paths::find_paths;
 use crate::{
-    abilities::AbilityError,
-    accounts::reputation,
-    http::service::Service,
+    accounts::{policy::Policy, refusal::AccountRefusal, reputation},
     index::catalog::records,
     ledger::{Table, TableId},
 };
@@ -78,20 +77,22 @@ pub(crate) fn load(view: &impl View, record: &DelegationRecord) -> Result<Delega
 /// as when a new key has signed the same text.
 pub(crate) fn store(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     mut record: DelegationRecord,
     archive: &[u8],
-) -> Result<(), AbilityError> {
+) -> Result<(), AccountRefusal> {
     let id = record.id;
     match get(round, id)? {
-        Some(earlier) if earlier.paths == record.paths => return Ok(()),
+        Some(earlier) if earlier.paths == record.paths => {
+            return Ok(backing::note_delegation(round, policy, id)?);
+        }
         Some(earlier) => {
             record.created_at = earlier.created_at;
             ARCHIVES.delete_some(round, &[&id.0], u8::MAX.into())?;
         }
         None => {
             record.created_at = round.timestamp();
-            make_room(round, service, &record.delegator)?;
+            make_room(round, policy, &record.delegator)?;
             let row = [record.delegator.as_str().as_bytes(), &id.0];
             ISSUED.put(round, &row, &id.0)?;
         }
@@ -99,42 +100,44 @@ pub(crate) fn store(
     for (number, piece) in (0..=u8::MAX).zip(archive.chunks(PIECE_BYTES)) {
         ARCHIVES.put(round, &[&id.0, &[number]], &ByteBuf::from(piece))?;
     }
-    Ok(records::put(round, Topic::Delegation(id).key(), &record)?)
+    records::put(round, Topic::Delegation(id).key(), &record)?;
+    Ok(backing::note_delegation(round, policy, id)?)
 }
 
 /// In a full list, forgets the oldest delegation that can never be valid again.
 fn make_room(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     delegator: &Did,
-) -> Result<(), AbilityError> {
+) -> Result<(), AccountRefusal> {
     let name = delegator.as_str().as_bytes();
     if ISSUED.list(round, &[name], MOST_PER_DELEGATOR)?.len() < MOST_PER_DELEGATOR {
         return Ok(());
     }
     for record in issued_by(round, delegator)?.into_iter().rev() {
         if record.has_expired(round.timestamp()) || record.revocation(&Stored(round))?.is_some() {
-            reputation::withdraw(round, service, delegator, record.id)?;
+            reputation::withdraw(round, policy, delegator, record.id)?;
             ISSUED.delete(round, &[name, &record.id.0]);
             ARCHIVES.delete_some(round, &[&record.id.0], u8::MAX.into())?;
             records::delete(round, Topic::Delegation(record.id).key())?;
             return Ok(());
         }
     }
-    Err(AbilityError::TooManyDelegations(MOST_PER_DELEGATOR))
+    Err(AccountRefusal::TooManyDelegations(MOST_PER_DELEGATOR))
 }
 
 /// Files a revocation of any token, stored or not. The first that a revoker files stands.
 pub(crate) fn revoke(
     round: &mut Transaction,
+    policy: &Policy,
     token: Fingerprint,
     revoker: &Did,
     reason: Option<String>,
 ) -> Result<(), StoreError> {
     let key = Topic::Revocation(token.into(), revoker.clone()).key();
-    if records::get::<RevocationRecord>(round, &key)?.is_some() {
-        return Ok(());
+    if records::get::<RevocationRecord>(round, &key)?.is_none() {
+        let revocation = RevocationRecord::new(&token, revoker.clone(), reason, round.timestamp());
+        records::put(round, key, &revocation)?;
     }
-    let revocation = RevocationRecord::new(&token, revoker.clone(), reason, round.timestamp());
-    records::put(round, key, &revocation)
+    backing::note_delegation(round, policy, token.into())
 }

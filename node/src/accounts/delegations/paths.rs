@@ -14,10 +14,7 @@ use waymark_protocol::{
 };
 use waymark_storage::View;
 
-use crate::{
-    abilities::{AbilityError, Authority},
-    base::clock,
-};
+use crate::accounts::{authority::Authority, refusal::AccountRefusal};
 
 const MOST_CAPABILITIES: usize = 16;
 /// Runs of the validator, for one delegation.
@@ -28,18 +25,19 @@ pub(crate) fn find_paths(
     authority: &Authority,
     delegation: &Delegation,
     view: &impl View,
-) -> Result<Vec<ProofPath>, AbilityError> {
+    now: Timestamp,
+) -> Result<Vec<ProofPath>, AccountRefusal> {
     let capabilities = delegation.token().capabilities();
     if !(1..=MOST_CAPABILITIES).contains(&capabilities.len()) {
-        return Err(AbilityError::invalid_delegation(format_args!(
+        return Err(AccountRefusal::invalid_delegation(format_args!(
             "a stored delegation has 1 to {MOST_CAPABILITIES} capabilities"
         )));
     }
-    let now = clock::now().as_secs();
+    let now = now.as_secs();
     let is_early = |token: &&Token| token.not_before().is_some_and(|time| now <= time);
     if let Some(early) = delegation.tokens().find(is_early) {
         // Its paths cannot be found yet, and the status would ignore them.
-        return Err(AbilityError::invalid_delegation(format_args!(
+        return Err(AccountRefusal::invalid_delegation(format_args!(
             "token {} is not valid yet; store the delegation once it is",
             early.cid()
         )));
@@ -52,7 +50,9 @@ pub(crate) fn find_paths(
         paths: Vec::new(),
     };
     for capability in capabilities {
-        let caveats = capability.nb().map_err(AbilityError::invalid_delegation)?;
+        let caveats = capability
+            .nb()
+            .map_err(AccountRefusal::invalid_delegation)?;
         if capability.with() == Capability::ANY_RESOURCE {
             // It passes on whatever the proofs give, and an owner is the issuer of one of them.
             let owners: BTreeSet<_> = delegation.tokens().map(Token::issuer).collect();
@@ -64,10 +64,10 @@ pub(crate) fn find_paths(
             continue;
         }
         let owner = (capability.with().parse()).map_err(|_| {
-            AbilityError::invalid_delegation("each resource must be a DID, or `ucan:*`")
+            AccountRefusal::invalid_delegation("each resource must be a DID, or `ucan:*`")
         })?;
         if let Some(refusal) = survey.explore(&owner, capability)? {
-            return Err(AbilityError::invalid_delegation(refusal));
+            return Err(AccountRefusal::invalid_delegation(refusal));
         }
         survey.explore_parts(&owner, capability)?;
     }
@@ -78,10 +78,10 @@ pub(crate) fn find_paths(
         let own = own.with_nb(
             capabilities[0]
                 .nb()
-                .map_err(AbilityError::invalid_delegation)?
+                .map_err(AccountRefusal::invalid_delegation)?
                 .clone(),
         );
-        return Err(AbilityError::invalid_delegation(
+        return Err(AccountRefusal::invalid_delegation(
             survey.explore(issuer, &own)?.unwrap_or_default(),
         ));
     }
@@ -98,10 +98,10 @@ struct Survey<'a, V> {
 
 impl<V: View> Survey<'_, V> {
     /// Adds the paths by which less than all of `granted` comes.
-    fn explore_parts(&mut self, owner: &Did, granted: &Capability) -> Result<(), AbilityError> {
+    fn explore_parts(&mut self, owner: &Did, granted: &Capability) -> Result<(), AccountRefusal> {
         let delegation = self.delegation;
         let proofs = (delegation.tokens()).filter(|token| token.cid() != delegation.cid());
-        let caveats = granted.nb().map_err(AbilityError::invalid_delegation)?;
+        let caveats = granted.nb().map_err(AccountRefusal::invalid_delegation)?;
         // In the form that parts have, so that it is not taken for one.
         let mut parts = vec![Capability::new(owner, granted.can()).with_nb(caveats.clone())];
         for limit in proofs.flat_map(Token::capabilities) {
@@ -120,14 +120,14 @@ impl<V: View> Survey<'_, V> {
         &mut self,
         owner: &Did,
         granted: &Capability,
-    ) -> Result<Option<String>, AbilityError> {
+    ) -> Result<Option<String>, AccountRefusal> {
         let (delegation, token) = (self.delegation, self.delegation.token());
         let branches = delegation.tokens().any(|link| link.proofs().len() > 1);
         let (mut pending, mut seen) = (vec![BTreeSet::<Fingerprint>::new()], BTreeSet::new());
         while let Some(without) = pending.pop() {
             self.tries += 1;
             if self.tries > MOST_TRIES {
-                return Err(AbilityError::invalid_delegation(
+                return Err(AccountRefusal::invalid_delegation(
                     "its proofs make too many paths; link fewer",
                 ));
             }

@@ -16,8 +16,7 @@ use waymark_storage::{StoreError, Transaction, View};
 
 use super::{facts, update};
 use crate::{
-    accounts::{identities, spaces},
-    http::service::Service,
+    accounts::{identities, policy::Policy, spaces},
     ledger::{Table, TableId},
 };
 
@@ -64,8 +63,8 @@ fn key(did: &Did) -> &[u8] {
 }
 
 /// What the word of `issuer` counts for.
-pub(crate) fn weight(view: &impl View, service: &Service, issuer: &Did) -> Result<u32, StoreError> {
-    Ok(if spaces::is_exempt(service, issuer) {
+pub(crate) fn weight(view: &impl View, policy: &Policy, issuer: &Did) -> Result<u32, StoreError> {
+    Ok(if policy.exempts(issuer) {
         Endorsement::FULL
     } else if !spaces::is_admitted_by_name(view, issuer)? {
         0
@@ -79,7 +78,7 @@ pub(crate) fn weight(view: &impl View, service: &Service, issuer: &Did) -> Resul
 /// Counts `given` for its subject. The caller bounds how many one issuer gives.
 pub(crate) fn endorse(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     given: &Given,
 ) -> Result<(), StoreError> {
     let Given {
@@ -93,13 +92,13 @@ pub(crate) fn endorse(
     }
     GIVEN.put(round, &[key(issuer), key(subject), &uid.0], given)?;
     SUBJECTS.put(round, &[key(issuer), &uid.0], subject)?;
-    settle_if_weighty(round, service, issuer, subject)
+    settle_if_weighty(round, policy, issuer, subject)
 }
 
 /// Takes back what `issuer` gave as `uid`, if it gave anything.
 pub(crate) fn withdraw(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     issuer: &Did,
     uid: Uid,
 ) -> Result<(), StoreError> {
@@ -108,16 +107,16 @@ pub(crate) fn withdraw(
     };
     SUBJECTS.delete(round, &[key(issuer), &uid.0]);
     GIVEN.delete(round, &[key(issuer), key(&subject), &uid.0]);
-    settle_if_weighty(round, service, issuer, &subject)
+    settle_if_weighty(round, policy, issuer, &subject)
 }
 
 /// Brings all that `issuer` has given in line with its weight.
 pub(crate) fn reweigh(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     issuer: &Did,
 ) -> Result<(), StoreError> {
-    let weight = weight(round, service, issuer)?;
+    let weight = weight(round, policy, issuer)?;
     let mut by_subject = BTreeMap::<_, Vec<_>>::new();
     for given in GIVEN.list(round, &[key(issuer)], usize::MAX)? {
         by_subject
@@ -132,11 +131,11 @@ pub(crate) fn reweigh(
 /// A stranger's word touches nothing of its subject's. A former operator's may still be counted there.
 fn settle_if_weighty(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     issuer: &Did,
     subject: &Did,
 ) -> Result<(), StoreError> {
-    let weight = weight(round, service, issuer)?;
+    let weight = weight(round, policy, issuer)?;
     let backs = |source: Source| BACKING.get(round, &[key(subject), &[source as u8], key(issuer)]);
     if weight == 0
         && backs(Source::Attestation)?

@@ -1,6 +1,5 @@
 //! Keeping the facts that scores are computed from. Each changes in the round that logs its cause.
 
-mod delegations;
 mod endorsements;
 mod history;
 
@@ -11,14 +10,13 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError, Transaction, View};
 
 pub(crate) use self::{
-    delegations::note_delegation,
-    endorsements::{endorse, reweigh, weight, withdraw},
+    endorsements::{Given, Source, endorse, reweigh, weight, withdraw},
     history::History,
 };
 use crate::{
-    http::service::Service,
+    accounts::policy::Policy,
     index::catalog::records,
-    ledger::{Table, TableId, rows::accounts::ADVERTISED},
+    ledger::{Ledger, Table, TableId, rows::accounts::ADVERTISED},
 };
 
 /// By space, CAR and index: the false indexes that have been counted.
@@ -45,10 +43,14 @@ pub(crate) fn provider_score(snapshot: &Snapshot, provider: &str) -> Result<u32,
     subject.map_or(Ok(0), |subject| score(snapshot, &subject))
 }
 
-/// How many entries of an index that `space` offers are checked.
-pub(crate) async fn samples(service: &Service, space: &Did) -> Result<usize, StoreError> {
-    let (space, base) = (space.clone(), service.config.samples);
-    let read = service.ledger.read(move |round| {
+/// How many entries to check of an index that `space` offers, given the `base` for a space with no reputation.
+pub(crate) async fn samples(
+    ledger: &Ledger,
+    base: usize,
+    space: &Did,
+) -> Result<usize, StoreError> {
+    let space = space.clone();
+    let read = ledger.read(move |round| {
         let snapshot = &round.snapshot;
         Ok(facts(snapshot, &space)?.samples(base, time_of(snapshot)))
     });
@@ -104,7 +106,7 @@ pub(crate) fn note_recovery(round: &mut Transaction, identity: &Did) -> Result<(
 /// whether it did. A claim counts once, so replaying an invocation adds nothing.
 pub(crate) fn note_catch(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     Inclusion { content, includes }: Inclusion,
 ) -> Result<bool, StoreError> {
@@ -116,12 +118,12 @@ pub(crate) fn note_catch(
     }
     CATCHES.put(round, &key, &())?;
     let (number, now) = (round.round(), round.timestamp());
-    let weighed = weight(round, service, space)?;
+    let weighed = weight(round, policy, space)?;
     update(round, space, |facts| {
         facts.note_catch(car, index, number, now)
     })?;
-    if weight(round, service, space)? != weighed {
-        reweigh(round, service, space)?;
+    if weight(round, policy, space)? != weighed {
+        reweigh(round, policy, space)?;
     }
     Ok(true)
 }

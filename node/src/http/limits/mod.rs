@@ -9,26 +9,23 @@ mod socket;
 use std::time::Duration;
 
 use axum::{
-    Extension,
     body::{Body, HttpBody, to_bytes},
-    extract::{Request, State},
-    middleware::Next,
-    response::{IntoResponse, Response},
+    response::Response,
 };
 use bytes::Bytes;
 use tokio::time::sleep;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
+use self::body::Bodies;
 pub(super) use self::{
     body::Arrival,
+    gate::Gate,
     rate::{RateLimit, rate_limited},
     shares::{Full, Shares},
     socket::Impatient,
 };
-use self::{body::Bodies, gate::Gate};
-use super::{AnyNode, ApiError};
+use super::ApiError;
 pub(crate) use crate::base::caller::Caller;
-use crate::{http::service::Core, ledger::LedgerError};
 
 /// Lookups that take a thread. Far fewer than the runtime has, so that rounds never wait for one.
 const LOOKUPS_AT_ONCE: usize = 64;
@@ -52,8 +49,8 @@ fn time_for(bytes: usize) -> Duration {
 
 /// The bounds that every transport shares.
 pub(crate) struct Limits {
-    lookups: Gate,
-    blocks: Gate,
+    pub(super) lookups: Gate,
+    pub(super) blocks: Gate,
     pub(super) invocations: Gate,
     pub(super) stamps: Gate,
     pub(super) bodies: Bodies,
@@ -136,54 +133,9 @@ fn guarded(bytes: impl AsRef<[u8]> + Send + 'static, guard: impl Send + 'static)
     })
 }
 
-/// A layer for reads that take a thread.
-pub(super) async fn costly(
-    State(node): AnyNode,
-    Extension(caller): Extension<Caller>,
-    request: Request,
-    next: Next,
-) -> Result<Response, ApiError> {
-    look_up(&node, caller, next.run(request)).await
-}
-
-/// A layer for the gateway.
-pub(super) async fn fetching(
-    State(node): AnyNode,
-    Extension(caller): Extension<Caller>,
-    request: Request,
-    next: Next,
-) -> Result<Response, ApiError> {
-    in_turn(&node, &node.limits.blocks, caller, next.run(request)).await
-}
-
-/// What [`costly`] does, for a handler that has a body to read first.
-pub(super) async fn look_up(
-    node: &Core,
-    caller: Caller,
-    work: impl Future<Output: IntoResponse> + Send + 'static,
-) -> Result<Response, ApiError> {
-    in_turn(node, &node.limits.lookups, caller, work).await
-}
-
-/// Work on another thread goes on when its caller hangs up. So it is a task, which keeps the turn.
-async fn in_turn(
-    node: &Core,
-    gate: &Gate,
-    caller: Caller,
-    work: impl Future<Output: IntoResponse> + Send + 'static,
-) -> Result<Response, ApiError> {
-    let turn = gate.enter(caller).await?;
-    let work = node.tasks.stop.clone().run_until_cancelled_owned(async {
-        let _turn = turn;
-        work.await.into_response()
-    });
-    let answer = node.tasks.tracker.spawn(work).await;
-    (answer.map_err(ApiError::internal)?).ok_or_else(|| LedgerError::Stopped.into())
-}
-
 #[cfg(test)]
 mod tests {
-    use axum::http::StatusCode;
+    use axum::{http::StatusCode, response::IntoResponse};
 
     use super::*;
     use crate::base::caller::tests::caller;

@@ -9,13 +9,13 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use governor::{
-    DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock,
+    DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock as _,
     middleware::StateInformationMiddleware,
 };
 use quick_cache::sync::Cache;
 
 use super::{ApiError, Caller};
-use crate::base::clock;
+use crate::base::clock::Clock;
 
 /// Past this many, a caller that has been quiet is forgotten, and so starts afresh.
 const MOST_CALLERS: usize = 1 << 16;
@@ -28,6 +28,8 @@ pub(crate) struct RateLimit(Option<Arc<Allowances>>);
 
 struct Allowances {
     quota: Quota,
+    /// The time of day, for the header that says when an allowance is whole again.
+    clock: Clock,
     each: Cache<Caller, Arc<Allowance>>,
     addresses: DefaultDirectRateLimiter,
     peers: DefaultDirectRateLimiter,
@@ -37,7 +39,7 @@ type Allowance = DefaultDirectRateLimiter<StateInformationMiddleware>;
 
 impl RateLimit {
     /// Each caller may make `burst` requests at once, and earns `per_minute` back. With 0 there is no limit.
-    pub(crate) fn new(per_minute: u32, burst: u32) -> Self {
+    pub(crate) fn new(per_minute: u32, burst: u32, clock: &Clock) -> Self {
         let rates = NonZeroU32::new(per_minute).zip(NonZeroU32::new(burst));
         Self(rates.map(|(per_minute, burst)| {
             let quota = |times| {
@@ -46,6 +48,7 @@ impl RateLimit {
             };
             Arc::new(Allowances {
                 quota: quota(NonZeroU32::MIN),
+                clock: clock.clone(),
                 each: Cache::new(MOST_CALLERS),
                 addresses: RateLimiter::direct(quota(ALLOWANCES_IN_ALL)),
                 peers: RateLimiter::direct(quota(ALLOWANCES_IN_ALL)),
@@ -95,7 +98,8 @@ pub(crate) async fn rate_limited(
     let (remaining, verdict) = allowances.count(caller);
     let limit = allowances.quota.burst_size().get();
     let refill = allowances.quota.replenish_interval() * limit.saturating_sub(remaining);
-    let whole_again = clock::now().as_secs() + (refill + Duration::from_secs(1)).as_secs();
+    let whole_again =
+        allowances.clock.now().as_secs() + (refill + Duration::from_secs(1)).as_secs();
     let headers = [
         ("x-ratelimit-limit", u64::from(limit)),
         ("x-ratelimit-remaining", remaining.into()),
@@ -121,7 +125,7 @@ mod tests {
 
     #[test]
     fn fresh_peer_ids_run_out_together_and_leave_addresses_alone() {
-        let allowances = RateLimit::new(1, 1).0.unwrap();
+        let allowances = RateLimit::new(1, 1, &Clock::default()).0.unwrap();
         let fresh = || status(&allowances, Caller::Peer(PeerId::random()));
         assert!((0..ALLOWANCES_IN_ALL.get()).all(|_| fresh().is_success()));
         assert!((0..1000).any(|_| fresh() == StatusCode::SERVICE_UNAVAILABLE));
@@ -130,7 +134,7 @@ mod tests {
 
     #[test]
     fn only_so_many_callers_are_remembered() {
-        let allowances = RateLimit::new(1, 1).0.unwrap();
+        let allowances = RateLimit::new(1, 1, &Clock::default()).0.unwrap();
         for number in 0..2 * MOST_CALLERS as u32 {
             drop(allowances.count(caller(number)));
         }
@@ -139,7 +143,9 @@ mod tests {
 
     #[test]
     fn the_highest_rate_admits_requests() {
-        let allowances = RateLimit::new(u32::MAX, u32::MAX).0.unwrap();
+        let allowances = RateLimit::new(u32::MAX, u32::MAX, &Clock::default())
+            .0
+            .unwrap();
         assert_eq!(status(&allowances, caller(1)), StatusCode::OK);
     }
 }

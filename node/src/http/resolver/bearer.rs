@@ -16,11 +16,14 @@ use waymark_protocol::{
     Cid,
     block::Block,
     identity::Did,
-    ucan::{Ability, Bearer},
+    ucan::{Ability, Bearer, Capability},
 };
 
-use super::{ApiError, Reader, error::refusal};
-use crate::{abilities, http::service::Service};
+use super::{ApiError, Reader};
+use crate::{
+    abilities::Success,
+    http::{refusal, service::Service},
+};
 
 /// What a handler takes to write.
 pub(super) struct Writer {
@@ -85,7 +88,8 @@ impl Writer {
     /// `named`, or else the one resource on which the token grants `A`.
     pub(super) fn resource<A: Ability>(&self, named: Option<Did>) -> Result<Did, ApiError> {
         let resource = named.map_or_else(|| self.bearer.resource(A::CAN), Ok);
-        resource.map_err(|error| refusal(error.into()))
+        let invoked = Capability::new(Capability::ANY_RESOURCE, A::CAN);
+        resource.map_err(|error| refusal::of_invocation(&invoked, error))
     }
 
     /// Whether [`Self::invoke`] gave the outcome of an earlier request.
@@ -105,10 +109,13 @@ impl Writer {
         let invoked = ability.on(&resource);
         let transaction = (self.bearer.invocation(&invoked))
             .map_err(|error| ApiError::bad_request("invalid_request", error))?;
-        let _turn = node.limits.invocations.enter(*caller).await?;
-        let outcome =
-            abilities::invoke_bearer(node, &self.bearer, invoked, transaction, attachments);
-        let (ok, is_repeat) = outcome.await.map_err(refusal)?;
+        let _turn = node.core.limits.invocations.enter(*caller).await?;
+        let success =
+            (node.dispatcher).invoke_bearer(&self.bearer, &invoked, transaction, attachments);
+        let Success { outcome, is_repeat } = success
+            .await
+            .map_err(|error| refusal::of_invocation(&invoked, error))?;
+        let ok = outcome.result.map_err(ApiError::internal)?;
         self.repeat.0.store(is_repeat, Ordering::Relaxed);
         Ok(Written {
             ok: ipld_core::serde::from_ipld(ok).map_err(ApiError::internal)?,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use axum::{
     body::Body,
-    extract::Request,
+    extract::{Request, State},
     http::{HeaderValue, StatusCode, header},
     middleware::Next,
     response::Response,
@@ -12,14 +12,11 @@ use axum::{
 use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
-use waymark_protocol::{
-    log::Timestamp,
-    ucan::{Ability, Failure},
-};
+use waymark_protocol::{log::Timestamp, ucan::Ability};
 
 use super::ApiError;
 use crate::{
-    base::clock,
+    base::clock::Clock,
     http::openapi::{ErrorForm, Operation},
 };
 
@@ -69,7 +66,7 @@ pub(super) fn describe(operation: Operation) -> Operation {
 }
 
 impl Operation {
-    /// The route invokes `A` under a bearer token, so it can give any [`refusal`].
+    /// The route invokes `A` under a bearer token, so it can give any refusal of an invocation.
     pub(super) fn invokes<A: Ability>(self) -> Self {
         self.bearer(A::CAN)
             .error(400, "invalid_request")
@@ -83,7 +80,7 @@ impl Operation {
 }
 
 /// A layer that puts any error from below it in the resolver's form.
-pub(super) async fn restate(request: Request, next: Next) -> Response {
+pub(super) async fn restate(State(clock): State<Clock>, request: Request, next: Next) -> Response {
     let (mut head, body) = next.run(request).await.into_parts();
     let error = match head.extensions.remove::<Arc<ApiError>>() {
         Some(error) => error,
@@ -106,7 +103,7 @@ pub(super) async fn restate(request: Request, next: Next) -> Response {
             limit,
             window_seconds: limit.map(|_| 60)
         },
-        timestamp: clock::now(),
+        timestamp: clock.now(),
         more: &error.more,
     });
     if head.status == StatusCode::UNAUTHORIZED {
@@ -115,35 +112,10 @@ pub(super) async fn restate(request: Request, next: Next) -> Response {
     }
     if head.status == StatusCode::NOT_EXTENDED {
         // No proof is kept for a later request.
-        (head.headers).insert("ucan-cache-expiry", clock::now().as_secs().into());
+        (head.headers).insert("ucan-cache-expiry", clock.now().as_secs().into());
     }
     let json = HeaderValue::from_static("application/json");
     head.headers.insert(header::CONTENT_TYPE, json);
     head.headers.remove(header::CONTENT_LENGTH);
     Response::from_parts(head, Body::from(body.to_string()))
-}
-
-/// The HTTP form of a refusal in a receipt. The field `name` keeps what the receipt calls it.
-pub(super) fn refusal(failure: Failure) -> ApiError {
-    let Failure { name, message, .. } = &failure;
-    let (status, code) = match name.as_str() {
-        "Unauthorized" | "InvalidAudience" => (StatusCode::UNAUTHORIZED, "unauthorized"),
-        "MissingProofs" => (StatusCode::NOT_EXTENDED, "missing_proofs"),
-        "InsufficientScope" | "NotAdmitted" | "QuotaExceeded" | "Forbidden" => {
-            (StatusCode::FORBIDDEN, "forbidden")
-        }
-        "RateLimited" => (StatusCode::TOO_MANY_REQUESTS, "rate_limited"),
-        "DiskFull" => (StatusCode::INSUFFICIENT_STORAGE, "disk_full"),
-        "HandlerExecutionError" => (StatusCode::INTERNAL_SERVER_ERROR, "internal_error"),
-        name if name.ends_with("NotFound") => (StatusCode::NOT_FOUND, "not_found"),
-        name if name.starts_with("Invalid") => (StatusCode::BAD_REQUEST, "invalid_request"),
-        _ => (StatusCode::CONFLICT, "conflict"),
-    };
-    let mut error = ApiError::new(status, code, message).with("name", name);
-    if let Some(proofs) = failure.details.get("prf") {
-        error = error.with("prf", proofs);
-    }
-    let wait = failure.details.get("retry_after").cloned();
-    error.retry_after = wait.and_then(|seconds| seconds.try_into().ok());
-    error
 }

@@ -13,7 +13,6 @@ use waymark_protocol::log::Timestamp;
 
 use super::{ApiError, Reader};
 use crate::{
-    base::clock,
     http::{
         openapi::{Api, get},
         service::Service,
@@ -106,7 +105,7 @@ fn read(
     round: &Sealed,
     started: Instant,
 ) -> Result<impl IntoResponse + use<>, ApiError> {
-    let (ledger, reading) = (&node.ledger, Instant::now());
+    let (ledger, reading) = (&node.core.ledger, Instant::now());
     round.snapshot.tree_head_at(round.index())?;
     let latency_ms = reading.elapsed().as_secs_f64() * 1e3;
     let providers = catalog::providers(&round.snapshot)?;
@@ -115,9 +114,13 @@ fn read(
         ledger.disk().require(Room::Ample).is_err(),
         ledger.is_failing(),
     );
-    let (cache, events_behind, now) = (ledger.store().cache_use(), node.ingest.lag(), clock::now());
+    let (cache, events_behind, now) = (
+        ledger.store().cache_use(),
+        node.ingest.lag(),
+        ledger.clock().now(),
+    );
     let reads = cache.hits + cache.misses;
-    let (code, status) = match Condition::of_store(&node.ledger) {
+    let (code, status) = match Condition::of_store(&node.core.ledger) {
         Condition::Ready => (StatusCode::OK, "healthy"),
         condition if condition.is_fit() => (StatusCode::OK, "degraded"),
         _ => (StatusCode::SERVICE_UNAVAILABLE, "unhealthy"),

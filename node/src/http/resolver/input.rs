@@ -20,7 +20,7 @@ impl<T: DeserializeOwned, const LARGEST: usize> FromRequest<Arc<Service>> for Js
     async fn from_request(request: Request, node: &Arc<Service>) -> Result<Self, ApiError> {
         let (mut head, body) = request.into_parts();
         let Reader { caller, .. } = Reader::from_request_parts(&mut head, node).await?;
-        let body = node.limits.bodies.read(caller, body, LARGEST).await?;
+        let body = node.core.limits.bodies.read(caller, body, LARGEST).await?;
         json_object(&body).map(Self).map_err(|error| {
             ApiError::bad_request(
                 "invalid_request",

@@ -24,17 +24,15 @@ use axum::{
     response::{IntoResponse, Response},
 };
 
-use super::{
-    ApiError, Caller,
-    limits::{self, RateLimit},
-    openapi::Api,
-    unknown_route,
+use super::{ApiError, Caller, limits, limits::RateLimit, openapi::Api, unknown_route};
+use crate::{
+    http::{service::Service, turns},
+    ledger::Sealed,
 };
-use crate::{http::service::Service, ledger::Sealed};
 
 /// These routes share each client's `--api-rate`. The log's do not, since witnesses and auditors need many.
 pub(super) fn routes(service: &Service) -> Api<Arc<Service>> {
-    let rate = service.config.api_rate;
+    let (rate, clock) = (service.core.config.api_rate, &service.core.config.clock);
     Api::new()
         .merge(delegations::routes())
         .merge(attestations::routes())
@@ -49,10 +47,10 @@ pub(super) fn routes(service: &Service) -> Api<Arc<Service>> {
             router
                 .route_layer(from_fn(bearer::mark_repeats))
                 .route_layer(from_fn_with_state(
-                    RateLimit::new(rate, rate),
+                    RateLimit::new(rate, rate, clock),
                     limits::rate_limited,
                 ))
-                .route_layer(from_fn(error::restate))
+                .route_layer(from_fn_with_state(clock.clone(), error::restate))
         })
         .each(error::describe)
 }
@@ -80,9 +78,9 @@ impl Reader {
         self,
         read: impl FnOnce(&Service, &Sealed) -> Result<T, ApiError> + Send + 'static,
     ) -> Result<Response, ApiError> {
-        let (node, ledger) = (Arc::clone(&self.node), self.node.ledger.clone());
+        let (node, ledger) = (Arc::clone(&self.node), self.node.core.ledger.clone());
         let answer = move |round: &Sealed| read(&node, round).into_response();
         let work = async move { ledger.read(answer).await };
-        limits::look_up(&self.node, self.caller, work).await
+        turns::look_up(&self.node.core, self.caller, work).await
     }
 }

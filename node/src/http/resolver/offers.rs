@@ -29,16 +29,15 @@ use waymark_protocol::{
 use super::{
     ApiError, Reader,
     bearer::{Writer, Written},
-    error::refusal,
     input::{JsonBody, principal},
 };
 use crate::{
-    abilities,
     abilities::AbilityError,
     accounts::spaces,
     http::{
         find::parse_cid,
         openapi::{Api, delete, post},
+        refusal,
         service::Service,
     },
     publish::offers,
@@ -196,6 +195,7 @@ async fn offer(
     let (claim, mut attached) = if is_car {
         let body = request.into_body();
         car = node
+            .core
             .limits
             .bodies
             .read(*caller, body, MAX_SECTION_LEN)
@@ -221,8 +221,8 @@ async fn offer(
     Ok((StatusCode::CREATED, offered))
 }
 
-fn refused(space: &Did, error: AbilityError) -> ApiError {
-    refusal(error.into_failure(&Capability::new(space, Offer::CAN)))
+fn refused(space: &Did, error: impl Into<AbilityError>) -> ApiError {
+    refusal::of_invocation(&Capability::new(space, Offer::CAN), error)
 }
 
 /// The claim and the attachments for a request whose body is the CAR.
@@ -232,22 +232,23 @@ async fn carried(
     car: &Bytes,
 ) -> Result<(Inclusion, Vec<Block>), ApiError> {
     let Reader { node, caller } = &writer.reader;
-    let _turn = node.limits.invocations.enter(*caller).await?;
+    let _turn = node.core.limits.invocations.enter(*caller).await?;
     // Few indexes are worked on at once, so strangers must not get that far.
-    let (service, bearer) = (Arc::clone(node), Arc::clone(&writer.bearer));
+    let (dispatcher, bearer) = (Arc::clone(&node.dispatcher), Arc::clone(&writer.bearer));
     let invoked = Capability::new(space, Offer::CAN);
-    let screened = node
-        .ledger
-        .read(move |round| (service.authority).screen_bearer(&bearer, &invoked, &round.snapshot));
-    (screened.await).map_err(|error| refused(space, error.into()))?;
-    (spaces::require_admitted(node, space).await).map_err(|error| refused(space, error))?;
-    let indexed = offers::index_bytes(node, car.clone()).await;
+    let screened = node.core.ledger.read(move |round| {
+        (dispatcher.authority).screen_bearer(&bearer, &invoked, &round.snapshot)
+    });
+    (screened.await).map_err(|error| refused(space, error))?;
+    let admitted = spaces::require_admitted(&node.core.ledger, &node.dispatcher.policy, space);
+    admitted.await.map_err(|error| refused(space, error))?;
+    let indexed = offers::index_bytes(&node.publishing, car.clone()).await;
     let (car, index) = indexed.map_err(|error| refused(space, error))?;
     let (content, includes) = (*car.cid(), *index.cid());
     Ok((Inclusion { content, includes }, vec![car, index]))
 }
 
-/// The same for a body that names the CAR.
+/// The claim and the attachments for a request whose body names the CAR.
 async fn described(
     writer: &Writer,
     space: &Did,
@@ -259,11 +260,19 @@ async fn described(
         let includes = parse_cid(&includes)?;
         return Ok((Inclusion { content, includes }, attached));
     }
-    let _turn = node.limits.invocations.enter(writer.reader.caller).await?;
+    let _turn = node
+        .core
+        .limits
+        .invocations
+        .enter(writer.reader.caller)
+        .await?;
     let known = Map::from([("content".into(), content.into())]);
     let invoked = Capability::new(space, Offer::CAN).with_nb(known);
-    (abilities::check_bearer(node, &writer.bearer, invoked).await).map_err(refusal)?;
-    let index = offers::index_upload(node, space, content).await;
+    let granted = node.dispatcher.check_bearer(&writer.bearer, &invoked);
+    granted
+        .await
+        .map_err(|error| refusal::of_invocation(&invoked, error))?;
+    let index = offers::index_upload(&node.publishing, space, content).await;
     let index = index.map_err(|error| refused(space, error))?;
     let includes = *index.cid();
     attached.push(index);

@@ -9,7 +9,7 @@ use waymark_protocol::{
 };
 use waymark_storage::StoreError;
 
-use crate::{accounts::delegations::Stored, base::clock, ledger::Sealed, lookup};
+use crate::{accounts::delegations::Stored, base::clock::Clock, ledger::Sealed, lookup};
 
 /// The records of one round. It notes what is read, since a verifier will read the same.
 pub(super) struct Prover<'a> {
@@ -20,11 +20,11 @@ pub(super) struct Prover<'a> {
 }
 
 impl<'a> Prover<'a> {
-    pub(super) fn new(round: &'a Sealed) -> Self {
+    pub(super) fn new(round: &'a Sealed, clock: &Clock) -> Self {
         Self {
             round,
             read: RefCell::default(),
-            now: clock::now().max(round.snapshot.tree_head().round.timestamp),
+            now: clock.now().max(round.snapshot.tree_head().round.timestamp),
         }
     }
 

@@ -98,8 +98,8 @@ async fn single(
     uid: Result<Path<String>, PathRejection>,
 ) -> Result<Response, ApiError> {
     let uid = input::uid(&uid?.0)?;
-    let answer = reader.answer(move |_, round| {
-        let prover = Prover::new(round);
+    let answer = reader.answer(move |node, round| {
+        let prover = Prover::new(round, node.core.ledger.clock());
         let status = RevocationStatus::of(uid, &prover)?;
         let iil = prover.prove()?;
         if status.kind.is_none() {
@@ -121,8 +121,8 @@ async fn batch(
     if uids.len() > MOST_UIDS {
         return Err(too_large(format!("a batch has at most {MOST_UIDS} UIDs")));
     }
-    let answer = reader.answer(move |_, round| {
-        let (prover, mut results) = (Prover::new(round), Vec::new());
+    let answer = reader.answer(move |node, round| {
+        let (prover, mut results) = (Prover::new(round, node.core.ledger.clock()), Vec::new());
         for uid in uids {
             let status = RevocationStatus::of(uid, &prover)?;
             if prover.count() > MOST_PROOFS {

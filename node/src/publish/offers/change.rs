@@ -20,11 +20,12 @@ use super::{
     standing, stored_index,
 };
 use crate::{
-    abilities::AbilityError,
-    accounts::{attestations, attestations::OfferFacts, reputation, spaces, spaces::Usage},
-    http::service::Service,
-    publish::advertiser,
-    publish::{uploads, uploads::Incoming},
+    accounts::{
+        attestations, attestations::OfferFacts, policy::Policy, reputation, spaces, spaces::Usage,
+    },
+    base::profile::Profile,
+    ledger::Ledger,
+    publish::{Publishing, advertiser, refusal::ContentRefusal, uploads, uploads::Incoming},
 };
 
 /// For one CAR. Verified offers are not counted, so these cannot crowd them out.
@@ -45,10 +46,8 @@ pub(crate) struct Change {
 }
 
 impl Change {
-    async fn unchanged(service: &Service, car: Cid) -> Result<Self, AbilityError> {
-        let before = service
-            .ledger
-            .read(move |round| standing(&round.snapshot, &car));
+    async fn unchanged(ledger: &Ledger, car: Cid) -> Result<Self, ContentRefusal> {
+        let before = ledger.read(move |round| standing(&round.snapshot, &car));
         let before = before.await?;
         Ok(Self {
             car,
@@ -63,30 +62,30 @@ impl Change {
 
     /// The end of every offer of `car` by `space`, if there are any.
     pub(crate) async fn retraction(
-        service: &Service,
+        publishing: &Publishing,
         car: Cid,
         space: &Did,
-    ) -> Result<Option<Self>, AbilityError> {
-        let mut change = Self::unchanged(service, car).await?;
+    ) -> Result<Option<Self>, ContentRefusal> {
+        let mut change = Self::unchanged(&publishing.ledger, car).await?;
         change.after.retain(|offer| offer.space != *space);
         if change.after.len() == change.before.len() {
             return Ok(None);
         }
-        change.plan = Plan::stage(service, &change.before, &change.after, None).await?;
+        change.plan = Plan::stage(publishing, &change.before, &change.after, None).await?;
         Ok(Some(change))
     }
 
     pub(crate) async fn offer(
-        service: &Arc<Service>,
+        publishing: &Publishing,
         space: &Did,
         evidence: Evidence,
-    ) -> Result<Self, AbilityError> {
+    ) -> Result<Self, ContentRefusal> {
         let (car, index) = (evidence.inclusion.content, evidence.inclusion.includes);
-        let mut change = Self::unchanged(service, car).await?;
-        let size = verified_size(service, &evidence).await?;
+        let mut change = Self::unchanged(&publishing.ledger, car).await?;
+        let size = verified_size(publishing, &evidence).await?;
         let verified = size.is_some();
         if verified && !change.before.iter().any(|offer| offer.verified) {
-            change.drop_disproved(service, index).await?;
+            change.drop_disproved(publishing, index).await?;
         }
         change.offerer = Some((space.clone(), size));
         change.sampled = evidence.sampled();
@@ -109,13 +108,13 @@ impl Change {
         } else {
             let unverified = offers.iter().filter(|offer| !offer.verified).count();
             if !verified && unverified >= MOST_UNVERIFIED {
-                return Err(AbilityError::TooManyOffers(format!(
+                return Err(ContentRefusal::TooManyOffers(format!(
                     "{car} has {unverified} offers whose bytes the node has not seen whole; upload it to offer it"
                 )));
             }
-            let (node, spender) = (Arc::clone(service), space.clone());
-            let room = service.ledger.read(move |round| {
-                spaces::check(&round.snapshot, &node, &spender, Usage::entries(entries))
+            let (policy, spender) = (Arc::clone(&publishing.policy), space.clone());
+            let room = publishing.ledger.read(move |round| {
+                spaces::check(&round.snapshot, &policy, &spender, Usage::entries(entries))
             });
             room.await?;
             offers.push(Offer {
@@ -134,32 +133,43 @@ impl Change {
             file: evidence.index,
             entries,
         };
-        change.plan = Plan::stage(service, &change.before, &change.after, Some(offered)).await?;
+        change.plan = Plan::stage(publishing, &change.before, &change.after, Some(offered)).await?;
         Ok(change)
     }
 
     /// Samples the other indexes against the upload, and ends the offers of those that fail.
     /// Those that pass stay, or anyone with the bytes could displace a full index by a partial one.
-    async fn drop_disproved(&mut self, service: &Service, proved: Cid) -> Result<(), AbilityError> {
-        let upload = [Place::upload(service.uploads.path(&self.car))];
-        let samples = service.config.samples;
+    async fn drop_disproved(
+        &mut self,
+        publishing: &Publishing,
+        proved: Cid,
+    ) -> Result<(), ContentRefusal> {
+        let upload = [Place::upload(publishing.uploads.path(&self.car))];
+        let samples = publishing.config.samples;
         for other in indexes(&self.before) {
             if other == proved {
                 continue;
             }
-            let stored = service
+            let stored = publishing
                 .ledger
                 .read(move |round| stored_index(&round.snapshot, &other));
             let stored = stored.await?;
-            let _turn = service.offers.turn(stored.size()).await;
-            let survey = service
+            let _turn = publishing.offers.turn(stored.size()).await;
+            let survey = publishing
                 .tasks
                 .blocking(move || index::survey(stored, samples));
-            match first_match(service, &self.car, &upload, &survey.await?.sample).await {
+            match first_match(
+                &publishing.retriever,
+                &self.car,
+                &upload,
+                &survey.await?.sample,
+            )
+            .await
+            {
                 Ok(_) => {}
-                Err(error @ (AbilityError::InvalidIndex(_) | AbilityError::FalseIndex(_))) => {
+                Err(error @ (ContentRefusal::InvalidIndex(_) | ContentRefusal::FalseIndex(_))) => {
                     tracing::warn!("ending the offers of index {other}: {error}");
-                    if matches!(error, AbilityError::FalseIndex(_)) {
+                    if matches!(error, ContentRefusal::FalseIndex(_)) {
                         self.disproved.insert(other);
                     }
                     self.after.retain(|offer| offer.index != other);
@@ -174,27 +184,22 @@ impl Change {
     pub(crate) fn apply(
         self,
         round: &mut Transaction,
-        service: &Service,
-    ) -> Result<Option<Cid>, AbilityError> {
-        self.record_offers(round, service)?;
-        self.record_publishing(round, service)?;
-        self.record_standing(round, service)?;
+        policy: &Policy,
+        profile: &Profile,
+    ) -> Result<Option<Cid>, ContentRefusal> {
+        self.record_offers(round, policy)?;
+        self.record_publishing(round, policy)?;
+        self.record_standing(round, policy)?;
         let Some(Offer { claim, index, .. }) = self.after.first() else {
-            return self.plan.apply(round, service, &self.car, &[]);
+            return self.plan.apply(round, profile, &self.car, &[]);
         };
         let earlier_claim = self.before.first().map(|leading| &leading.claim);
         let only_metadata = !self.plan.advertises() && earlier_claim != Some(claim);
-        self.plan.apply(round, service, &self.car, claim)?;
+        self.plan.apply(round, profile, &self.car, claim)?;
         if only_metadata {
             let context = self.car.to_bytes();
             let listing = Listing {
-                advertisement: advertiser::advertise(
-                    round,
-                    &service.profile,
-                    &context,
-                    claim,
-                    None,
-                )?,
+                advertisement: advertiser::advertise(round, profile, &context, claim, None)?,
                 ..super::listing(round, &self.car, index)?
             };
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;
@@ -206,8 +211,8 @@ impl Change {
     fn record_standing(
         &self,
         round: &mut Transaction,
-        service: &Service,
-    ) -> Result<(), AbilityError> {
+        policy: &Policy,
+    ) -> Result<(), ContentRefusal> {
         let [before, after] = [&self.before, &self.after].map(|offers| {
             BTreeMap::from_iter(offers.iter().map(|it| ((&it.space, it.index), it.verified)))
         });
@@ -219,10 +224,10 @@ impl Change {
                 None => "the offer was retracted",
             };
             let Offer { space, index, .. } = offer;
-            attestations::end_offer(round, service, (&self.car, space, index), reason)?;
+            attestations::end_offer(round, policy, (&self.car, space, index), reason)?;
             if self.disproved.contains(index) {
                 let (content, includes) = (self.car, *index);
-                reputation::note_catch(round, service, space, Inclusion { content, includes })?;
+                reputation::note_catch(round, policy, space, Inclusion { content, includes })?;
             }
         }
         let offerer = self.offerer.as_ref().map(|(space, _)| space);
@@ -240,7 +245,7 @@ impl Change {
                 sampled: self.sampled,
                 car_verified: offer.verified,
             };
-            attestations::attest_offer(round, service, &facts)?;
+            attestations::attest_offer(round, policy, &facts)?;
         }
         Ok(())
     }
@@ -248,20 +253,20 @@ impl Change {
     fn record_publishing(
         &self,
         round: &mut Transaction,
-        service: &Service,
-    ) -> Result<(), AbilityError> {
+        policy: &Policy,
+    ) -> Result<(), ContentRefusal> {
         let plan = &self.plan;
         if let Some((space, _)) = &self.offerer
             && indexes(&self.after) != indexes(&self.before)
         {
-            spaces::charge_publishing(round, service, space, plan.offer_cost)?;
+            spaces::charge_publishing(round, policy, space, plan.offer_cost)?;
         }
         let ended = self
             .before
             .iter()
             .filter(|offer| plan.gone.contains(&offer.index));
         for space in BTreeSet::from_iter(ended.map(|offer| &offer.space)) {
-            spaces::note_publishing(round, service, space, plan.withdrawal_cost)?;
+            spaces::note_publishing(round, policy, space, plan.withdrawal_cost)?;
         }
         Ok(())
     }
@@ -269,8 +274,8 @@ impl Change {
     fn record_offers(
         &self,
         round: &mut Transaction,
-        service: &Service,
-    ) -> Result<(), AbilityError> {
+        policy: &Policy,
+    ) -> Result<(), ContentRefusal> {
         let car = self.car.to_bytes();
         let (before, after): (BTreeSet<_>, BTreeSet<_>) =
             (self.before.iter().collect(), self.after.iter().collect());
@@ -282,11 +287,11 @@ impl Change {
         for offer in after.difference(&before) {
             let space = offer.space.as_str().as_bytes();
             OFFERS.put(round, &[&car, space, &offer.index.to_bytes()], offer)?;
-            spaces::charge(round, service, &offer.space, Usage::entries(offer.entries))?;
+            spaces::charge(round, policy, &offer.space, Usage::entries(offer.entries))?;
         }
         match &self.offerer {
-            Some((space, Some(size))) => uploads::hold(round, service, space, &self.car, *size),
-            Some((space, None)) => spaces::check(round, service, space, Usage::default()),
+            Some((space, Some(size))) => Ok(uploads::hold(round, policy, space, &self.car, *size)?),
+            Some((space, None)) => Ok(spaces::check(round, policy, space, Usage::default())?),
             None => Ok(()),
         }
     }
@@ -295,24 +300,30 @@ impl Change {
 /// The CAR's size, if it is among the uploads or can join them. An upload may have come or
 /// gone since the sample was checked.
 async fn verified_size(
-    service: &Service,
+    publishing: &Publishing,
     evidence: &Evidence,
-) -> Result<Option<u64>, AbilityError> {
+) -> Result<Option<u64>, ContentRefusal> {
     let car = evidence.inclusion.content;
-    let size = uploads::size(service, car).await?;
+    let size = publishing.uploads.size(&publishing.ledger, car).await?;
     match (&evidence.place.medium, size) {
         (Medium::Attached(bytes), None) => {
-            Incoming::install(service, &car, bytes.clone()).await?;
+            Incoming::install(publishing, &car, bytes.clone()).await?;
             return Ok(Some(bytes.len() as u64));
         }
         (Medium::Upload(_), None) => {
-            return Err(AbilityError::CarNotFound(format!(
+            return Err(ContentRefusal::CarNotFound(format!(
                 "the upload of {car} has been removed"
             )));
         }
         (Medium::File(_) | Medium::Web(..), Some(_)) => {
-            let upload = [Place::upload(service.uploads.path(&car))];
-            first_match(service, &car, &upload, &evidence.survey.sample).await?;
+            let upload = [Place::upload(publishing.uploads.path(&car))];
+            first_match(
+                &publishing.retriever,
+                &car,
+                &upload,
+                &evidence.survey.sample,
+            )
+            .await?;
         }
         _ => {}
     }

@@ -1,20 +1,17 @@
 //! Sampling an index against its CAR.
 
 use futures::{StreamExt, TryStreamExt, stream};
-use waymark_protocol::{
-    Cid,
-    block::{self, Block},
-    car::IndexEntry,
-    claim::Inclusion,
-};
+use waymark_protocol::{Cid, block, block::Block, car::IndexEntry, claim::Inclusion};
 
 use super::{
     Finder,
     finder::Misses,
-    index::{self, IndexFile, Survey},
-    place::{Location, Medium, Miss, Place},
+    index,
+    index::{IndexFile, Survey},
+    miss::Miss,
+    place::{Location, Medium, Place, Retriever},
 };
-use crate::{abilities::AbilityError, http::service::Service};
+use crate::publish::refusal::ContentRefusal;
 
 const READS_AT_ONCE: usize = 4;
 /// How many of a CAR's locations an offer remembers, from the first that worked.
@@ -39,19 +36,19 @@ impl Evidence {
         claim: Block,
         inclusion: Inclusion,
         samples: usize,
-    ) -> Result<Self, AbilityError> {
-        let (service, car) = (finder.service, &inclusion.content);
+    ) -> Result<Self, ContentRefusal> {
+        let (publishing, car) = (finder.publishing, &inclusion.content);
         let mut index = finder.index(&inclusion).await?;
-        let turn = service.offers.turn(index.size()).await;
-        let survey = service.tasks.blocking(move || {
+        let turn = publishing.offers.turn(index.size()).await;
+        let survey = publishing.tasks.blocking(move || {
             let _turn = turn;
             let survey = index::survey(index.reader()?, samples)?;
-            Ok::<_, AbilityError>((index, survey))
+            Ok::<_, ContentRefusal>((index, survey))
         });
         let (index, survey) = survey.await?;
 
         let mut places = finder.car_places(car);
-        let matched = first_match(service, car, &places, &survey.sample).await?;
+        let matched = first_match(&publishing.retriever, car, &places, &survey.sample).await?;
         let locations = finder.locations(car);
         let failed = matched.saturating_sub(places.len().saturating_sub(locations.len()));
         let locations = locations.into_iter().skip(failed).take(KEPT_LOCATIONS);
@@ -73,11 +70,11 @@ impl Evidence {
 
 /// Which of `places` is the first to have every block of `sample` at its offset.
 pub(super) async fn first_match(
-    service: &Service,
+    retriever: &Retriever,
     car: &Cid,
     places: &[Place],
     sample: &[IndexEntry<'static>],
-) -> Result<usize, AbilityError> {
+) -> Result<usize, ContentRefusal> {
     let (mut misses, mut source_disagrees) = (Misses::default(), false);
     let mut accuser = None;
     for (number, place) in places.iter().enumerate() {
@@ -85,7 +82,7 @@ pub(super) async fn first_match(
         if source_disagrees && place.is_strangers() {
             break;
         }
-        let Err(miss) = check(service, place, sample).await else {
+        let Err(miss) = check(retriever, place, sample).await else {
             return Ok(number);
         };
         // Bytes that hash to the CID are the CAR, and no other place can say otherwise.
@@ -103,22 +100,22 @@ pub(super) async fn first_match(
     Err(if any(|miss| matches!(miss, Miss::Mismatch { .. })) {
         let reason = format!("the index does not describe {car}: {misses}");
         match accuser {
-            Some(place) if is_conclusive(service, car, place, sample).await => {
-                AbilityError::FalseIndex(reason)
+            Some(place) if is_conclusive(retriever, car, place, sample).await => {
+                ContentRefusal::FalseIndex(reason)
             }
-            _ => AbilityError::InvalidIndex(reason),
+            _ => ContentRefusal::InvalidIndex(reason),
         }
     } else if any(|miss| matches!(miss, Miss::NotACar(_))) {
-        AbilityError::InvalidCar(format!("{car} cannot be read: {misses}"))
+        ContentRefusal::InvalidCar(format!("{car} cannot be read: {misses}"))
     } else {
-        AbilityError::CarNotFound(format!("CAR {car} was not found: {misses}"))
+        ContentRefusal::CarNotFound(format!("CAR {car} was not found: {misses}"))
     })
 }
 
 /// Whether the mismatch at `place` is the index's fault. Anyone can replay an invocation with
 /// other locations, and a source may be damaged, so only bytes that hash to the CID can show that.
 async fn is_conclusive(
-    service: &Service,
+    retriever: &Retriever,
     car: &Cid,
     place: &Place,
     sample: &[IndexEntry<'static>],
@@ -126,20 +123,24 @@ async fn is_conclusive(
     if place.is_verified() {
         return true;
     }
-    let Ok(bytes) = place.read(service, 0, LARGEST_CONFIRMED).await else {
+    let Ok(bytes) = place.read(retriever, 0, LARGEST_CONFIRMED).await else {
         return false;
     };
     let (car, copy) = (*car, Place::new("a copy", Medium::Attached(bytes.clone())));
     let is_the_car = move || block::check_cid(&car, &bytes).is_ok();
     // Sampled again, since the place may have answered otherwise before.
-    service.tasks.blocking(is_the_car).await
-        && (check(service, &copy, sample).await).is_err_and(|miss| miss.contradicts_index())
+    retriever.tasks.blocking(is_the_car).await
+        && (check(retriever, &copy, sample).await).is_err_and(|miss| miss.contradicts_index())
 }
 
-async fn check(service: &Service, car: &Place, sample: &[IndexEntry<'static>]) -> Result<(), Miss> {
-    let payload = car.payload(service).await?;
+async fn check(
+    retriever: &Retriever,
+    car: &Place,
+    sample: &[IndexEntry<'static>],
+) -> Result<(), Miss> {
+    let payload = car.payload(retriever).await?;
     let reads =
-        Vec::from_iter((0..sample.len()).map(|n| payload.block(service, sample[n].clone())));
+        Vec::from_iter((0..sample.len()).map(|n| payload.block(retriever, sample[n].clone())));
     let blocks = stream::iter(reads).buffer_unordered(READS_AT_ONCE);
     blocks
         .try_fold((), |(), _| std::future::ready(Ok(())))

@@ -5,19 +5,16 @@ use std::fmt;
 
 use bytes::Bytes;
 use waymark_protocol::{
-    Cid,
-    block::Block,
-    claim::{self, Inclusion},
-    identity::Did,
-    ipni::MAX_METADATA_LEN,
-    ucan::Blocks,
+    Cid, block::Block, claim, claim::Inclusion, identity::Did, ipni::MAX_METADATA_LEN, ucan::Blocks,
 };
 
 use super::{
     index::IndexFile,
-    place::{Location, Medium, Miss, Place},
+    miss::Miss,
+    place::{Location, Medium, Place},
+    source::Source,
 };
-use crate::{abilities::AbilityError, base::clock, http::service::Service};
+use crate::publish::{Publishing, refusal::ContentRefusal};
 
 /// For one CID. Further URLs, and longer ones, are ignored.
 const MOST_LOCATIONS: usize = 8;
@@ -50,12 +47,12 @@ impl fmt::Display for Misses {
 }
 
 /// Where the operator's sources may have a CAR.
-pub(super) fn car_sources(service: &Service, car: &Cid) -> Vec<Place> {
-    in_sources(service, car, &file_names(car, &["", ".car"]))
+pub(super) fn car_sources(sources: &[Source], car: &Cid) -> Vec<Place> {
+    in_sources(sources, car, &file_names(car, &["", ".car"]))
 }
 
-fn in_sources(service: &Service, cid: &Cid, file_names: &[String]) -> Vec<Place> {
-    let sources = (1..).zip(&service.offers.sources);
+fn in_sources(sources: &[Source], cid: &Cid, file_names: &[String]) -> Vec<Place> {
+    let sources = (1..).zip(sources);
     let places = sources.flat_map(|(number, source)| source.places(number, cid, file_names));
     places.collect()
 }
@@ -68,22 +65,26 @@ fn file_names(cid: &Cid, extensions: &[&str]) -> Vec<String> {
 }
 
 pub(crate) struct Finder<'a> {
-    pub(super) service: &'a Service,
+    pub(super) publishing: &'a Publishing,
     space: &'a Did,
     request: &'a Blocks,
 }
 
 impl<'a> Finder<'a> {
-    pub(crate) fn new(service: &'a Service, space: &'a Did, request: &'a Blocks) -> Self {
+    pub(crate) fn new(publishing: &'a Publishing, space: &'a Did, request: &'a Blocks) -> Self {
         Self {
-            service,
+            publishing,
             space,
             request,
         }
     }
 
     pub(super) fn locations(&self, cid: &Cid) -> Vec<Location> {
-        let claims = claim::locations(self.request, cid, clock::now().as_secs());
+        let claims = claim::locations(
+            self.request,
+            cid,
+            self.publishing.ledger.clock().now().as_secs(),
+        );
         let locations = claims.into_iter().flat_map(|claim| {
             let range = claim.range;
             claim.locations.into_iter().map(move |url| Location {
@@ -106,22 +107,25 @@ impl<'a> Finder<'a> {
             Place::new("the attached block", Medium::Attached(bytes))
         });
         (attached.into_iter())
-            .chain([Place::upload(self.service.uploads.path(cid))])
+            .chain([Place::upload(self.publishing.uploads.path(cid))])
             .chain(sources)
             .chain(self.locations(cid).iter().filter_map(Place::located))
             .collect()
     }
 
     pub(super) fn car_places(&self, car: &Cid) -> Vec<Place> {
-        self.places(car, car_sources(self.service, car))
+        self.places(car, car_sources(&self.publishing.offers.sources, car))
     }
 
     /// The claim named `cid`, if it can be an advertisement's metadata.
-    pub(crate) async fn claim(&self, cid: Cid) -> Result<Block, AbilityError> {
+    pub(crate) async fn claim(&self, cid: Cid) -> Result<Block, ContentRefusal> {
         let names = file_names(&cid, &["", ".cbor", ".car"]);
         let mut misses = Misses::default();
-        for place in self.places(&cid, in_sources(self.service, &cid, &names)) {
-            let bytes = match place.read(self.service, 0, CLAIM_READ).await {
+        for place in self.places(
+            &cid,
+            in_sources(&self.publishing.offers.sources, &cid, &names),
+        ) {
+            let bytes = match place.read(&self.publishing.retriever, 0, CLAIM_READ).await {
                 Ok(bytes) => bytes,
                 Err(miss) => {
                     misses.note(&place, miss);
@@ -130,7 +134,7 @@ impl<'a> Finder<'a> {
             };
             let claim = Block::checked(cid, bytes.to_vec());
             if bytes.len() > MAX_METADATA_LEN && (claim.is_ok() || place.is_verified()) {
-                return Err(AbilityError::InvalidClaim(format!(
+                return Err(ContentRefusal::InvalidClaim(format!(
                     "claim {cid} has more than the {MAX_METADATA_LEN} bytes that an advertisement's metadata may have"
                 )));
             }
@@ -139,18 +143,21 @@ impl<'a> Finder<'a> {
                 Err(error) => misses.note(&place, Miss::Failed(error.to_string())),
             }
         }
-        Err(AbilityError::ClaimNotFound(format!(
+        Err(ContentRefusal::ClaimNotFound(format!(
             "claim {cid} was not found: {misses}"
         )))
     }
 
     /// Bytes that hash to the claim's index, on their own or inside a CARv2.
-    pub(super) async fn index(&self, inclusion: &Inclusion) -> Result<IndexFile, AbilityError> {
+    pub(super) async fn index(&self, inclusion: &Inclusion) -> Result<IndexFile, ContentRefusal> {
         let Inclusion { content, includes } = inclusion;
         let mut names = file_names(includes, &["", ".idx", ".car.idx"]);
         names.extend(file_names(content, &[".car.idx", ".idx"]));
         let mut misses = Misses::default();
-        for place in self.places(includes, in_sources(self.service, includes, &names)) {
+        for place in self.places(
+            includes,
+            in_sources(&self.publishing.offers.sources, includes, &names),
+        ) {
             match self.checked_index(&place, *includes, false).await {
                 Ok(index) => return Ok(index),
                 Err(miss) => misses.note(&place, miss),
@@ -163,13 +170,13 @@ impl<'a> Finder<'a> {
                 Err(miss) => misses.note(&car, miss),
             }
         }
-        Err(AbilityError::IndexNotFound(format!(
+        Err(ContentRefusal::IndexNotFound(format!(
             "index {includes} was not found: {misses}"
         )))
     }
 
     async fn index_inside(&self, car: &Place, cid: Cid) -> Result<IndexFile, Miss> {
-        let layout = car.layout(self.service).await?;
+        let layout = car.layout(&self.publishing.retriever).await?;
         let offset = layout.index_offset.ok_or(Miss::Absent)?;
         self.checked_index(&car.part(offset, None), cid, true).await
     }
@@ -182,14 +189,14 @@ impl<'a> Finder<'a> {
     ) -> Result<IndexFile, Miss> {
         // A source's too: the download is kept while the space's locations are sampled.
         let share = if matches!(place.medium, Medium::Web(..)) {
-            let downloads = self.service.offers.downloads_of(self.space);
+            let downloads = self.publishing.offers.downloads_of(self.space);
             downloads.acquire_owned().await.ok()
         } else {
             None
         };
-        let mut index = place.open_index(self.service).await?;
+        let mut index = place.open_index(&self.publishing.retriever).await?;
         index.room.extend(share);
-        let turn = self.service.offers.turn(index.size()).await;
+        let turn = self.publishing.offers.turn(index.size()).await;
         let check = move || {
             let _turn = turn;
             if may_be_padded {
@@ -197,6 +204,6 @@ impl<'a> Finder<'a> {
             }
             index.check(&cid).map(|()| index)
         };
-        self.service.tasks.blocking(check).await
+        self.publishing.tasks.blocking(check).await
     }
 }

@@ -1,7 +1,8 @@
 //! Passes over an index. Each one streams, and blocks.
 
 use std::{
-    io::{self, BufRead, BufReader, Read, Seek, SeekFrom},
+    io,
+    io::{BufRead, BufReader, Read, Seek, SeekFrom},
     mem,
     ops::Range,
 };
@@ -13,16 +14,19 @@ use rand::{
 use sha2::{Digest, Sha256};
 use tokio::sync::OwnedSemaphorePermit;
 use waymark_protocol::{
-    Cid,
-    block::{self, HashError, IDENTITY, SHA2_256},
+    Cid, block,
+    block::{HashError, IDENTITY, SHA2_256},
     car::{IndexEntry, IndexError, IndexReader, IndexTable, MAX_SECTION_LEN},
     ipni::{ChunkWriter, Codec},
     state::postings::Key,
 };
 use waymark_storage::{StagedBlock, Store};
 
-use super::place::Miss;
-use crate::{abilities::AbilityError, publish::advertiser::Entries};
+use super::miss::Miss;
+use crate::{
+    accounts::refusal::Fault,
+    publish::{advertiser::Entries, refusal::ContentRefusal},
+};
 
 const READ_BYTES: usize = 256 << 10;
 
@@ -108,9 +112,9 @@ impl IndexFile {
     }
 
     /// Copies the index into the store, for a round to hold.
-    pub(super) fn stage(&mut self, store: &Store, cid: Cid) -> Result<StagedBlock, AbilityError> {
+    pub(super) fn stage(&mut self, store: &Store, cid: Cid) -> Result<StagedBlock, ContentRefusal> {
         let mut writer = store.block_writer()?;
-        self.each_piece(|piece| writer.append(piece).map_err(AbilityError::from))?;
+        self.each_piece(|piece| writer.append(piece).map_err(ContentRefusal::from))?;
         Ok(writer.finish(cid)?)
     }
 }
@@ -119,11 +123,11 @@ impl IndexFile {
 /// multihash, or with `None` if that is the same as the one before.
 fn each_entry(
     index: impl Read,
-    mut visit: impl FnMut(&IndexEntry, Option<&[u8]>) -> Result<(), AbilityError>,
-) -> Result<(), AbilityError> {
+    mut visit: impl FnMut(&IndexEntry, Option<&[u8]>) -> Result<(), ContentRefusal>,
+) -> Result<(), ContentRefusal> {
     let invalid = |error| match error {
         IndexError::Io(error) => error.into(),
-        error => AbilityError::InvalidIndex(error.to_string()),
+        error => ContentRefusal::InvalidIndex(error.to_string()),
     };
     let mut reader = IndexReader::new(index).map_err(invalid)?;
     let (mut multihash, mut previous) = (Vec::new(), Vec::new());
@@ -139,12 +143,12 @@ fn each_entry(
 }
 
 /// Whether `whole` lists every multihash that `part` would advertise. Both are in the same order.
-pub(super) fn covers(whole: impl Read, part: impl Read) -> Result<bool, AbilityError> {
-    let mut whole = IndexReader::new(whole).map_err(AbilityError::internal)?;
+pub(super) fn covers(whole: impl Read, part: impl Read) -> Result<bool, ContentRefusal> {
+    let mut whole = IndexReader::new(whole).map_err(Fault::internal)?;
     let mut covered = true;
     each_entry(part, |wanted, multihash| {
         while covered && multihash.is_some() {
-            match whole.next_entry().map_err(AbilityError::internal)? {
+            match whole.next_entry().map_err(Fault::internal)? {
                 Some(entry) if (entry.code, &entry.digest) == (wanted.code, &wanted.digest) => {
                     break;
                 }
@@ -165,8 +169,8 @@ pub(super) struct Survey {
 
 /// Checks the index's form, and draws `samples` of its multihashes. The draw is among
 /// those that would be advertised, so repeats and identity hashes cannot thin it.
-pub(super) fn survey(index: impl Read, samples: usize) -> Result<Survey, AbilityError> {
-    let mut random = StdRng::try_from_rng(&mut SysRng).map_err(AbilityError::internal)?;
+pub(super) fn survey(index: impl Read, samples: usize) -> Result<Survey, ContentRefusal> {
+    let mut random = StdRng::try_from_rng(&mut SysRng).map_err(Fault::internal)?;
     let (mut entries, mut sample) = (0, Vec::new());
     // The present multihash's slot in the sample, and how many offsets it has had.
     let (mut slot, mut offsets) = (0, 0u64);
@@ -194,7 +198,7 @@ pub(super) fn survey(index: impl Read, samples: usize) -> Result<Survey, Ability
         Ok(())
     })?;
     if entries == 0 {
-        return Err(AbilityError::InvalidIndex(
+        return Err(ContentRefusal::InvalidIndex(
             "the index has nothing to advertise: it is empty, or lists only identity hashes".into(),
         ));
     }
@@ -213,7 +217,7 @@ pub(super) fn chunk(
     index: impl Read,
     store: &Store,
     chunks_per_part: usize,
-) -> Result<Vec<Part>, AbilityError> {
+) -> Result<Vec<Part>, ContentRefusal> {
     let mut parts = Vec::<Part>::new();
     // A chunk links to the one written before it, so a part's last becomes its first.
     let mut close = |writer: &mut ChunkWriter, keys: &mut Vec<Key>| {
@@ -228,7 +232,7 @@ pub(super) fn chunk(
             keys: all_keys,
         };
         parts.push(Part { entries, chunks });
-        Ok::<_, AbilityError>(())
+        Ok::<_, ContentRefusal>(())
     };
     let (mut writer, mut keys) = (ChunkWriter::new(Codec::DagCbor), Vec::new());
     each_entry(index, |_, multihash| {

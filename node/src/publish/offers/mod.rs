@@ -9,6 +9,7 @@ mod evidence;
 mod finder;
 mod index;
 mod indexing;
+mod miss;
 mod place;
 mod plan;
 mod serve;
@@ -30,6 +31,7 @@ pub(crate) use self::{
     evidence::Evidence,
     finder::Finder,
     indexing::{index_bytes, index_upload},
+    place::Retriever,
     serve::{ServeError, read_block},
 };
 use self::{place::Location, source::Source};
@@ -41,9 +43,8 @@ use crate::{
 /// Work on indexes larger than this waits for one of [`HEAVY_AT_ONCE`] turns.
 const LIGHT_BYTES: u64 = 1 << 20;
 const HEAVY_AT_ONCE: usize = 2;
-/// Downloaded indexes that are in the scratch folder at one time.
-const DOWNLOADS_AT_ONCE: usize = 16;
-/// Of those, for one space, whose locations may be as slow as it likes.
+
+/// How many downloaded indexes one space may have at a time. Its locations may be as slow as it likes.
 const DOWNLOADS_PER_SPACE: usize = 4;
 
 /// By CAR, space and index.
@@ -79,7 +80,7 @@ pub(crate) struct Listing {
 pub(crate) struct Offers {
     sources: Vec<Source>,
     heavy: Arc<Semaphore>,
-    downloads: Arc<Semaphore>,
+
     downloads_by_space: Mutex<HashMap<Did, Weak<Semaphore>>>,
 }
 
@@ -95,7 +96,7 @@ impl Offers {
         Ok(Self {
             sources: sources.collect::<Result<_, _>>()?,
             heavy: Arc::new(Semaphore::new(HEAVY_AT_ONCE)),
-            downloads: Arc::new(Semaphore::new(DOWNLOADS_AT_ONCE)),
+
             downloads_by_space: Mutex::default(),
         })
     }

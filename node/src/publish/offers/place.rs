@@ -2,74 +2,27 @@
 
 use std::{
     fs::File,
-    io::{self, Cursor, Read, Seek, SeekFrom},
+    io::{Cursor, Read, Seek, SeekFrom},
     path::PathBuf,
     sync::Arc,
 };
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use tokio::sync::Semaphore;
 use url::Url;
-use waymark_net::{fetch::FetchError, guard::Origin};
-use waymark_protocol::{
-    block::HashError,
-    car::{CarError, IndexEntry, Layout, Section, SectionHead},
-};
+use waymark_net::{fetch::Fetcher, guard::Origin};
+use waymark_protocol::car::{CarError, IndexEntry, Layout, Section, SectionHead};
 
-use super::index::IndexFile;
-use crate::http::service::Service;
+use super::{index::IndexFile, miss::Miss};
+use crate::base::tasks::Tasks;
 
 /// The first read of a section. It covers any head, and a small block whole.
 const FIRST_READ: u64 = 4096;
-/// About 26 million SHA-256 entries.
+/// How many downloaded indexes may be in the scratch folder at one time.
+const DOWNLOADS_AT_ONCE: usize = 16;
+/// The most bytes of an index that are read: about 26 million SHA-256 entries.
 const LARGEST_INDEX: u64 = 1 << 30;
-
-/// Why a place was passed over, from the least telling reason to the most.
-#[derive(Debug, thiserror::Error)]
-pub(super) enum Miss {
-    /// A file that the node looked for unasked is not there.
-    #[error("not found")]
-    Absent,
-    #[error("{0}")]
-    Failed(String),
-    #[error("{0}")]
-    NotACar(CarError),
-    #[error("entry {multihash} at offset {offset} does not match the CAR: {cause}")]
-    Mismatch {
-        multihash: String,
-        offset: u64,
-        cause: CarError,
-    },
-}
-
-impl Miss {
-    /// Whether an entry was shown to be wrong, and not just beyond what this node can check.
-    pub(super) fn contradicts_index(&self) -> bool {
-        match self {
-            Self::Mismatch { cause, .. } => match cause {
-                CarError::BadBlock { cause, .. } => *cause == HashError::Mismatch,
-                CarError::SectionTooLarge { .. } => false,
-                _ => true,
-            },
-            _ => false,
-        }
-    }
-}
-
-impl From<io::Error> for Miss {
-    fn from(error: io::Error) -> Self {
-        match error.kind() {
-            io::ErrorKind::NotFound => Self::Absent,
-            _ => Self::Failed(error.to_string()),
-        }
-    }
-}
-
-impl From<FetchError> for Miss {
-    fn from(error: FetchError) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
 
 /// One URL of a location claim.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -77,6 +30,27 @@ pub(super) struct Location {
     pub(super) url: String,
     pub(super) offset: u64,
     pub(super) length: Option<u64>,
+}
+
+/// The means to read from any [`Place`].
+pub(crate) struct Retriever {
+    fetcher: Fetcher,
+    pub(super) tasks: Tasks,
+    scratch: PathBuf,
+    downloads: Arc<Semaphore>,
+}
+
+impl Retriever {
+    /// Downloaded indexes are kept in the folder `scratch`.
+    pub(crate) fn new(fetcher: Fetcher, tasks: Tasks, scratch: PathBuf) -> Self {
+        let downloads = Arc::new(Semaphore::new(DOWNLOADS_AT_ONCE));
+        Self {
+            fetcher,
+            tasks,
+            scratch,
+            downloads,
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -142,7 +116,7 @@ impl Place {
     /// Up to `length` bytes from `offset`: fewer where the content ends.
     pub(super) async fn read(
         &self,
-        service: &Service,
+        retriever: &Retriever,
         offset: u64,
         length: u64,
     ) -> Result<Bytes, Miss> {
@@ -164,25 +138,25 @@ impl Place {
                     file.read_exact(&mut bytes)?;
                     Ok(bytes.into())
                 };
-                service.tasks.blocking(read).await
+                retriever.tasks.blocking(read).await
             }
             Medium::Web(url, origin) => {
-                let fetcher = &service.fetcher;
+                let fetcher = &retriever.fetcher;
                 Ok(fetcher.get_range(&url, origin, start, end - start).await?)
             }
         }
     }
 
     /// All that is there, as a file on this machine.
-    pub(super) async fn open_index(&self, service: &Service) -> Result<IndexFile, Miss> {
+    pub(super) async fn open_index(&self, retriever: &Retriever) -> Result<IndexFile, Miss> {
         let index = match self.medium.clone() {
             Medium::Attached(bytes) => IndexFile::new(Cursor::new(bytes), self.start..self.end)?,
             Medium::Upload(path) | Medium::File(path) => {
                 let range = self.start..self.end;
                 let open = move || IndexFile::new(File::open(path)?, range);
-                service.tasks.blocking(open).await?
+                retriever.tasks.blocking(open).await?
             }
-            Medium::Web(url, origin) => self.download(service, &url, origin).await?,
+            Medium::Web(url, origin) => self.download(retriever, &url, origin).await?,
         };
         if index.size() > LARGEST_INDEX {
             let limit = LARGEST_INDEX;
@@ -193,17 +167,17 @@ impl Place {
 
     async fn download(
         &self,
-        service: &Service,
+        retriever: &Retriever,
         url: &Url,
         origin: Origin,
     ) -> Result<IndexFile, Miss> {
-        let room = Arc::clone(&service.offers.downloads).acquire_owned().await;
-        let (scratch, tasks) = (service.config.scratch(), &service.tasks);
+        let room = Arc::clone(&retriever.downloads).acquire_owned().await;
+        let (scratch, tasks) = (retriever.scratch.clone(), &retriever.tasks);
         let file = tasks.blocking(|| tempfile::tempfile_in(scratch)).await?;
         let mut file = tokio::fs::File::from_std(file);
         let Self { start, end, .. } = self.part(0, Some(LARGEST_INDEX + 1));
         let range = ((self.start, self.end) != (0, u64::MAX)).then_some(start..end);
-        let fetcher = &service.fetcher;
+        let fetcher = &retriever.fetcher;
         let size = fetcher
             .download(url, origin, range, LARGEST_INDEX, &mut file)
             .await?;
@@ -212,32 +186,32 @@ impl Place {
         Ok(index)
     }
 
-    pub(super) async fn layout(&self, service: &Service) -> Result<Layout, Miss> {
-        let prefix = self.read(service, 0, Layout::PREFIX_LEN as u64).await?;
+    pub(super) async fn layout(&self, retriever: &Retriever) -> Result<Layout, Miss> {
+        let prefix = self.read(retriever, 0, Layout::PREFIX_LEN as u64).await?;
         Layout::parse(&prefix).map_err(Miss::NotACar)
     }
 
     /// The place of a CAR's CARv1 payload, which an index's offsets count from.
-    pub(super) async fn payload(&self, service: &Service) -> Result<Self, Miss> {
-        let layout = self.layout(service).await?;
+    pub(super) async fn payload(&self, retriever: &Retriever) -> Result<Self, Miss> {
+        let layout = self.layout(retriever).await?;
         Ok(self.part(layout.payload_offset, layout.payload_size))
     }
 
     /// The data of the section that `entry` points to in this payload, if it hashes to the entry.
     pub(super) async fn block(
         &self,
-        service: &Service,
+        retriever: &Retriever,
         entry: IndexEntry<'static>,
     ) -> Result<Bytes, Miss> {
         let offset = entry.offset;
-        let mut bytes = self.read(service, offset, FIRST_READ).await?;
+        let mut bytes = self.read(retriever, offset, FIRST_READ).await?;
         let head = SectionHead::parse(&bytes, offset).map_err(|cause| mismatch(&entry, cause))?;
         if (head.cid.code(), head.cid.digest()) != (entry.code, &*entry.digest) {
             let cid = head.cid.to_string();
             return Err(mismatch(&entry, CarError::OtherBlock { cid, offset }));
         }
         if head.len > bytes.len() {
-            bytes = self.read(service, offset, head.len as u64).await?;
+            bytes = self.read(retriever, offset, head.len as u64).await?;
         }
         let check = move || {
             let section = Section::parse(&bytes, offset)
@@ -249,7 +223,7 @@ impl Place {
                 .map_err(|cause| mismatch(&entry, cause))?;
             Ok(bytes.slice_ref(section.data))
         };
-        service.tasks.blocking(check).await
+        retriever.tasks.blocking(check).await
     }
 }
 

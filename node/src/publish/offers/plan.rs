@@ -7,11 +7,14 @@ use waymark_protocol::Cid;
 use waymark_storage::{Snapshot, StagedBlock, Store, StoreError, Transaction};
 
 use super::{
-    LISTINGS, Listing, Offer,
-    index::{self, IndexFile, Part},
+    LISTINGS, Listing, Offer, index,
+    index::{IndexFile, Part},
     indexes, listing, stored_index,
 };
-use crate::{abilities::AbilityError, http::service::Service, publish::advertiser};
+use crate::{
+    base::profile::Profile,
+    publish::{Publishing, advertiser, refusal::ContentRefusal},
+};
 
 /// Advertising chunks again stores nothing, but every indexer reads them again. This many
 /// such entries count as one against a space's allowance.
@@ -49,11 +52,11 @@ pub(super) struct Offered {
 impl Plan {
     /// Writes the chunks that will be advertised, and the offered index if it is new.
     pub(super) async fn stage(
-        service: &Service,
+        publishing: &Publishing,
         before: &[Offer],
         after: &[Offer],
         offered: Option<Offered>,
-    ) -> Result<Self, AbilityError> {
+    ) -> Result<Self, ContentRefusal> {
         let (listed, wanted) = (indexes(before), indexes(after));
         let (gone, kept) = (&listed - &wanted, &listed & &wanted);
         let new = offered.filter(|offered| !listed.contains(&offered.index));
@@ -68,23 +71,23 @@ impl Plan {
         let largest = (after.iter().filter(|offer| kept.contains(&offer.index)))
             .max_by_key(|offer| offer.entries)
             .map(|offer| offer.index);
-        let stored = service.ledger.read(move |round| {
+        let stored = publishing.ledger.read(move |round| {
             let size = |index| Ok(stored_index(&round.snapshot, index)?.size());
             listed.iter().map(size).sum::<Result<u64, StoreError>>()
         });
         let bytes = stored.await? + new.as_ref().map_or(0, |new| new.file.size());
         let mut plan = Self {
             gone,
-            _turn: service.offers.turn(bytes).await,
+            _turn: publishing.offers.turn(bytes).await,
             ..Self::default()
         };
 
         let (store, disk) = (
-            service.ledger.store().clone(),
-            service.ledger.disk().clone(),
+            publishing.ledger.store().clone(),
+            publishing.ledger.disk().clone(),
         );
-        let chunks = service.config.chunks_per_advertisement;
-        let staged = service.ledger.read(move |round| {
+        let chunks = publishing.config.chunks_per_advertisement;
+        let staged = publishing.ledger.read(move |round| {
             disk.room_for(bytes.saturating_mul(STORED_PER_INDEX_BYTE))?;
             let stager = Stager {
                 store,
@@ -96,11 +99,11 @@ impl Plan {
             if let Some(new) = new {
                 stager.add(&mut plan, new)?;
             }
-            Ok::<_, AbilityError>(plan)
+            Ok::<_, ContentRefusal>(plan)
         });
         let plan = staged.await?;
         if plan.advertises() {
-            service.ledger.room_for_postings().await?;
+            publishing.ledger.room_for_postings().await?;
         }
         Ok(plan)
     }
@@ -113,14 +116,14 @@ impl Plan {
     pub(super) fn apply(
         self,
         round: &mut Transaction,
-        service: &Service,
+        profile: &Profile,
         car: &Cid,
         metadata: &[u8],
-    ) -> Result<Option<Cid>, AbilityError> {
-        let (identity, context) = (&service.profile, car.to_bytes());
+    ) -> Result<Option<Cid>, ContentRefusal> {
+        let context = car.to_bytes();
         let removal = self
             .withdraws
-            .then(|| advertiser::withdraw(round, identity, &context));
+            .then(|| advertiser::withdraw(round, profile, &context));
         let removal = removal.transpose()?;
         for index in &self.gone {
             LISTINGS.delete(round, &[&context, &index.to_bytes()]);
@@ -141,7 +144,7 @@ impl Plan {
                     round.hold_block(chunk)?;
                 }
                 listing.advertisement =
-                    advertiser::advertise(round, identity, &context, metadata, Some(entries))?;
+                    advertiser::advertise(round, profile, &context, metadata, Some(entries))?;
             }
             LISTINGS.put(round, &[&context, &index.to_bytes()], &listing)?;
         }
@@ -174,7 +177,7 @@ struct Stager<'a> {
 
 impl Stager<'_> {
     /// An index that stays, and has every entry of `part`.
-    fn cover(&self, part: impl Read) -> Result<Option<Cid>, AbilityError> {
+    fn cover(&self, part: impl Read) -> Result<Option<Cid>, ContentRefusal> {
         let Some(largest) = self.largest else {
             return Ok(None);
         };
@@ -182,7 +185,7 @@ impl Stager<'_> {
         Ok(covers.then_some(largest))
     }
 
-    fn remove(&self, plan: &mut Plan, kept: BTreeSet<Cid>) -> Result<(), AbilityError> {
+    fn remove(&self, plan: &mut Plan, kept: BTreeSet<Cid>) -> Result<(), ContentRefusal> {
         for index in &plan.gone {
             plan.withdraws =
                 plan.withdraws || self.cover(stored_index(self.snapshot, index)?)?.is_none();
@@ -202,7 +205,7 @@ impl Stager<'_> {
         Ok(())
     }
 
-    fn add(&self, plan: &mut Plan, mut new: Offered) -> Result<(), AbilityError> {
+    fn add(&self, plan: &mut Plan, mut new: Offered) -> Result<(), ContentRefusal> {
         if let Some(cover) = self.cover(new.file.reader()?)? {
             // Counted now, because another space's retraction can make the node publish it.
             plan.offer_cost = new.entries;

@@ -15,10 +15,14 @@ use waymark_storage::{Snapshot, StoreError};
 use super::{
     LISTINGS,
     finder::car_sources,
-    place::{Medium, Miss, Place},
+    miss::Miss,
+    place::{Medium, Place, Retriever},
     standing, stored_index,
 };
-use crate::{http::service::Service, index::catalog::records, publish::uploads};
+use crate::{
+    index::catalog::records,
+    publish::{Publishing, uploads},
+};
 
 /// A multihash's contexts, those of other providers too, are read a page at a time.
 const CONTEXTS_PER_PAGE: usize = 64;
@@ -42,21 +46,21 @@ type Candidate = (Place, IndexEntry<'static>);
 /// The block, checked against `multihash`. Uploads are tried first, so
 /// that no number of dead or false locations keeps one from being served.
 pub(crate) async fn read_block(
-    service: &Arc<Service>,
+    publishing: &Arc<Publishing>,
     multihash: &[u8],
     follow_locations: bool,
 ) -> Result<Bytes, ServeError> {
     let (key, mut from) = (Key::of(multihash), 0);
     let mut cars = Vec::new();
     for _ in 0..MOST_PAGES {
-        let provider = service.profile.key.peer_id().to_base58();
-        let ledger = &service.ledger;
+        let provider = publishing.profile.key.peer_id().to_base58();
+        let ledger = &publishing.ledger;
         let page = ledger.read(move |round| own_cars(&round.snapshot, &provider, key, from));
         let (page, next) = page.await?;
         for (car, uploaded) in page {
             if uploaded {
-                for candidate in candidates(service, car, multihash, in_upload).await? {
-                    if let Some(block) = read(service, candidate).await {
+                for candidate in candidates(publishing, car, multihash, in_upload).await? {
+                    if let Some(block) = read(&publishing.retriever, candidate).await {
                         return Ok(block);
                     }
                 }
@@ -71,7 +75,7 @@ pub(crate) async fn read_block(
 
     let mut urls = 0;
     for &car in &cars {
-        for candidate in candidates(service, car, multihash, elsewhere).await? {
+        for candidate in candidates(publishing, car, multihash, elsewhere).await? {
             if candidate.0.is_strangers() && !follow_locations {
                 continue;
             }
@@ -81,7 +85,7 @@ pub(crate) async fn read_block(
                     continue;
                 }
             }
-            if let Some(block) = read(service, candidate).await {
+            if let Some(block) = read(&publishing.retriever, candidate).await {
                 return Ok(block);
             }
         }
@@ -93,8 +97,14 @@ pub(crate) async fn read_block(
     })
 }
 
-async fn read(service: &Service, (place, entry): Candidate) -> Option<Bytes> {
-    let block = async { place.payload(service).await?.block(service, entry).await };
+async fn read(retriever: &Retriever, (place, entry): Candidate) -> Option<Bytes> {
+    let block = async {
+        place
+            .payload(retriever)
+            .await?
+            .block(retriever, entry)
+            .await
+    };
     match block.await {
         Ok(block) => return Some(block),
         Err(Miss::Absent) => {}
@@ -129,16 +139,16 @@ fn own_cars(
 
 /// Each of a CAR's indexes that lists a block, with its entry for it.
 type Listed = [(Cid, IndexEntry<'static>)];
-type Places = fn(&Service, &Snapshot, &Cid, &Listed) -> Result<Vec<Candidate>, StoreError>;
+type Places = fn(&Publishing, &Snapshot, &Cid, &Listed) -> Result<Vec<Candidate>, StoreError>;
 
 async fn candidates(
-    service: &Arc<Service>,
+    publishing: &Arc<Publishing>,
     car: Cid,
     multihash: &[u8],
     places: Places,
 ) -> Result<Vec<Candidate>, StoreError> {
-    let (node, multihash) = (Arc::clone(service), multihash.to_vec());
-    let candidates = service.ledger.read(move |round| {
+    let (node, multihash) = (Arc::clone(publishing), multihash.to_vec());
+    let candidates = publishing.ledger.read(move |round| {
         let snapshot = &round.snapshot;
         let mut listings = LISTINGS.list(snapshot, &[&car.to_bytes()], usize::MAX)?;
         listings.sort_by_key(|listing| Reverse(listing.entries));
@@ -153,25 +163,25 @@ async fn candidates(
 }
 
 fn in_upload(
-    service: &Service,
+    publishing: &Publishing,
     _: &Snapshot,
     car: &Cid,
     listed: &Listed,
 ) -> Result<Vec<Candidate>, StoreError> {
     Ok(at_each_offset(
-        &[Place::upload(service.uploads.path(car))],
+        &[Place::upload(publishing.uploads.path(car))],
         listed,
     ))
 }
 
 /// The sources, and then each offer's locations with that offer's own index.
 fn elsewhere(
-    service: &Service,
+    publishing: &Publishing,
     snapshot: &Snapshot,
     car: &Cid,
     listed: &Listed,
 ) -> Result<Vec<Candidate>, StoreError> {
-    let mut candidates = at_each_offset(&car_sources(service, car), listed);
+    let mut candidates = at_each_offset(&car_sources(&publishing.offers.sources, car), listed);
     for offer in standing(snapshot, car)? {
         if let Some((_, entry)) = listed.iter().find(|(index, _)| *index == offer.index) {
             let places = offer.locations.iter().filter_map(Place::located);

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use parking_lot::Mutex;
 use waymark_protocol::identity::Did;
 
-use crate::abilities::AbilityError;
+use crate::accounts::refusal::AccountRefusal;
 
 const MOST_AT_ONCE: usize = 256;
 const MOST_PER_SPACE: usize = 16;
@@ -24,12 +24,12 @@ pub(super) struct Flight {
     pub(super) ahead: u64,
 }
 
-pub(super) fn busy(reason: &'static str) -> AbilityError {
-    AbilityError::rate_limited(reason, RETRY_AFTER)
+pub(super) fn busy(reason: &'static str) -> AccountRefusal {
+    AccountRefusal::rate_limited(reason, RETRY_AFTER)
 }
 
 impl Flights {
-    pub(super) fn begin(&self, space: &Did, size: u64) -> Result<Flight, AbilityError> {
+    pub(super) fn begin(&self, space: &Did, size: u64) -> Result<Flight, AccountRefusal> {
         let mut all = self.0.lock();
         let own = all.iter().filter(|(sender, _)| sender == space);
         if own.clone().count() >= MOST_PER_SPACE {

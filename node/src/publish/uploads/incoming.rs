@@ -1,22 +1,17 @@
 //! Bytes on their way to becoming an upload.
 
-use std::{
-    io::{self, Write},
-    path::Path,
-    sync::Arc,
-};
+use std::{io, io::Write, path::Path, sync::Arc};
 
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 use waymark_protocol::Cid;
 
-use super::{
-    Ticket,
-    flight::{self, Flight},
-};
+use super::{Ticket, flight, flight::Flight};
 use crate::{
-    abilities, abilities::AbilityError, base::layout::sync_folder, http::service::Service,
+    accounts::refusal::AccountRefusal,
+    base::layout::sync_folder,
+    publish::{Publishing, refusal::ContentRefusal},
 };
 
 /// Pieces are gathered to this size before a thread is woken to write them.
@@ -24,7 +19,7 @@ const WRITE_BYTES: usize = 1 << 20;
 
 /// The body of one PUT. Dropping it deletes what has arrived.
 pub(crate) struct Incoming {
-    service: Arc<Service>,
+    publishing: Arc<Publishing>,
     ticket: Ticket,
     file: NamedTempFile,
     flight: Flight,
@@ -35,28 +30,33 @@ pub(crate) struct Incoming {
 
 impl Incoming {
     pub(crate) async fn begin(
-        service: &Arc<Service>,
+        publishing: &Arc<Publishing>,
         ticket: Ticket,
-    ) -> Result<Self, AbilityError> {
-        let flight = service.uploads.flights.begin(&ticket.space, ticket.size)?;
-        let (node, terms, ahead) = (Arc::clone(service), ticket.clone(), flight.ahead);
-        let allowed = service.ledger.read(move |round| {
+    ) -> Result<Self, ContentRefusal> {
+        let flight = publishing
+            .uploads
+            .flights
+            .begin(&ticket.space, ticket.size)?;
+        let (node, terms, ahead) = (Arc::clone(publishing), ticket.clone(), flight.ahead);
+        let allowed = publishing.ledger.read(move |round| {
             let view = &round.snapshot;
-            abilities::check_ticket(view, &terms)?;
+            terms.is_used(view)?;
             node.ledger.disk().room_for(terms.size)?;
-            super::check_room(view, &node, &terms, 0)?;
-            super::check_room(view, &node, &terms, ahead).map_err(|error| match error {
-                AbilityError::QuotaExceeded { .. } => {
-                    flight::busy("the space's other uploads take up the rest of its quota")
-                }
-                error => error,
-            })
+            super::check_room(view, &node.policy, &terms, 0)?;
+            super::check_room(view, &node.policy, &terms, ahead)
+                .map_err(|error| match error {
+                    AccountRefusal::QuotaExceeded { .. } => {
+                        flight::busy("the space's other uploads take up the rest of its quota")
+                    }
+                    error => error,
+                })
+                .map_err(ContentRefusal::Account)
         });
         allowed.await?;
-        let scratch = service.config.scratch();
-        let file = service.tasks.blocking(|| NamedTempFile::new_in(scratch));
+        let scratch = publishing.config.scratch();
+        let file = publishing.tasks.blocking(|| NamedTempFile::new_in(scratch));
         Ok(Self {
-            service: Arc::clone(service),
+            publishing: Arc::clone(publishing),
             ticket,
             file: file.await?,
             flight,
@@ -66,10 +66,10 @@ impl Incoming {
         })
     }
 
-    pub(crate) async fn append(mut self, piece: &[u8]) -> Result<Self, AbilityError> {
+    pub(crate) async fn append(mut self, piece: &[u8]) -> Result<Self, ContentRefusal> {
         self.received += piece.len() as u64;
         if self.received > self.ticket.size {
-            return Err(AbilityError::InvalidUpload(format!(
+            return Err(ContentRefusal::InvalidUpload(format!(
                 "the body has more than the {} bytes that store/add named",
                 self.ticket.size
             )));
@@ -78,22 +78,22 @@ impl Incoming {
         if self.pending.len() < WRITE_BYTES {
             return Ok(self);
         }
-        let tasks = self.service.tasks.clone();
+        let tasks = self.publishing.tasks.clone();
         tasks.blocking(move || self.write_pending()).await
     }
 
-    fn write_pending(mut self) -> Result<Self, AbilityError> {
-        (self.service.ledger.disk()).room_for(self.pending.len() as u64)?;
+    fn write_pending(mut self) -> Result<Self, ContentRefusal> {
+        (self.publishing.ledger.disk()).room_for(self.pending.len() as u64)?;
         self.hasher.update(&self.pending);
         self.file.write_all(&self.pending)?;
         self.pending.clear();
         Ok(self)
     }
 
-    fn into_checked_file(self) -> Result<(NamedTempFile, Flight), AbilityError> {
+    fn into_checked_file(self) -> Result<(NamedTempFile, Flight), ContentRefusal> {
         let Ticket { link, size, .. } = self.ticket;
         if self.received != size {
-            return Err(AbilityError::InvalidUpload(format!(
+            return Err(ContentRefusal::InvalidUpload(format!(
                 "the body has {} bytes, and store/add named {size}",
                 self.received
             )));
@@ -105,7 +105,7 @@ impl Incoming {
             ..
         } = self.write_pending()?;
         if hasher.finalize().as_slice() != link.hash().digest() {
-            return Err(AbilityError::InvalidUpload(format!(
+            return Err(ContentRefusal::InvalidUpload(format!(
                 "the body does not hash to {link}"
             )));
         }
@@ -114,32 +114,39 @@ impl Incoming {
     }
 
     /// Checks the bytes, and has the ticket's space hold them.
-    pub(crate) async fn finish(self) -> Result<(), AbilityError> {
-        let service = Arc::clone(&self.service);
+    pub(crate) async fn finish(self) -> Result<(), ContentRefusal> {
+        let publishing = Arc::clone(&self.publishing);
         let (link, ticket) = (self.ticket.link, self.ticket.clone());
-        let (file, flight) = service.tasks.blocking(|| self.into_checked_file()).await?;
-        let node = Arc::clone(&service);
+        let (file, flight) = publishing
+            .tasks
+            .blocking(|| self.into_checked_file())
+            .await?;
+        let node = Arc::clone(&publishing);
         let keep = async move {
             let _until_counted = flight;
             let (path, ledger) = (node.uploads.path(&link), node.ledger.clone());
             node.tasks.blocking(move || install(file, &path)).await?;
             ledger
-                .write(move |round| abilities::complete_upload(round, &node, &ticket))
+                .write(move |round| ticket.complete(round, &node.policy))
                 .await
         };
-        super::exclusively(&service, link, keep).await
+        super::exclusively(&publishing, link, keep).await
     }
 
     /// Puts bytes that are known to hash to `cid` in place, for a round to hold.
-    pub(crate) async fn install(service: &Service, cid: &Cid, bytes: Bytes) -> io::Result<()> {
-        let (scratch, path) = (service.config.scratch(), service.uploads.path(cid));
+    pub(crate) async fn install(
+        publishing: &Publishing,
+        cid: &Cid,
+        bytes: Bytes,
+    ) -> io::Result<()> {
+        let (scratch, path) = (publishing.config.scratch(), publishing.uploads.path(cid));
         let write = move || {
             let mut file = NamedTempFile::new_in(scratch)?;
             file.write_all(&bytes)?;
             file.as_file().sync_all()?;
             install(file, &path)
         };
-        service.tasks.blocking(write).await
+        publishing.tasks.blocking(write).await
     }
 }
 

@@ -17,24 +17,29 @@ use std::{
 
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
 use serde::{Deserialize, Serialize};
+use tokio::sync::OwnedMutexGuard;
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{StoreError, Transaction, View};
 
 use self::flight::Flights;
 pub(crate) use self::{
     incoming::Incoming,
-    ticket::{Presented, Ticket},
+    ticket::{Presented, Ticket, done},
 };
 use crate::{
-    abilities::AbilityError,
-    accounts::{spaces, spaces::Usage},
+    accounts::{
+        policy::Policy,
+        refusal::{AccountRefusal, Fault, MayBeFault},
+        spaces,
+        spaces::Usage,
+    },
     base::{
         config::Config,
         error::NodeError,
         layout::{files_in, sync_folder},
     },
-    http::service::Service,
-    ledger::{LedgerError, Table, TableId},
+    ledger::{Ledger, LedgerError, Table, TableId},
+    publish::Publishing,
 };
 
 pub(crate) const FOLDER: &str = "uploads";
@@ -90,6 +95,17 @@ impl Uploads {
         self.folder.join(cid.to_string())
     }
 
+    /// The size of the upload, if the node has it. One whose file was lost can be sent again.
+    pub(crate) async fn size(&self, ledger: &Ledger, cid: Cid) -> Result<Option<u64>, StoreError> {
+        let path = self.path(&cid);
+        let size = ledger.read(move |round| {
+            let upload = UPLOADS.get(&round.snapshot, &[&cid.to_bytes()])?;
+            let size = upload.map(|upload| upload.size);
+            Ok(size.filter(|&size| path.metadata().is_ok_and(|file| file.len() == size)))
+        });
+        size.await
+    }
+
     /// Keeps every file from being deleted while the result lives. It blocks.
     pub(crate) fn freeze(&self) -> RwLockWriteGuard<'_, ()> {
         self.freeing.write()
@@ -117,38 +133,43 @@ impl Uploads {
 
 /// Runs `work` while nothing else changes the upload or the offers of `cid`, and then frees the
 /// file if no space holds it. Once begun, it runs to its end even if its caller has gone.
-pub(crate) async fn exclusively<T: Send + 'static>(
-    service: &Arc<Service>,
+pub(crate) async fn exclusively<T, E>(
+    publishing: &Arc<Publishing>,
     cid: Cid,
-    work: impl Future<Output = Result<T, AbilityError>> + Send + 'static,
-) -> Result<T, AbilityError> {
-    let turn = service.uploads.turn(cid).lock_owned().await;
-    let node = Arc::clone(service);
-    let work = async move {
-        let result = work.await;
-        // After a failed commit, only the next start knows whether the file is held.
-        if !matches!(
-            result,
-            Err(AbilityError::Ledger(
-                LedgerError::Store(_) | LedgerError::Stopped
-            ))
-        ) {
-            let ledger = node.ledger.clone();
-            let freed =
-                ledger.read(move |round| node.uploads.free_unless_held(&round.snapshot, &cid));
-            if let Err(error) = freed.await {
-                tracing::error!("upload {cid} was not freed: {error}");
-            }
-        }
-        drop(turn);
-        result
-    };
-    let tasks = &service.tasks;
+    work: impl Future<Output = Result<T, E>> + Send + 'static,
+) -> Result<T, E>
+where
+    T: Send + 'static,
+    E: MayBeFault + Send + 'static,
+{
+    let turn = publishing.uploads.turn(cid).lock_owned().await;
+    let work = work_then_free(Arc::clone(publishing), cid, turn, work);
+    let tasks = &publishing.tasks;
     let work = tasks.stop.clone().run_until_cancelled_owned(work);
-    let result = tasks.tracker.spawn(work).await;
+    let result = tasks.tracker.spawn(work).await.map_err(Fault::internal)?;
+    result.ok_or(Fault::Ledger(LedgerError::Stopped))?
+}
+
+async fn work_then_free<T, E: MayBeFault>(
+    publishing: Arc<Publishing>,
+    cid: Cid,
+    _turn: OwnedMutexGuard<()>,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    let result = work.await;
+    // After a failed commit, only the next start knows whether the file is held.
+    if let Some(Fault::Ledger(LedgerError::Store(_) | LedgerError::Stopped)) =
+        result.as_ref().err().and_then(E::fault)
+    {
+        return result;
+    }
+    let ledger = publishing.ledger.clone();
+    let freed =
+        ledger.read(move |round| publishing.uploads.free_unless_held(&round.snapshot, &cid));
+    if let Err(error) = freed.await {
+        tracing::error!("upload {cid} was not freed: {error}");
+    }
     result
-        .map_err(AbilityError::internal)?
-        .ok_or(LedgerError::Stopped)?
 }
 
 /// The files in the data folder `data` that a space holds. It blocks.
@@ -179,31 +200,20 @@ pub(crate) fn holds(view: &impl View, space: &Did, cid: &Cid) -> Result<bool, St
     Ok(hold.is_some())
 }
 
-/// The size of the upload, if the node has it. One whose file was lost can be sent again.
-pub(crate) async fn size(service: &Service, cid: Cid) -> Result<Option<u64>, StoreError> {
-    let path = service.uploads.path(&cid);
-    let size = service.ledger.read(move |round| {
-        let upload = UPLOADS.get(&round.snapshot, &[&cid.to_bytes()])?;
-        let size = upload.map(|upload| upload.size);
-        Ok(size.filter(|&size| path.metadata().is_ok_and(|file| file.len() == size)))
-    });
-    size.await
-}
-
 /// Fails if [`hold`] would once `besides` more bytes counted against the ticket's space.
 pub(crate) fn check_room(
     view: &impl View,
-    service: &Service,
+    policy: &Policy,
     ticket: &Ticket,
     besides: u64,
-) -> Result<(), AbilityError> {
+) -> Result<(), AccountRefusal> {
     let Ticket {
         space, link, size, ..
     } = ticket;
     let own = if holds(view, space, link)? { 0 } else { *size };
     spaces::check(
         view,
-        service,
+        policy,
         space,
         Usage::bytes(own.saturating_add(besides)),
     )
@@ -212,15 +222,15 @@ pub(crate) fn check_room(
 /// Has `space` hold a file that is in place, if it is admitted and has room.
 pub(crate) fn hold(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     space: &Did,
     cid: &Cid,
     size: u64,
-) -> Result<(), AbilityError> {
+) -> Result<(), AccountRefusal> {
     if holds(round, space, cid)? {
-        return spaces::check(round, service, space, Usage::default());
+        return spaces::check(round, policy, space, Usage::default());
     }
-    spaces::charge(round, service, space, Usage::bytes(size))?;
+    spaces::charge(round, policy, space, Usage::bytes(size))?;
     let cid = cid.to_bytes();
     let earlier = UPLOADS.get(round, &[&cid])?;
     let holders = earlier.map_or(0, |upload| upload.holders) + 1;

@@ -6,13 +6,18 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use url::{Url, form_urlencoded};
 use waymark_protocol::{
-    Cid,
+    Cid, Ipld,
     identity::Did,
-    ucan::{Authorization, Fingerprint, Revocable, ability::StoreAdd},
+    log::Timestamp,
+    ucan::{AuthError, Authorization, Fingerprint, Outcome, Revocable, ability::StoreAdd},
 };
+use waymark_storage::{Transaction, View};
 
 use super::{Uploads, proofs};
-use crate::{abilities::AbilityError, base::clock};
+use crate::{
+    accounts::{authority::OnRecord, policy::Policy, receipts, refusal::Fault},
+    publish::refusal::ContentRefusal,
+};
 
 /// For the PUT to begin. It may then take as long as it needs.
 const LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -50,22 +55,63 @@ impl Ticket {
         StoreAdd { link, size }: StoreAdd,
         invocation: Cid,
         authorization: &Authorization,
-    ) -> Result<Self, AbilityError> {
+        now: Timestamp,
+    ) -> Result<Self, Fault> {
         Ok(Self {
             link,
             size,
             space: authorization.resource().clone(),
             invocation,
             fingerprint: authorization.fingerprint(),
-            proofs: proofs::pack(authorization.revocables()).map_err(AbilityError::internal)?,
-            expires: clock::now().as_secs() + LIFETIME.as_secs(),
+            proofs: proofs::pack(authorization.revocables()).map_err(Fault::internal)?,
+            expires: now.as_secs() + LIFETIME.as_secs(),
         })
     }
 
     /// The tokens whose revocation cancels it.
-    pub(crate) fn revocables(&self) -> Result<Vec<Revocable>, AbilityError> {
+    fn revocables(&self) -> Result<Vec<Revocable>, Fault> {
         proofs::unpack(&self.proofs)
-            .ok_or_else(|| AbilityError::internal("a sealed ticket's proofs cannot be read"))
+            .ok_or_else(|| Fault::internal("a sealed ticket's proofs cannot be read"))
+    }
+
+    /// Whether the ticket's `store/add` has had its effect. Fails if that has been undone since,
+    /// or if the ticket's authority has been revoked.
+    pub(super) fn is_used(&self, view: &impl View) -> Result<bool, ContentRefusal> {
+        for token in self.revocables()? {
+            token
+                .recheck(&OnRecord(view))
+                .map_err(|error| match error {
+                    AuthError::Unauthorized(reason) => ContentRefusal::UploadNotFound(format!(
+                        "this URL has lost its authority: {reason}"
+                    )),
+                    other => ContentRefusal::Account(other.into()),
+                })?;
+        }
+        let is_used = receipts::recorded(view, &self.fingerprint)?.is_some();
+        if is_used && !super::holds(view, &self.space, &self.link)? {
+            return Err(ContentRefusal::UploadNotFound(
+                "this URL's upload has been removed; a new store/add gives a new URL".into(),
+            ));
+        }
+        Ok(is_used)
+    }
+
+    /// Gives the ticket's `store/add` its effect, once the file is in place.
+    pub(super) fn complete(
+        &self,
+        round: &mut Transaction,
+        policy: &Policy,
+    ) -> Result<(), ContentRefusal> {
+        if self.is_used(round)? {
+            return Ok(());
+        }
+        super::hold(round, policy, &self.space, &self.link, self.size)?;
+        let outcome = Outcome {
+            ran: self.invocation,
+            issuer: policy.node.clone(),
+            result: Ok(done()),
+        };
+        Ok(receipts::record(round, &self.fingerprint, &outcome)?)
     }
 
     fn seal(&self, secret: &[u8]) -> blake2b_simd::Hash {
@@ -85,6 +131,11 @@ impl Ticket {
             .key(secret)
             .hash(terms.as_bytes())
     }
+}
+
+/// The `ok` of a `store/add` whose file the space now holds.
+pub(crate) fn done() -> Ipld {
+    Ipld::Map([("status".into(), "done".into())].into())
 }
 
 impl Presented {
@@ -121,8 +172,8 @@ impl Uploads {
     }
 
     /// The ticket in an upload URL, unless it was altered or has expired.
-    pub(crate) fn redeem(&self, link: Cid, presented: Presented) -> Option<Ticket> {
-        presented.check(link, &self.secret, clock::now().as_secs())
+    pub(crate) fn redeem(&self, link: Cid, presented: Presented, now: Timestamp) -> Option<Ticket> {
+        presented.check(link, &self.secret, now.as_secs())
     }
 }
 

@@ -22,6 +22,7 @@ use waymark_storage::StoreError;
 use super::require;
 use crate::{
     accounts::delegations,
+    base::clock::Clock,
     http::resolver::{
         ApiError, Reader, input,
         page::{Page, Window},
@@ -179,14 +180,19 @@ pub(super) async fn one_or_list(
     let (Path(subject), Query(filter)) = (subject?, filter?);
     if subject.starts_with("0x") {
         let id = input::uid(&subject)?;
-        return reader.answer(move |_, round| one(round, id)).await;
+        return reader
+            .answer(move |node, round| one(round, node.core.ledger.clock(), id))
+            .await;
     }
     let delegator = input::principal(&subject)?;
-    (reader.answer(move |_, round| list(round, &delegator, &filter, window))).await
+    (reader.answer(move |node, round| {
+        list(round, node.core.ledger.clock(), &delegator, &filter, window)
+    }))
+    .await
 }
 
-fn one(round: &Sealed, id: Uid) -> Result<Json<Whole>, ApiError> {
-    let prover = Prover::new(round);
+fn one(round: &Sealed, clock: &Clock, id: Uid) -> Result<Json<Whole>, ApiError> {
+    let prover = Prover::new(round, clock);
     let record = require(&prover, id)?;
     let delegation = delegations::load(&round.snapshot, &record)?;
     let proofs = (delegation.tokens()).filter(|token| token.cid() != delegation.cid());
@@ -203,6 +209,7 @@ fn one(round: &Sealed, id: Uid) -> Result<Json<Whole>, ApiError> {
 
 fn list(
     round: &Sealed,
+    clock: &Clock,
     delegator: &Did,
     filter: &Filter,
     window: Window,
@@ -212,7 +219,7 @@ fn list(
         .as_deref()
         .map(input::principal)
         .transpose()?;
-    let prover = Prover::new(round);
+    let prover = Prover::new(round, clock);
     let mut entries = (delegations::issued_by(&round.snapshot, delegator)?.iter())
         .filter(|record| delegate.as_ref().is_none_or(|did| *did == record.delegate))
         .filter(|record| record.holds_on(filter.chain_id))

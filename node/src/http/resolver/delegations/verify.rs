@@ -14,11 +14,9 @@ use waymark_protocol::{
 
 use super::require;
 use crate::{
-    accounts::{delegations, delegations::Stored},
-    http::{
-        resolver::{ApiError, Reader, input, input::JsonBody, prover::Prover},
-        service::Service,
-    },
+    accounts::{authority::Authority, delegations, delegations::Stored},
+    base::clock::Clock,
+    http::resolver::{ApiError, Reader, input, input::JsonBody, prover::Prover},
     ledger::Sealed,
 };
 
@@ -83,10 +81,24 @@ pub(super) async fn verify(
     reader: Reader,
     JsonBody(question): JsonBody<Question, LARGEST_BODY>,
 ) -> Result<Response, ApiError> {
-    (reader.answer(move |node, round| judge(node, round, question).map(Json))).await
+    (reader.answer(move |node, round| {
+        judge(
+            &node.dispatcher.authority,
+            node.core.ledger.clock(),
+            round,
+            question,
+        )
+        .map(Json)
+    }))
+    .await
 }
 
-fn judge(node: &Service, round: &Sealed, question: Question) -> Result<Verdict, ApiError> {
+fn judge(
+    authority: &Authority,
+    clock: &Clock,
+    round: &Sealed,
+    question: Question,
+) -> Result<Verdict, ApiError> {
     let delegator = input::principal(&question.delegator)?;
     let delegate = input::principal(&question.delegate)?;
     let resource = input::principal(question.resource.as_ref().unwrap_or(&question.delegator))?;
@@ -96,7 +108,7 @@ fn judge(node: &Service, round: &Sealed, question: Question) -> Result<Verdict, 
     })?;
     let invoked = Capability::new(&resource, &question.action).with_nb(arguments);
 
-    let (view, prover) = (&round.snapshot, Prover::new(round));
+    let (view, prover) = (&round.snapshot, Prover::new(round, clock));
     let mut candidates = Vec::new();
     for record in delegations::issued_by(view, &delegator)? {
         if record.delegate != delegate {
@@ -121,7 +133,7 @@ fn judge(node: &Service, round: &Sealed, question: Question) -> Result<Verdict, 
     ));
     for (_, record) in candidates.iter().take_while(|it| it.0 == details) {
         let refusal = match details.chain_matches {
-            true => refusal(node, round, record, &invoked)?,
+            true => refusal(authority, round, record, &invoked)?,
             false => Some("the delegation names another chain".into()),
         };
         if chosen.is_none() || refusal.is_none() {
@@ -156,14 +168,14 @@ fn judge(node: &Service, round: &Sealed, question: Question) -> Result<Verdict, 
 
 /// Why the validator would refuse `invoked` under the stored token, if it would.
 fn refusal(
-    node: &Service,
+    authority: &Authority,
     round: &Sealed,
     record: &DelegationRecord,
     invoked: &Capability,
 ) -> Result<Option<String>, ApiError> {
     let stored = delegations::load(&round.snapshot, record)?;
     let (token, blocks) = (stored.token(), stored.blocks());
-    match (node.authority).authorize_grant(token, invoked, blocks, &round.snapshot) {
+    match authority.authorize_grant(token, invoked, blocks, &round.snapshot) {
         Ok(_) => Ok(None),
         Err(error @ AuthError::Lookup(_)) => Err(ApiError::internal(error)),
         Err(refusal) => Ok(Some(refusal.to_string())),

@@ -24,7 +24,6 @@ use waymark_protocol::{
 use super::{DAY_SECONDS, require};
 use crate::{
     accounts::delegations,
-    base::clock,
     http::resolver::{ApiError, Reader, bearer::Writer, input, input::JsonBody, prover::Prover},
 };
 
@@ -125,7 +124,7 @@ fn invalid(message: impl ToString) -> ApiError {
 }
 
 impl NewDelegation {
-    fn decode(&self) -> Result<Delegation, ApiError> {
+    fn decode(&self, now: Timestamp) -> Result<Delegation, ApiError> {
         let decoded = if self.token.contains('.') {
             Delegation::from_jwt(self.token.trim(), self.proofs.iter().map(|it| it.trim()))
         } else if self.proofs.is_empty() {
@@ -137,14 +136,18 @@ impl NewDelegation {
         };
         let delegation =
             decoded.map_err(|error| invalid(format!("`token` or its proofs: {error}")))?;
-        match self.disagreement(delegation.token())? {
+        match self.disagreement(delegation.token(), now)? {
             Some(name) => Err(invalid(format!("`{name}` does not agree with the token"))),
             None => Ok(delegation),
         }
     }
 
     /// The first field that says something else than `token`.
-    fn disagreement(&self, token: &Token) -> Result<Option<&'static str>, ApiError> {
+    fn disagreement(
+        &self,
+        token: &Token,
+        now: Timestamp,
+    ) -> Result<Option<&'static str>, ApiError> {
         let is = |said: &Option<String>, did: &Did| {
             let said = said.as_deref().map(input::principal).transpose();
             said.map(|said| said.is_none_or(|said| said == *did))
@@ -155,7 +158,7 @@ impl NewDelegation {
             scope == granted.map(String::from).collect()
         };
         let is_expiry = |days: u64| {
-            let said = (days.saturating_mul(DAY_SECONDS)).saturating_add(clock::now().as_secs());
+            let said = (days.saturating_mul(DAY_SECONDS)).saturating_add(now.as_secs());
             (token.expiration()).is_some_and(|end| end.abs_diff(said) < DAY_SECONDS)
         };
         let is_nonce = |nonce: &Nonce| match nonce {
@@ -180,14 +183,14 @@ pub(super) async fn create(
     writer: Writer,
     JsonBody(new): JsonBody<NewDelegation, LARGEST_BODY>,
 ) -> Result<Response, ApiError> {
-    let delegation = new.decode()?;
+    let delegation = new.decode(reader.node.core.ledger.clock().now())?;
     let (token, ucan) = (delegation.token(), *delegation.cid());
     let (id, issuer) = (token.fingerprint().into(), token.issuer().clone());
     let blocks = delegation.blocks().iter().cloned().collect();
     let written = writer.invoke::<_, Committed>(Some(issuer), StoreDelegation { ucan }, blocks);
     let written = written.await?;
     let answer = reader.answer(move |node, round| {
-        let prover = Prover::new(round);
+        let prover = Prover::new(round, node.core.ledger.clock());
         let record = require(&prover, id)?;
         let created = Created {
             delegation_id: id,
@@ -218,8 +221,9 @@ pub(super) async fn revoke(
     let id = input::uid(&id?.0)?;
     let revoker = writer.resource::<RevokeWithReason>(None)?;
     let filing = Topic::Revocation(id, revoker.clone());
-    let stored = reader.node.ledger.read(move |round| {
-        let record = require(&Prover::new(round), id)?;
+    let clock = reader.node.core.ledger.clock().clone();
+    let stored = reader.node.core.ledger.read(move |round| {
+        let record = require(&Prover::new(round, &clock), id)?;
         if !record.revocation_topics().any(|counts| counts == filing) {
             let message = "only the issuer or the audience of a delegation, or of a token above it, can revoke it";
             return Err(ApiError::new(StatusCode::FORBIDDEN, "forbidden", message));
@@ -234,8 +238,8 @@ pub(super) async fn revoke(
         vec![stored.token().block().clone()],
     );
     let written = (writer.invoke::<_, Committed>(Some(revoker), revoke, blocks)).await?;
-    let answer = reader.answer(move |_, round| {
-        let prover = Prover::new(round);
+    let answer = reader.answer(move |node, round| {
+        let prover = Prover::new(round, node.core.ledger.clock());
         let record = require(&prover, id)?;
         Ok(Json(Revoked {
             delegation_id: id,

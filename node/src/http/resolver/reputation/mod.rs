@@ -23,13 +23,9 @@ use waymark_protocol::{
     state::records::value_hash,
 };
 
-use super::{
-    ApiError, Reader,
-    input::{self, JsonBody},
-};
+use super::{ApiError, Reader, input, input::JsonBody};
 use crate::{
     accounts::reputation,
-    base::clock,
     http::{
         openapi::{Api, get, post},
         service::Service,
@@ -203,9 +199,9 @@ async fn one(
     options: Result<Query<ScoreOptions>, QueryRejection>,
 ) -> Result<Response, ApiError> {
     let (did, Query(options)) = (subject(&did?.0)?, options?);
-    let answer = reader.answer(move |_, round| {
+    let answer = reader.answer(move |node, round| {
         let last_update = reputation::time_of(&round.snapshot);
-        let age_seconds = clock::now().since(last_update).as_secs();
+        let age_seconds = node.core.ledger.clock().now().since(last_update).as_secs();
         let path = (options.include_proof).then(|| MerklePath::read(round, &did));
         Ok(Json(ProvedScore {
             freshness: Freshness {

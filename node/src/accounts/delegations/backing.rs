@@ -3,20 +3,20 @@
 use waymark_protocol::iil::Uid;
 use waymark_storage::{StoreError, Transaction};
 
-use super::endorsements::{Given, Source, endorse, withdraw};
-use crate::{
-    accounts::{delegations, delegations::Stored},
-    http::service::Service,
+use crate::accounts::{
+    delegations::Stored,
+    policy::Policy,
+    reputation::{Given, Source, endorse, withdraw},
 };
 
 /// Takes in that the token `id` was stored or revoked. It counts while it grants something of
 /// the delegator's own: what is only passed on costs the delegator nothing, and others can revoke it.
-pub(crate) fn note_delegation(
+pub(super) fn note_delegation(
     round: &mut Transaction,
-    service: &Service,
+    policy: &Policy,
     id: Uid,
 ) -> Result<(), StoreError> {
-    let Some(mut record) = delegations::get(round, id)? else {
+    let Some(mut record) = super::get(round, id)? else {
         return Ok(());
     };
     record.paths.retain(|path| path.links.len() == 1);
@@ -25,7 +25,7 @@ pub(crate) fn note_delegation(
         return Ok(());
     };
     if record.revocation(&Stored(round))?.is_some() {
-        return withdraw(round, service, &record.delegator, id);
+        return withdraw(round, policy, &record.delegator, id);
     }
     let given = Given {
         source: Source::Delegation,
@@ -34,5 +34,5 @@ pub(crate) fn note_delegation(
         subject: record.delegate,
         expiry_time,
     };
-    endorse(round, service, &given)
+    endorse(round, policy, &given)
 }

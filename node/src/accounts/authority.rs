@@ -1,11 +1,12 @@
 //! Whose word counts at this node.
 
-use std::num::NonZeroU32;
+use std::{num::NonZeroU32, sync::Arc};
 
-use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock};
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter, clock::Clock as _};
 use waymark_protocol::{
     block::Block,
-    claim::{self, ClaimError, Inclusion},
+    claim,
+    claim::{ClaimError, Inclusion},
     identity::Did,
     iil::key,
     ucan::{
@@ -15,18 +16,24 @@ use waymark_protocol::{
 };
 use waymark_storage::{Map, View};
 
-use super::{AbilityError, call::Invocation};
 use crate::{
-    accounts::identities,
-    base::{clock, config::Config, profile::Profile},
+    accounts::{identities, refusal::AccountRefusal},
+    base::{clock::Clock, config::Config, profile::Profile},
 };
 
-/// For each kind of write that anyone can cause, and that is kept for ever.
+/// The allowance for each kind of write that anyone can cause, and that is kept for ever.
 const STRANGERS_WRITES: Quota =
     Quota::per_minute(NonZeroU32::new(6).unwrap()).allow_burst(NonZeroU32::new(64).unwrap());
 
+/// What asks for an ability.
+pub(crate) enum Invocation {
+    Signed(Box<Token>),
+    /// A bearer token, and what its request invokes.
+    Borne(Arc<Bearer>, Capability),
+}
+
 /// The revocations and keys of one round.
-pub(super) struct OnRecord<'a, V>(pub(super) &'a V);
+pub(crate) struct OnRecord<'a, V>(pub(crate) &'a V);
 
 impl<V: View> Registry for OnRecord<'_, V> {
     fn is_revoked(&self, token: &Fingerprint, revoker: &Did) -> Result<bool, LookupError> {
@@ -40,8 +47,10 @@ impl<V: View> Registry for OnRecord<'_, V> {
     }
 }
 
+/// Checks chains of tokens against the revocations and keys on record.
 pub(crate) struct Authority {
     validator: Validator,
+    clock: Clock,
     /// Paces the revocations of all the spaces that are not admitted, since keys cost nothing.
     strangers: DefaultDirectRateLimiter,
     /// Paces the receipts for new encodings of old invocations, which take no key to make.
@@ -58,34 +67,36 @@ impl Authority {
         }
         Self {
             validator,
+            clock: config.clock.clone(),
             strangers: RateLimiter::direct(STRANGERS_WRITES),
             reencodings: RateLimiter::direct(STRANGERS_WRITES),
         }
     }
 
     /// Counts a revocation or a change of identity by a space that is not admitted, or says when there will be room.
-    pub(super) fn pace_stranger(&self) -> Result<(), AbilityError> {
+    pub(crate) fn pace_stranger(&self) -> Result<(), AccountRefusal> {
         pace(
             &self.strangers,
             "spaces that this node has not admitted are filing too many revocations and changes of identity",
         )
     }
 
-    /// The same for a repeat that comes under a new CID.
-    pub(super) fn pace_reencoding(&self) -> Result<(), AbilityError> {
+    /// Counts a repeat of an invocation that comes under a new CID, or says when there will be room.
+    pub(crate) fn pace_reencoding(&self) -> Result<(), AccountRefusal> {
         pace(
             &self.reencodings,
             "the invocation has run under another CID, and too many repeats are coming under new ones",
         )
     }
 
-    pub(super) fn authorize(
+    pub(crate) fn authorize(
         &self,
         invocation: &Invocation,
         blocks: &Blocks,
         view: &impl View,
     ) -> Result<Authorization, AuthError> {
-        let (validator, now, registry) = (&self.validator, clock::now().as_secs(), OnRecord(view));
+        let (validator, now, registry) =
+            (&self.validator, self.clock.now().as_secs(), OnRecord(view));
         match invocation {
             Invocation::Signed(token) => validator.authorize(token, blocks, now, &registry),
             Invocation::Borne(bearer, invoked) => {
@@ -101,7 +112,7 @@ impl Authority {
         invoked: &Capability,
         view: &impl View,
     ) -> Result<(), AuthError> {
-        (self.validator).screen_bearer(bearer, invoked, clock::now().as_secs(), &OnRecord(view))
+        (self.validator).screen_bearer(bearer, invoked, self.clock.now().as_secs(), &OnRecord(view))
     }
 
     /// Whether the delegation `token` lets its audience invoke `invoked`.
@@ -112,24 +123,24 @@ impl Authority {
         blocks: &Blocks,
         view: &impl View,
     ) -> Result<Authorization, AuthError> {
-        let (holder, now) = (token.audience(), clock::now().as_secs());
+        let (holder, now) = (token.audience(), self.clock.now().as_secs());
         (self.validator).authorize_grant(token, holder, invoked, blocks, now, &OnRecord(view))
     }
 
     /// Reads an inclusion claim, and checks a signed one's authority.
-    pub(super) fn read_claim(
+    pub(crate) fn read_claim(
         &self,
         claim: &Block,
         blocks: &Blocks,
         view: &impl View,
     ) -> Result<Inclusion, ClaimError> {
-        let now = clock::now().as_secs();
+        let now = self.clock.now().as_secs();
         claim::read(claim, blocks, &self.validator, now, &OnRecord(view))
     }
 }
 
-fn pace(limiter: &DefaultDirectRateLimiter, reason: &'static str) -> Result<(), AbilityError> {
+fn pace(limiter: &DefaultDirectRateLimiter, reason: &'static str) -> Result<(), AccountRefusal> {
     limiter.check().map_err(|refusal| {
-        AbilityError::rate_limited(reason, refusal.wait_time_from(limiter.clock().now()))
+        AccountRefusal::rate_limited(reason, refusal.wait_time_from(limiter.clock().now()))
     })
 }
