@@ -1,9 +1,10 @@
 //! `store/add`, the PUT, and `store/remove`.
 
-use std::{convert::Infallible, fs};
+use std::{convert::Infallible, fs, time::Duration};
 
 use futures::{future::join, stream};
 use reqwest::{Body, StatusCode};
+use waymark::Clock;
 use waymark_protocol::{
     Cid,
     block::{Block, codec},
@@ -146,4 +147,19 @@ async fn neither_a_replayed_add_nor_its_url_undoes_a_removal() {
     rig.send(&add).await;
     assert_eq!(rig.put(&url, "a").await, StatusCode::FORBIDDEN);
     refused(rig.remove(&space, link).await, "UploadNotFound");
+}
+
+#[tokio::test]
+async fn a_url_expires_after_a_quarter_of_an_hour_by_the_nodes_clock() {
+    let clock = Clock::default();
+    let rig = Rig::with(|config| config.clock = clock.clone()).await;
+    let (early, late) = (file(b"early"), file(b"late"));
+    let url = async |file| field::<String>(&rig.add(&key(1), file).await.unwrap(), "url");
+    let (early_url, late_url) = (url(&early).await, url(&late).await);
+
+    clock.advance(Duration::from_mins(10));
+    assert_eq!(rig.put(&early_url, "early").await, StatusCode::OK);
+    clock.advance(Duration::from_mins(5));
+    assert_eq!(rig.put(&late_url, "late").await, StatusCode::FORBIDDEN);
+    assert!(!rig.has_file(late.cid()));
 }

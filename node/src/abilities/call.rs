@@ -172,7 +172,7 @@ impl Call {
         error
     }
 
-    /// `outcome`, as the answer to this encoding of the invocation. A repeat under
+    /// Gives `outcome` as the answer to this encoding of the invocation. A repeat under
     /// another CID has a receipt of its own, which is logged so that it too can be proved.
     async fn as_sent(&self, outcome: Outcome) -> Result<Outcome, AbilityError> {
         let ran = self.cid();

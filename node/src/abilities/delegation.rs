@@ -8,12 +8,14 @@ use waymark_protocol::{
 use waymark_storage::View;
 
 use super::{AbilityError, Call, fields};
-use crate::accounts::{
-    delegations,
-    delegations::{LARGEST_ARCHIVE, Stored},
-    refusal::AccountRefusal,
-    spaces,
-    spaces::Usage,
+use crate::{
+    accounts::{
+        delegations,
+        delegations::{LARGEST_ARCHIVE, StoredRecords},
+        refusal::AccountRefusal,
+        spaces,
+    },
+    ledger::rows::accounts::Usage,
 };
 
 /// The most bytes that a delegation's record may have, in canonical JSON.
@@ -31,7 +33,7 @@ pub(super) async fn store(call: Call) -> Result<Outcome, AbilityError> {
             call.resource(),
             Usage::default(),
         )?;
-        if let Some(revocation) = record.revocation(&Stored(round))? {
+        if let Some(revocation) = record.revocation(&StoredRecords(round))? {
             let revoker = revocation.revoker;
             return Err(AccountRefusal::invalid_delegation(format_args!(
                 "it was revoked by {revoker}"

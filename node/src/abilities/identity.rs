@@ -11,11 +11,12 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction};
 
 use super::{AbilityError, Call, fields};
-use crate::accounts::{
-    handles, identities, json::plain_json, refusal::AccountRefusal, spaces, spaces::Usage,
+use crate::{
+    accounts::{handles, identities, json::plain_json, refusal::AccountRefusal, spaces},
+    ledger::rows::accounts::Usage,
 };
 
-/// In canonical JSON, metadata included.
+/// The most bytes that a handle's record may have in canonical JSON, metadata included.
 const LARGEST_RECORD: usize = 4096;
 
 pub(super) async fn register(call: Call) -> Result<Outcome, AbilityError> {

@@ -16,7 +16,7 @@ use crate::{
     accounts::reputation,
     publish::{
         offers,
-        offers::{Change, Evidence, Finder},
+        offers::{Finder, OfferChange, SampledClaim},
         refusal::ContentRefusal,
         uploads,
     },
@@ -39,7 +39,7 @@ pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {
     let claim = finder.claim(inclusion).await?;
     let inclusion = read_claim(&call, claim.clone()).await?;
     let samples = reputation::samples(ledger, config.samples, call.resource()).await?;
-    let outcome = match Evidence::gather(&finder, claim, inclusion, samples).await {
+    let outcome = match SampledClaim::gather(&finder, claim, inclusion, samples).await {
         Ok(evidence) => {
             let work = publish(call.clone(), inclusion, evidence);
             uploads::exclusively(publishing, inclusion.content, work).await
@@ -58,10 +58,10 @@ pub(super) async fn offer(call: Call) -> Result<Outcome, AbilityError> {
 async fn publish(
     call: Call,
     inclusion: Inclusion,
-    evidence: Evidence,
+    evidence: SampledClaim,
 ) -> Result<Outcome, AbilityError> {
     let sampled = evidence.sampled();
-    let change = Change::offer(&call.dispatcher.publishing, call.resource(), evidence).await?;
+    let change = OfferChange::offer(&call.dispatcher.publishing, call.resource(), evidence).await?;
     call.commit(move |call, round| {
         change.apply(round, &call.dispatcher.policy, &call.dispatcher.profile)?;
         let listing = offers::listing(round, &inclusion.content, &inclusion.includes)?;
@@ -121,7 +121,8 @@ pub(super) async fn retract(call: Call) -> Result<Outcome, AbilityError> {
 
 /// Ends the space's offers of `car`. The caller holds the CAR's turn.
 async fn withdraw(call: Call, car: Cid) -> Result<Outcome, AbilityError> {
-    let retraction = Change::retraction(&call.dispatcher.publishing, car, call.resource()).await?;
+    let retraction =
+        OfferChange::retraction(&call.dispatcher.publishing, car, call.resource()).await?;
     let retraction = retraction
         .ok_or_else(|| ContentRefusal::OfferNotFound(format!("the space does not offer {car}")))?;
     call.commit(move |call, round| {

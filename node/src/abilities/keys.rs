@@ -11,7 +11,10 @@ use waymark_protocol::{
 use waymark_storage::Transaction;
 
 use super::{AbilityError, Call, fields};
-use crate::accounts::{identities, refusal::AccountRefusal, reputation, spaces, spaces::Usage};
+use crate::{
+    accounts::{identities, refusal::AccountRefusal, reputation, spaces},
+    ledger::rows::accounts::Usage,
+};
 
 pub(super) async fn rotate(call: Call) -> Result<Outcome, AbilityError> {
     let rotate: Rotate = call.arguments()?;
@@ -84,6 +87,7 @@ fn request(
     Ok(agent.request(change, round.timestamp(), delay)?)
 }
 
+/// Fails if `key` has signed for the identity before, or has taken over too many.
 /// A key that came back would bring back every delegation that it had signed.
 fn check_unused(round: &Transaction, key: &Did, agent: &AgentRecord) -> Result<(), AbilityError> {
     let (served, own) = (identities::served_by(round, key)?, key.aip());

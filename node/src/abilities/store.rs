@@ -12,7 +12,7 @@ use waymark_protocol::{
 };
 
 use super::{AbilityError, Call, Dispatcher, fields};
-use crate::publish::{offers::Change, refusal::ContentRefusal, uploads, uploads::Ticket};
+use crate::publish::{offers::OfferChange, refusal::ContentRefusal, uploads, uploads::Ticket};
 
 pub(super) async fn add(call: Call) -> Result<Outcome, AbilityError> {
     let StoreAdd { link, size } = call.arguments()?;
@@ -79,7 +79,8 @@ pub(super) async fn remove(call: Call) -> Result<Outcome, AbilityError> {
 
 /// Ends the space's hold on a file, and its offers of it. The caller holds the file's turn.
 async fn release(call: Call, link: Cid) -> Result<Outcome, AbilityError> {
-    let retraction = Change::retraction(&call.dispatcher.publishing, link, call.resource()).await?;
+    let retraction =
+        OfferChange::retraction(&call.dispatcher.publishing, link, call.resource()).await?;
     call.commit(move |call, round| {
         let size = uploads::release(round, call.resource(), &link)?;
         let removal = match retraction {

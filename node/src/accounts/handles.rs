@@ -6,13 +6,7 @@ use waymark_protocol::{
 };
 use waymark_storage::{StoreError, Transaction, View};
 
-use crate::{
-    index::catalog::records,
-    ledger::{Agenda, TableId},
-};
-
-/// Each handle that will lapse, with the second in which it does.
-const EXPIRIES: Agenda<(u64, Handle)> = Agenda::new(TableId::Expiries);
+use crate::{index::catalog::records, ledger::rows::accounts::EXPIRIES};
 
 pub(crate) fn get(view: &impl View, handle: &Handle) -> Result<Option<IdentityRecord>, StoreError> {
     records::get(view, &key::identity(handle))
@@ -40,7 +34,8 @@ pub(crate) fn lapsed(
         .filter(|(expiry, _)| *expiry <= now.as_secs()))
 }
 
-/// Every round starts with this, because verifiers refuse a record that lapsed before its round.
+/// Deletes the handles that have lapsed. Every round starts with this, because
+/// verifiers refuse a record that lapsed before its round.
 pub(crate) fn drop_lapsed(round: &mut Transaction) -> Result<(), StoreError> {
     while let Some((expiry, handle)) = lapsed(round, round.timestamp())? {
         EXPIRIES.delete(round, expiry, handle.as_str().as_bytes());

@@ -7,16 +7,11 @@ use waymark_storage::{StoreError, Transaction, View};
 
 use crate::{
     index::catalog::records,
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{SERVED, WARDS},
 };
 
 /// How many identities one key may ever take over, beside the one that it can register.
 pub(crate) const MOST_TAKEN_OVER: usize = 32;
-
-/// By key and identity: every identity that a key has signed for. Each row had the key's consent.
-const SERVED: Table<Did> = Table::new(TableId::AgentKeys);
-/// By guardian: the identity for which it last invoked `identity/approve`.
-const WARDS: Table<Did> = Table::new(TableId::Wards);
 
 fn name(did: &Did) -> &[u8] {
     did.as_str().as_bytes()

@@ -8,10 +8,7 @@ use waymark_protocol::{
 use waymark_storage::{StoreError, Transaction, View};
 
 use super::{refusal::Fault, stamps};
-use crate::ledger::{Table, TableId};
-
-/// Unsigned outcomes, by the invocation's fingerprint. Refusals are not kept, so that a retry can succeed.
-const RECEIPTS: Table<ByteBuf> = Table::new(TableId::Receipts);
+use crate::ledger::rows::accounts::RECEIPTS;
 
 /// The block whose CID names the receipt of `outcome` in the log.
 pub(crate) fn encode(outcome: &Outcome) -> Result<Block, Fault> {

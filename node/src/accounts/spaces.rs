@@ -2,37 +2,21 @@
 
 use std::{sync::Arc, time::Duration};
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::identity::Did;
 use waymark_storage::{StoreError, Transaction, View};
 
 use crate::{
     accounts::{policy::Policy, refusal::AccountRefusal},
-    ledger::{Ledger, Table, TableId},
+    ledger::{
+        Ledger,
+        rows::accounts::{ACCOUNTS, Account, Usage},
+    },
 };
 
 /// A retraction refunds the quota, but the chain keeps what was published. So a space may
 /// publish one quota of entries in each period, and [`PERIODS_AHEAD`] of them at once.
 const PUBLISHING_PERIOD: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 const PERIODS_AHEAD: u32 = 2;
-
-/// By space.
-const ACCOUNTS: Table<Account> = Table::new(TableId::Spaces);
-
-#[derive(Default, PartialEq, Serialize, Deserialize)]
-struct Account {
-    admitted: bool,
-    used: Usage,
-    /// When what the space has published will count no more, since the Unix epoch.
-    paid_off: Duration,
-}
-
-/// What quotas count.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Usage {
-    pub(crate) bytes: u64,
-    pub(crate) entries: u64,
-}
 
 impl Usage {
     pub(crate) fn bytes(bytes: u64) -> Self {

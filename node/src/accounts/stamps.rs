@@ -1,6 +1,5 @@
 //! Logging strangers' texts, and finding any event again with its proof.
 
-use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 use waymark_protocol::{
     Cid,
@@ -10,26 +9,11 @@ use waymark_storage::{Snapshot, StoreError, Transaction, View};
 
 use crate::{
     base::profile::Profile,
-    ledger::{Ledger, LedgerError, Table, TableId},
+    ledger::{
+        Ledger, LedgerError,
+        rows::accounts::{Position, RECEIPT_EVENTS, TAGS, Tagged},
+    },
 };
-
-const TAGS: Table<Tagged> = Table::new(TableId::Tags);
-/// By the CID of the outcome.
-const RECEIPT_EVENTS: Table<Position> = Table::new(TableId::ReceiptEvents);
-
-#[derive(Serialize, Deserialize)]
-struct Tagged {
-    position: Position,
-    /// Here too, because a repeat may come before the round's events can be read.
-    data: String,
-}
-
-/// Where an event is in the log.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Position {
-    pub(crate) round: u64,
-    pub(crate) place: u64,
-}
 
 impl Position {
     fn log(round: &mut Transaction, kind: EventKind, data: String) -> Self {
@@ -75,7 +59,7 @@ impl Found {
         }))
     }
 
-    /// `name` is an id, `tag:<tag>`, `receipt:<CID>`, or else a bare tag.
+    /// Finds the event called `name`: an id, `tag:<tag>`, `receipt:<CID>`, or else a bare tag.
     pub(crate) fn named(log: &Snapshot, name: &str) -> Result<Option<Self>, StoreError> {
         // Tags are often UUIDs too, so one that is no event's id may still be a tag.
         if let Ok(id) = Uuid::try_parse(name)
@@ -127,7 +111,7 @@ pub(crate) async fn stamp(
     data: String,
     tag: Option<String>,
 ) -> Result<Position, StampingError> {
-    // So that a repeat seals no round.
+    // A repeat is looked for first, so that it seals no round.
     if let Some(tag) = tag.clone() {
         let data = data.clone();
         let repeat = ledger.read(move |round| earlier(&round.snapshot, &tag, &data));
@@ -164,7 +148,7 @@ pub(crate) fn receipt_position(
     RECEIPT_EVENTS.get(view, &[&outcome.to_bytes()])
 }
 
-/// Logs that receipt, unless it has been.
+/// Logs the receipt whose outcome has the CID `outcome`, unless it is in the log already.
 pub(crate) fn log_receipt(round: &mut Transaction, outcome: &Cid) -> Result<(), StoreError> {
     if receipt_position(round, outcome)?.is_none() {
         let position = Position::log(round, EventKind::Receipt, outcome.to_string());

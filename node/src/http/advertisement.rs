@@ -22,15 +22,14 @@ pub(super) fn routes() -> Api<Arc<Service>> {
         "An advertisement that the node holds, decoded",
     )
     .cid("The advertisement's CID.")
-    .ok::<Summary>()
+    .ok::<AdvertisementSummary>()
     .or_not_found();
     Api::about("Chains").route(operation, summary)
 }
 
 /// An advertisement, with its bytes put into words.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "AdvertisementSummary")]
-struct Summary {
+struct AdvertisementSummary {
     /// `add`, `remove`, `update-metadata` or `update-provider`.
     action: &'static str,
     /// The advertisement before it on its chain.
@@ -40,9 +39,9 @@ struct Summary {
     /// The first block of its multihashes.
     entries: Option<String>,
     #[serde(flatten)]
-    source: Source,
+    source: Retrieval,
     /// Others that serve the same content.
-    extended_providers: Vec<Source>,
+    extended_providers: Vec<Retrieval>,
     /// The peer that signed it, if it is valid.
     signer: Option<String>,
     /// Why it is not valid.
@@ -51,7 +50,8 @@ struct Summary {
 
 /// Where and how content is retrieved.
 #[derive(Serialize, JsonSchema)]
-struct Source {
+#[schemars(rename = "Source")]
+struct Retrieval {
     /// A peer ID.
     provider: String,
     /// Its multiaddrs, as they were advertised.
@@ -60,7 +60,7 @@ struct Source {
     decoded_metadata: Vec<String>,
 }
 
-impl Source {
+impl Retrieval {
     fn new(provider: &str, addresses: &[String], metadata: &[u8]) -> Self {
         Self {
             provider: provider.into(),
@@ -70,7 +70,7 @@ impl Source {
     }
 }
 
-impl From<Advertisement> for Summary {
+impl From<Advertisement> for AdvertisementSummary {
     fn from(ad: Advertisement) -> Self {
         let extended = ad.extended_providers.iter().flat_map(|all| &all.providers);
         let mut summary = Self {
@@ -78,9 +78,9 @@ impl From<Advertisement> for Summary {
             previous: ad.previous.map(|cid| cid.to_string()),
             context: (!ad.context_id.is_empty()).then(|| explain::context(&ad.context_id)),
             entries: (ad.entries != NO_ENTRIES).then(|| ad.entries.to_string()),
-            source: Source::new(&ad.provider, &ad.addresses, &ad.metadata),
+            source: Retrieval::new(&ad.provider, &ad.addresses, &ad.metadata),
             extended_providers: extended
-                .map(|other| Source::new(&other.id, &other.addresses, &other.metadata))
+                .map(|other| Retrieval::new(&other.id, &other.addresses, &other.metadata))
                 .collect(),
             signer: None,
             fault: None,
@@ -93,7 +93,10 @@ impl From<Advertisement> for Summary {
     }
 }
 
-async fn summary(State(node): Node, Path(cid): Path<String>) -> Result<Json<Summary>, ApiError> {
+async fn summary(
+    State(node): Node,
+    Path(cid): Path<String>,
+) -> Result<Json<AdvertisementSummary>, ApiError> {
     let cid = parse_cid(&cid)?;
     let summary = node.core.ledger.read(move |round| {
         let advertisement = Advertisement::decode(cid.codec(), &held_block(&round.snapshot, &cid)?)

@@ -54,7 +54,7 @@ impl Invoker {
                 key,
                 published.names,
                 published.policy,
-                node.config.clock.clone(),
+                node.core.config.clock.clone(),
             ),
             document: Arc::new(published.document),
         }

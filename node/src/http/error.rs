@@ -21,7 +21,7 @@ pub(crate) struct ApiError {
     status: StatusCode,
     pub(super) code: &'static str,
     pub(super) message: String,
-    /// In seconds.
+    /// How many seconds the caller should wait.
     pub(super) retry_after: Option<u64>,
     /// Further fields of the body.
     pub(super) more: Map<String, Value>,
@@ -148,7 +148,7 @@ impl IntoResponse for ApiError {
             more: &self.more
         });
         let retry = self.retry_after.map(|wait| [(header::RETRY_AFTER, wait)]);
-        // A layer may restate it.
+        // The error rides along as an extension, so that a layer can restate it.
         (self.status, retry, Extension(Arc::new(self)), Json(body)).into_response()
     }
 }

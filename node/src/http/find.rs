@@ -23,14 +23,14 @@ use super::{
 };
 use crate::{http::service::Core, lookup, lookup::Route};
 
-/// Longer than any CID in use. Base58 takes quadratic time.
+/// The longest text that is decoded, which is longer than any CID in use. Base58 takes quadratic time.
 const LONGEST_KEY: usize = 512;
 /// Room that spares most answers a second allocation.
 const USUAL_RECORD_LEN: usize = 512;
 
 pub(super) const NDJSON: &str = "application/x-ndjson";
 pub(super) const HIT_CACHING: &str = "public, max-age=300";
-/// Short, because clients often ask just before the content is advertised.
+/// A miss is cached only briefly, because clients often ask just before the content is advertised.
 pub(super) const MISS_CACHING: &str = "public, max-age=15";
 
 pub(super) fn routes() -> Api<Arc<Core>> {

@@ -60,7 +60,7 @@ pub(super) fn routes() -> Api<Arc<Core>> {
                 "The records that hold a multihash, and their providers",
             )
             .cid("Only its multihash counts.")
-            .query::<Page>(),
+            .query::<CursorPage>(),
             find,
         )
         .route(
@@ -228,7 +228,8 @@ async fn status(State(node): AnyNode, rounds: Rounds) -> Result<Response, ApiErr
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Page {
+#[schemars(rename = "Page")]
+struct CursorPage {
     /// 50 by default. Over 200 counts as 200.
     limit: Option<NonZeroUsize>,
     /// The `next_cursor` of the page before.
@@ -240,7 +241,7 @@ struct Page {
 async fn find(
     rounds: Rounds,
     cid: Result<Path<String>, PathRejection>,
-    page: Result<Query<Page>, QueryRejection>,
+    page: Result<Query<CursorPage>, QueryRejection>,
 ) -> Result<Response, ApiError> {
     let (multihash, Query(page)) = (multihash_of(&cid?)?, page?);
     if page.cursor > HIGHEST_CURSOR {

@@ -38,7 +38,7 @@ const MOST_LISTENERS_EACH: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(60);
 /// A listener has nothing to say but pings, pongs and goodbye.
 const LARGEST_INCOMING: usize = 1 << 10;
-/// Pongs wait here too, so it must have an end.
+/// The most bytes that wait to be sent. Pongs wait here too, so the buffer must be bounded.
 const WRITE_BUFFER: usize = 64 << 10;
 
 pub(super) fn routes() -> Api<Arc<Service>> {

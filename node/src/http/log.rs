@@ -25,8 +25,8 @@ use super::{
     timestamps, turns,
 };
 use crate::{
-    accounts::stamps::Position,
     http::service::{Core, Service},
+    ledger::rows::accounts::Position,
 };
 
 const MOST_ROUNDS: u64 = 1000;
@@ -80,7 +80,7 @@ pub(super) fn reading_routes(core: &Arc<Core>) -> Api<Arc<Core>> {
         .negotiated(core)
 }
 
-/// Those that sign.
+/// The routes of the log that need the node's key, which a replica lacks.
 pub(super) fn signing_routes(core: &Arc<Core>) -> Api<Arc<Service>> {
     let checkpoint = of_round("/api/v1/mth/{index}", "A round's checkpoint").ok::<Checkpoint>();
     Api::about("Log")

@@ -61,7 +61,7 @@ use crate::{
 
 /// What a handler takes to reach the node.
 type Node = State<Arc<Service>>;
-/// The same for a route that read replicas serve too.
+/// What a handler takes if read replicas serve its route too.
 type AnyNode = State<Arc<Core>>;
 
 /// What replicas and writers both serve, but for [`find::routes`].
@@ -78,7 +78,7 @@ fn lookup_routes(core: &Arc<Core>) -> Api {
 fn finish(api: Api, core: &Arc<Core>) -> Api {
     api.merge(lookup_routes(core))
         .wrap(|router| router.layer(middleware::from_fn(for_browsers)))
-        // After the layer, which would cost the busiest routes several allocations each time.
+        // These routes are merged after the layer, which would cost the busiest routes several allocations each time.
         .merge(find::routes().with_state(Arc::clone(core)))
 }
 

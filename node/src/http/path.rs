@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 
 use super::ApiError;
 
-/// As axum's, which refuses in plain text.
+/// Reads a path's parameters as axum's `Path` does, but refuses in JSON, not in plain text.
 pub(super) struct Path<T>(pub(super) T);
 
 impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T> {

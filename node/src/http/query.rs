@@ -13,7 +13,7 @@ use waymark_protocol::{
 
 use super::{ApiError, find::multihash_of};
 
-/// Handles, CIDs and providers together. Each costs a proof.
+/// How many handles, CIDs and providers one query may name in all. Each costs a proof.
 const MOST_SUBJECTS: usize = 1000;
 const KINDS: [&str; 3] = [FileRecord::KIND, ServiceRecord::KIND, IdentityRecord::KIND];
 
@@ -34,7 +34,7 @@ pub(super) struct Fields {
 
 /// The distinct subjects of the kinds that are wanted, in the order given.
 pub(super) struct Asked {
-    /// All but the multihashes.
+    /// The query, without the multihashes.
     pub(super) query: Query,
     pub(super) multihashes: Vec<Vec<u8>>,
     pub(super) limit: Option<NonZeroUsize>,

@@ -28,9 +28,9 @@ use super::{
 };
 use crate::{http::service::Core, lookup, lookup::Route};
 
-/// In a JSON answer. NDJSON has them all.
+/// How many providers a JSON answer has at most. An NDJSON answer has them all.
 const MOST_JSON_PROVIDERS: usize = 100;
-/// In a filter, it stands for a record with no protocols, or with no addresses.
+/// The name that stands, in a filter, for a record with no protocols, or with no addresses.
 const UNKNOWN: &str = "unknown";
 
 pub(super) fn routes() -> Api<Arc<Core>> {

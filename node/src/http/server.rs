@@ -50,9 +50,9 @@ const FRACTION: usize = 4;
 /// Connections past the limit that are being told so. Further ones are closed at once.
 const MOST_REFUSED: usize = 256;
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
-/// Also the most that a request's headers may take.
+/// The size of a connection's buffer, and so the most that a request's headers may take.
 pub(super) const MAX_BUFFER: usize = 64 << 10;
-/// Requests at once on one HTTP/2 connection.
+/// How many requests one HTTP/2 connection may have under way.
 const MOST_STREAMS: u32 = 100;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a connection is kept without a whole request's headers.
@@ -181,7 +181,8 @@ pub(crate) async fn serve(
     }
 }
 
-/// Not through `Tasks::spawn`: a panic in one request ends that request, not the node.
+/// Spawns a request's task. It bypasses `Tasks::spawn`, so that a panic
+/// in one request ends that request, not the node.
 pub(super) fn spawn(tasks: &Tasks, task: impl Future<Output = ()> + Send + 'static) {
     (tasks.tracker).spawn(tasks.stop.clone().run_until_cancelled_owned(task));
 }
@@ -192,7 +193,7 @@ async fn converse(
     routes: Routes,
     tasks: Tasks,
 ) -> Ending {
-    // One of its own, since a token is locked each time that its connection wakes.
+    // Each connection has a token of its own, since a token is locked each time that its connection wakes.
     let closing = tasks.closing.child_token();
     let socket = Impatient::new(socket);
     let Some(tls) = tls else {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use waymark_net::{fetch::Fetcher, swarm::Network};
+use waymark_net::swarm::Network;
 use waymark_protocol::{PeerId, identity::Did};
 
 use crate::{

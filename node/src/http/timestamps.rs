@@ -28,15 +28,16 @@ use super::{
 use crate::{
     accounts::{
         stamps,
-        stamps::{Found, Position, StampingError},
+        stamps::{Found, StampingError},
     },
     base::{config::Config, profile::Profile},
     http::service::Service,
+    ledger::rows::accounts::Position,
 };
 
 const MOST_DATA_BYTES: usize = 256;
 const MOST_TAG_CHARACTERS: usize = 36;
-/// As multiples of the API's rate: people stamp whole folders, and seldom.
+/// The rate and the burst for stamps are multiples of the API's rate: people stamp whole folders, and seldom.
 const RATE_MULTIPLE: u32 = 10;
 const BURST_MULTIPLE: u32 = 100;
 

@@ -30,7 +30,8 @@ pub(super) async fn fetching(
     in_turn(&node, &node.limits.blocks, caller, next.run(request)).await
 }
 
-/// What [`costly`] does, for a handler that has a body to read first.
+/// Runs `work` in the caller's turn for lookups. It replaces [`costly`] for
+/// a handler that has a body to read first.
 pub(super) async fn look_up(
     node: &Core,
     caller: Caller,

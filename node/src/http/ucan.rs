@@ -66,7 +66,7 @@ async fn execute(
     body: Body,
 ) -> Result<Response, ApiError> {
     check_types(headers)?;
-    // Kept to the end, because it stands for the memory of the blocks that are decoded from it.
+    // The body is kept to the end, because it stands for the memory of the blocks that are decoded from it.
     let body = node
         .core
         .limits
@@ -85,7 +85,7 @@ async fn execute(
     })?;
     let blocks = Arc::new(request.blocks);
     let mut receipts = Vec::new();
-    // In order, so that an invocation can rely on those before it.
+    // Invocations run in order, so that one can rely on those before it.
     for invocation in &request.invocations {
         match node.dispatcher.invoke(invocation, &blocks).await {
             Ok(receipt) => receipts.push(receipt),

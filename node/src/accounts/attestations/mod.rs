@@ -5,12 +5,10 @@ pub(crate) mod requests;
 mod rule;
 pub(crate) mod schemas;
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     Cid,
     identity::Did,
     iil::{Topic, Uid},
-    log::Timestamp,
     resolver::{AttestationRecord, SchemaRecord, Tier},
 };
 use waymark_storage::{StoreError, Transaction, View};
@@ -19,21 +17,8 @@ pub(crate) use self::offers::{OfferFacts, attest_offer, end_offer};
 use crate::{
     accounts::{policy::Policy, reputation},
     index::catalog::records,
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{ATTESTATIONS, ListedAttestation, Shelf},
 };
-
-/// By what it is about (a subject, or an offer's CAR), shelf, issuer and UID.
-const LISTED: Table<Listed> = Table::new(TableId::Attestations);
-
-/// Lists are read a shelf at a time, and each only so far. Keys cost nothing, so what
-/// strangers write has a shelf of its own, where it can hide nothing but its like.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Shelf {
-    Known,
-    /// A space's own offers, of which it may have very many.
-    Offers,
-    Strangers,
-}
 
 impl Shelf {
     const ALL: [Self; 3] = [Self::Known, Self::Offers, Self::Strangers];
@@ -78,18 +63,7 @@ pub(crate) struct Shelved<T> {
     pub(crate) truncated: bool,
 }
 
-/// As much of an attestation as lists are filtered and sorted by.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Listed {
-    pub(crate) uid: Uid,
-    pub(crate) issuer: Did,
-    pub(crate) schema: Uid,
-    pub(crate) issued_at: Timestamp,
-    pub(crate) expiry_time: Option<Timestamp>,
-    pub(crate) revoked: bool,
-}
-
-impl From<&AttestationRecord> for Listed {
+impl From<&AttestationRecord> for ListedAttestation {
     fn from(record: &AttestationRecord) -> Self {
         Self {
             uid: record.uid,
@@ -102,7 +76,7 @@ impl From<&AttestationRecord> for Listed {
     }
 }
 
-/// What a list is of.
+/// What the attestations in a list are about.
 #[derive(Clone, Copy)]
 pub(crate) enum Matter<'a> {
     Subject(&'a Did),
@@ -111,7 +85,7 @@ pub(crate) enum Matter<'a> {
 }
 
 impl Matter<'_> {
-    /// No CID's text is a DID.
+    /// Subjects and CARs can share one table, because no CID's text is a DID.
     fn key(self) -> Vec<u8> {
         match self {
             Self::Subject(did) => did.as_str().into(),
@@ -128,12 +102,12 @@ pub(crate) fn list(
     view: &impl View,
     matter: Matter,
     issuer: Option<&Did>,
-) -> Result<Shelved<Listed>, StoreError> {
+) -> Result<Shelved<ListedAttestation>, StoreError> {
     let matter = matter.key();
     Shelf::gather(|shelf, limit| {
         let mut prefix = vec![&matter[..], shelf];
         prefix.extend(issuer.map(|issuer| issuer.as_str().as_bytes()));
-        LISTED.list(view, &prefix, limit)
+        ATTESTATIONS.list(view, &prefix, limit)
     })
 }
 
@@ -166,7 +140,7 @@ fn shelve(
 ) -> Result<(), StoreError> {
     let issuer = record.issuer.as_str().as_bytes();
     let key = [&matter.key()[..], &shelf.key(), issuer, &record.uid.0];
-    LISTED.put(round, &key, &record.into())
+    ATTESTATIONS.put(round, &key, &record.into())
 }
 
 /// Rewrites the attestation's row in a list, on whichever shelf it is.
@@ -178,8 +152,8 @@ fn reshelve(
     let issuer = record.issuer.as_str().as_bytes();
     for shelf in Shelf::ALL {
         let key = [&matter.key()[..], &shelf.key(), issuer, &record.uid.0];
-        if LISTED.get(round, &key)?.is_some() {
-            LISTED.put(round, &key, &record.into())?;
+        if ATTESTATIONS.get(round, &key)?.is_some() {
+            ATTESTATIONS.put(round, &key, &record.into())?;
         }
     }
     Ok(())

@@ -10,14 +10,11 @@ use waymark_protocol::{
 };
 use waymark_storage::{StoreError, Transaction};
 
-use super::{Matter, Shelf, schemas};
+use super::{Matter, schemas};
 use crate::{
     accounts::policy::Policy,
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{ATTESTATIONS, OFFER_ATTESTATIONS, Shelf},
 };
-
-/// By CAR, space and index: the attestation of each offer that stands.
-const STANDING: Table<Uid> = Table::new(TableId::OfferAttestations);
 
 /// What the node found when it checked an offer.
 pub(crate) struct OfferFacts<'a> {
@@ -87,7 +84,7 @@ pub(crate) fn attest_offer(
         space.as_str().as_bytes(),
         &index.to_bytes(),
     ];
-    STANDING.put(round, &key, &uid)
+    OFFER_ATTESTATIONS.put(round, &key, &uid)
 }
 
 /// Revokes the attestation of an offer, if it has one.
@@ -102,17 +99,17 @@ pub(crate) fn end_offer(
         space.as_str().as_bytes(),
         &index.to_bytes(),
     ];
-    let uid = STANDING.get(round, &key)?;
+    let uid = OFFER_ATTESTATIONS.get(round, &key)?;
     let Some(mut record) = uid.map(|uid| super::get(round, uid)).transpose()?.flatten() else {
         return Ok(());
     };
-    STANDING.delete(round, &key);
+    OFFER_ATTESTATIONS.delete(round, &key);
     super::store_revoked(round, policy, &mut record, Some(reason.into()))?;
-    // Not kept in the CAR's list, which offering and retracting could otherwise fill.
+    // An ended offer leaves the CAR's list, which offering and retracting could otherwise fill.
     let issuer = record.issuer.as_str().as_bytes();
     for shelf in Shelf::ALL {
         let matter = Matter::Car(car).key();
-        super::LISTED.delete(round, &[&matter, &shelf.key(), issuer, &record.uid.0]);
+        ATTESTATIONS.delete(round, &[&matter, &shelf.key(), issuer, &record.uid.0]);
     }
     Ok(())
 }

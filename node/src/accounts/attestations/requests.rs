@@ -22,9 +22,8 @@ use crate::{
         policy::Policy,
         refusal::{AccountRefusal, Fault},
         reputation, spaces,
-        spaces::Usage,
     },
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{ISSUED, Usage},
 };
 
 /// The most bytes that a record may have, in canonical JSON.
@@ -37,9 +36,6 @@ const LONGEST_TEXT: usize = 256;
 const SCHEMAS_PER_CREATOR: u64 = 64;
 const ATTESTATIONS_PER_ISSUER: u64 = 1024;
 const ATTESTATIONS_PER_PAIR: u64 = 64;
-
-/// By issuer.
-const ISSUED: Table<u64> = Table::new(TableId::Issued);
 
 /// Makes the error for a bad argument.
 type Invalid = fn(String) -> AccountRefusal;
@@ -182,7 +178,7 @@ pub(crate) fn deprecate_schema(
 }
 
 /// A well-formed attestation that has yet to be checked against its schema and its issuer.
-pub(crate) struct Draft {
+pub(crate) struct AttestationDraft {
     record: AttestationRecord,
     /// If the issuer does not say, the schema decides.
     revocable: Option<bool>,
@@ -192,7 +188,7 @@ pub(crate) fn draft_attestation(
     uid: Uid,
     issuer: Did,
     asked: Attest,
-) -> Result<Draft, AccountRefusal> {
+) -> Result<AttestationDraft, AccountRefusal> {
     let invalid: Invalid = AccountRefusal::InvalidAttestation;
     let expiry_time = asked.expiry().map_err(|error| invalid(error.to_string()))?;
 
@@ -208,17 +204,17 @@ pub(crate) fn draft_attestation(
     check_size(&record, invalid)?;
 
     let revocable = asked.revocable;
-    Ok(Draft { record, revocable })
+    Ok(AttestationDraft { record, revocable })
 }
 
 /// Stores a drafted attestation, if its schema allows it and its issuer may give another.
 pub(crate) fn issue(
     round: &mut Transaction,
     policy: &Policy,
-    draft: Draft,
+    draft: AttestationDraft,
 ) -> Result<(), AccountRefusal> {
     let invalid: Invalid = AccountRefusal::InvalidAttestation;
-    let Draft {
+    let AttestationDraft {
         mut record,
         revocable,
     } = draft;

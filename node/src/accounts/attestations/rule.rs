@@ -9,7 +9,7 @@ const DEEPEST: usize = 8;
 const TYPES: [&str; 7] = [
     "object", "array", "string", "integer", "number", "boolean", "null",
 ];
-/// These say nothing of what is valid.
+/// The keywords that say nothing of what is valid.
 const ANNOTATIONS: [&str; 7] = [
     "$schema",
     "$comment",
@@ -77,7 +77,7 @@ const BOUNDS: [(&str, Measure, Holds); 8] = [
 pub(crate) struct Rule<'a> {
     forbidden: bool,
     types: Option<Vec<&'a str>>,
-    /// From `enum` and `const`. A value must be in each.
+    /// The lists that `enum` and `const` give. A value must be in each.
     choices: Vec<&'a [Value]>,
     bounds: Vec<(&'a str, Measure, Holds, i128)>,
     required: Vec<&'a str>,

@@ -3,10 +3,13 @@
 use waymark_protocol::iil::Uid;
 use waymark_storage::{StoreError, Transaction};
 
-use crate::accounts::{
-    delegations::Stored,
-    policy::Policy,
-    reputation::{Given, Source, endorse, withdraw},
+use crate::{
+    accounts::{
+        delegations::StoredRecords,
+        policy::Policy,
+        reputation::{endorse, withdraw},
+    },
+    ledger::rows::accounts::{Given, GivenAs},
 };
 
 /// Takes in that the token `id` was stored or revoked. It counts while it grants something of
@@ -24,11 +27,11 @@ pub(super) fn note_delegation(
     let Some(expiry_time) = expiry_time else {
         return Ok(());
     };
-    if record.revocation(&Stored(round))?.is_some() {
+    if record.revocation(&StoredRecords(round))?.is_some() {
         return withdraw(round, policy, &record.delegator, id);
     }
     let given = Given {
-        source: Source::Delegation,
+        source: GivenAs::Delegation,
         uid: id,
         issuer: record.delegator,
         subject: record.delegate,

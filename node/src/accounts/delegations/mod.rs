@@ -16,24 +16,19 @@ pub(crate) use self::paths::find_paths;
 use crate::{
     accounts::{policy::Policy, refusal::AccountRefusal, reputation},
     index::catalog::records,
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{ARCHIVES, DELEGATIONS},
 };
 
 const MOST_PER_DELEGATOR: usize = 256;
-/// A delegation with its proofs.
+/// The most bytes that a delegation may have, with its proofs.
 pub(crate) const LARGEST_ARCHIVE: usize = 12 << 10;
-/// sled needs small values.
+/// An archive is stored in pieces of this size, because sled needs small values.
 const PIECE_BYTES: usize = 3 << 10;
 
-/// By delegator and ID.
-const ISSUED: Table<[u8; 32]> = Table::new(TableId::Delegations);
-/// By ID and the piece's number.
-const ARCHIVES: Table<ByteBuf> = Table::new(TableId::DelegationArchives);
-
 /// The records of one round.
-pub(crate) struct Stored<'a, V>(pub(crate) &'a V);
+pub(crate) struct StoredRecords<'a, V>(pub(crate) &'a V);
 
-impl<V: View> Records for Stored<'_, V> {
+impl<V: View> Records for StoredRecords<'_, V> {
     type Error = StoreError;
 
     fn read<P: Payload>(&self, topic: &Topic) -> Result<Option<P>, StoreError> {
@@ -46,7 +41,7 @@ fn damaged(id: Uid) -> StoreError {
 }
 
 pub(crate) fn get(view: &impl View, id: Uid) -> Result<Option<DelegationRecord>, StoreError> {
-    Stored(view).read(&Topic::Delegation(id))
+    StoredRecords(view).read(&Topic::Delegation(id))
 }
 
 /// What `delegator` has stored, the newest first.
@@ -54,7 +49,7 @@ pub(crate) fn issued_by(
     view: &impl View,
     delegator: &Did,
 ) -> Result<Vec<DelegationRecord>, StoreError> {
-    let ids = ISSUED.list(view, &[delegator.as_str().as_bytes()], MOST_PER_DELEGATOR)?;
+    let ids = DELEGATIONS.list(view, &[delegator.as_str().as_bytes()], MOST_PER_DELEGATOR)?;
     let issued = (ids.into_iter().map(Uid)).map(|id| get(view, id)?.ok_or_else(|| damaged(id)));
     let mut issued = issued.collect::<Result<Vec<_>, _>>()?;
     issued.sort_by_key(|record| std::cmp::Reverse((record.created_at, record.id)));
@@ -94,7 +89,7 @@ pub(crate) fn store(
             record.created_at = round.timestamp();
             make_room(round, policy, &record.delegator)?;
             let row = [record.delegator.as_str().as_bytes(), &id.0];
-            ISSUED.put(round, &row, &id.0)?;
+            DELEGATIONS.put(round, &row, &id.0)?;
         }
     }
     for (number, piece) in (0..=u8::MAX).zip(archive.chunks(PIECE_BYTES)) {
@@ -111,13 +106,15 @@ fn make_room(
     delegator: &Did,
 ) -> Result<(), AccountRefusal> {
     let name = delegator.as_str().as_bytes();
-    if ISSUED.list(round, &[name], MOST_PER_DELEGATOR)?.len() < MOST_PER_DELEGATOR {
+    if DELEGATIONS.list(round, &[name], MOST_PER_DELEGATOR)?.len() < MOST_PER_DELEGATOR {
         return Ok(());
     }
     for record in issued_by(round, delegator)?.into_iter().rev() {
-        if record.has_expired(round.timestamp()) || record.revocation(&Stored(round))?.is_some() {
+        if record.has_expired(round.timestamp())
+            || record.revocation(&StoredRecords(round))?.is_some()
+        {
             reputation::withdraw(round, policy, delegator, record.id)?;
-            ISSUED.delete(round, &[name, &record.id.0]);
+            DELEGATIONS.delete(round, &[name, &record.id.0]);
             ARCHIVES.delete_some(round, &[&record.id.0], u8::MAX.into())?;
             records::delete(round, Topic::Delegation(record.id).key())?;
             return Ok(());

@@ -17,7 +17,7 @@ use waymark_storage::View;
 use crate::accounts::{authority::Authority, refusal::AccountRefusal};
 
 const MOST_CAPABILITIES: usize = 16;
-/// Runs of the validator, for one delegation.
+/// How many times the validator may be run for one delegation.
 const MOST_TRIES: usize = 128;
 
 /// Fails unless each of the token's capabilities has a path.
@@ -42,7 +42,7 @@ pub(crate) fn find_paths(
             early.cid()
         )));
     }
-    let mut survey = Survey {
+    let mut survey = PathSearch {
         authority,
         delegation,
         view,
@@ -88,7 +88,7 @@ pub(crate) fn find_paths(
     Ok(survey.paths)
 }
 
-struct Survey<'a, V> {
+struct PathSearch<'a, V> {
     authority: &'a Authority,
     delegation: &'a Delegation,
     view: &'a V,
@@ -96,13 +96,13 @@ struct Survey<'a, V> {
     paths: Vec<ProofPath>,
 }
 
-impl<V: View> Survey<'_, V> {
+impl<V: View> PathSearch<'_, V> {
     /// Adds the paths by which less than all of `granted` comes.
     fn explore_parts(&mut self, owner: &Did, granted: &Capability) -> Result<(), AccountRefusal> {
         let delegation = self.delegation;
         let proofs = (delegation.tokens()).filter(|token| token.cid() != delegation.cid());
         let caveats = granted.nb().map_err(AccountRefusal::invalid_delegation)?;
-        // In the form that parts have, so that it is not taken for one.
+        // The whole grant is listed in the form that parts have, so that it is not taken for one.
         let mut parts = vec![Capability::new(owner, granted.can()).with_nb(caveats.clone())];
         for limit in proofs.flat_map(Token::capabilities) {
             for part in Vec::from_iter(parts.iter().filter_map(|part| part.narrowed_by(limit))) {

@@ -5,11 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{
     identity::Did,
     iil::Uid,
-    log::Timestamp,
     resolver::{AttestationRecord, Endorsement},
 };
 use waymark_storage::{StoreError, Transaction, View};
@@ -17,44 +15,38 @@ use waymark_storage::{StoreError, Transaction, View};
 use super::{facts, update};
 use crate::{
     accounts::{identities, policy::Policy, spaces},
-    ledger::{Table, TableId},
+    ledger::rows::accounts::{BACKING, Backing, GIVEN, Given, GivenAs, SUBJECTS},
 };
 
 const ADMITTED: u32 = 25;
 const ADMITTED_BUT_CAUGHT: u32 = 10;
 
-/// By issuer, subject and UID: what has not been withdrawn, whatever its weight.
-const GIVEN: Table<Given> = Table::new(TableId::Endorsements);
-/// By issuer and UID.
-const SUBJECTS: Table<Did> = Table::new(TableId::Endorsed);
-/// By subject, source and issuer: the longest-lived from each issuer that has weight.
-const BACKING: Table<Endorsement> = Table::new(TableId::Backing);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Source {
-    Attestation,
-    Delegation,
-}
-
-/// One principal's word for another.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Given {
-    pub(crate) source: Source,
-    pub(crate) uid: Uid,
-    pub(crate) issuer: Did,
-    pub(crate) subject: Did,
-    pub(crate) expiry_time: Option<Timestamp>,
-}
-
 impl From<&AttestationRecord> for Given {
     fn from(record: &AttestationRecord) -> Self {
         Self {
-            source: Source::Attestation,
+            source: GivenAs::Attestation,
             uid: record.uid,
             issuer: record.issuer.clone(),
             subject: record.subject.clone(),
             expiry_time: record.expiry_time,
         }
+    }
+}
+
+impl From<Endorsement> for Backing {
+    fn from(it: Endorsement) -> Self {
+        Self {
+            uid: it.uid,
+            issuer: it.issuer,
+            weight: it.weight,
+            expiry_time: it.expiry_time,
+        }
+    }
+}
+
+impl From<Backing> for Endorsement {
+    fn from(row: Backing) -> Self {
+        Self::new(row.uid, row.issuer, row.weight, row.expiry_time)
     }
 }
 
@@ -128,6 +120,7 @@ pub(crate) fn reweigh(
         .try_for_each(|(subject, given)| settle(round, (issuer, weight), subject, given))
 }
 
+/// Updates the subject's record, unless the issuer has no weight and never had.
 /// A stranger's word touches nothing of its subject's. A former operator's may still be counted there.
 fn settle_if_weighty(
     round: &mut Transaction,
@@ -136,10 +129,10 @@ fn settle_if_weighty(
     subject: &Did,
 ) -> Result<(), StoreError> {
     let weight = weight(round, policy, issuer)?;
-    let backs = |source: Source| BACKING.get(round, &[key(subject), &[source as u8], key(issuer)]);
+    let backs = |source: GivenAs| BACKING.get(round, &[key(subject), &[source as u8], key(issuer)]);
     if weight == 0
-        && backs(Source::Attestation)?
-            .or(backs(Source::Delegation)?)
+        && backs(GivenAs::Attestation)?
+            .or(backs(GivenAs::Delegation)?)
             .is_none()
     {
         return Ok(());
@@ -156,20 +149,26 @@ fn settle(
     given: &[Given],
 ) -> Result<(), StoreError> {
     let now = round.timestamp();
-    let mut decisive = |source: Source| {
+    let mut decisive = |source: GivenAs| {
         let from_issuer = (given.iter().filter(|it| it.source == source))
             .map(|it| Endorsement::new(it.uid, issuer.clone(), weight, it.expiry_time));
         let row = [key(subject), &[source as u8], key(issuer)];
-        match Endorsement::decisive(from_issuer.collect(), now).first() {
-            Some(best) => BACKING.put(round, &row, best)?,
+        match Endorsement::decisive(from_issuer.collect(), now)
+            .into_iter()
+            .next()
+        {
+            Some(best) => BACKING.put(round, &row, &best.into())?,
             None => BACKING.delete(round, &row),
         }
         let all = BACKING.list(round, &row[..2], usize::MAX)?;
-        Ok::<_, StoreError>(Endorsement::decisive(all, now))
+        Ok::<_, StoreError>(Endorsement::decisive(
+            all.into_iter().map(Into::into).collect(),
+            now,
+        ))
     };
     let lists = (
-        decisive(Source::Attestation)?,
-        decisive(Source::Delegation)?,
+        decisive(GivenAs::Attestation)?,
+        decisive(GivenAs::Delegation)?,
     );
     update(round, subject, |facts| {
         (facts.attestations, facts.delegations) = lists;

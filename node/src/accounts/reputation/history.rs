@@ -1,22 +1,15 @@
 //! What a score was in the past.
 
-use serde::{Deserialize, Serialize};
 use waymark_protocol::{identity::Did, log::Timestamp, resolver::ReputationRecord};
 use waymark_storage::{StoreError, Transaction, View};
 
-use crate::ledger::{Table, TableId};
+use crate::ledger::rows::accounts::{HISTORIES, History};
 
-/// By subject.
-const HISTORIES: Table<History> = Table::new(TableId::ScoreHistories);
-/// A year of days and the changes still to come fit, and a row stays under 2.5 KB.
+/// The most steps that a history keeps. A year of days and the changes still to come fit,
+/// and a row stays under 2.5 KB.
 const MOST_STEPS: usize = 480;
-/// So many of the latest are never merged.
+/// How many of the latest steps are never merged.
 const FINE_STEPS: usize = 72;
-
-/// Each hour since 1970 that ended with another score than the one before, and that score.
-/// It runs into the future, as far as time alone changes the score.
-#[derive(Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct History(Vec<(u64, u32)>);
 
 fn hour(time: Timestamp) -> u64 {
     time.as_secs() / 3600
@@ -53,7 +46,7 @@ impl History {
     }
 }
 
-/// Takes in a change of facts.
+/// Rewrites the future of a subject's history after its facts have changed.
 pub(super) fn note(round: &mut Transaction, facts: &ReputationRecord) -> Result<(), StoreError> {
     let mut history = History::of(round, &facts.subject)?;
     history.foresee(facts.forecast(round.timestamp()));

@@ -9,18 +9,16 @@ use waymark_protocol::{
 };
 use waymark_storage::{Snapshot, StoreError, Transaction, View};
 
-pub(crate) use self::{
-    endorsements::{Given, Source, endorse, reweigh, weight, withdraw},
-    history::History,
-};
+pub(crate) use self::endorsements::{endorse, reweigh, weight, withdraw};
 use crate::{
     accounts::policy::Policy,
     index::catalog::records,
-    ledger::{Ledger, Table, TableId, rows::accounts::ADVERTISED},
+    ledger::{
+        Ledger,
+        rows::accounts::{ADVERTISED, CATCHES},
+    },
 };
 
-/// By space, CAR and index: the false indexes that have been counted.
-const CATCHES: Table<()> = Table::new(TableId::Catches);
 const DAY: u64 = 24 * 60 * 60;
 
 pub(crate) fn facts(view: &impl View, subject: &Did) -> Result<ReputationRecord, StoreError> {

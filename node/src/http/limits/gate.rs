@@ -16,7 +16,7 @@ use super::{
     shares::{Full, Share, Shares},
 };
 
-/// Requests that are waiting or running.
+/// How many requests may be waiting or running.
 const MOST_ADMITTED: usize = 4096;
 /// One caller gets this fraction of the places and of the turns.
 const FRACTION: usize = 4;
@@ -33,7 +33,7 @@ pub(crate) struct Gate {
     longest_wait: Duration,
 }
 
-/// It ends when dropped.
+/// Permission to run one piece of work. It ends when it is dropped.
 pub(crate) struct Turn {
     _held: (Share, Option<[OwnedSemaphorePermit; 2]>),
 }

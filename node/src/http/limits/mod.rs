@@ -27,11 +27,13 @@ pub(super) use self::{
 use super::ApiError;
 pub(crate) use crate::base::caller::Caller;
 
-/// Lookups that take a thread. Far fewer than the runtime has, so that rounds never wait for one.
+/// How many lookups may take a thread at once. The runtime has far more,
+/// so that rounds never wait for one.
 const LOOKUPS_AT_ONCE: usize = 64;
-/// Gateway reads, which may wait for another host.
+/// How many gateway reads may run at once. Each may wait for another host.
 const BLOCKS_AT_ONCE: usize = 128;
-/// Of each kind. No more than the sequencer queues, so a stalled one turns writers away.
+/// How many invocations, and how many stamps, may run at once. That is no more than the
+/// sequencer queues, so a stalled one turns writers away.
 const WRITES_AT_ONCE: usize = 256;
 /// A smaller answer fits a socket's buffers, and is not counted.
 const SMALL_ANSWER: u64 = 64 << 10;
@@ -39,7 +41,7 @@ const ANSWER_BYTES: usize = 512 << 20;
 const ANSWER_BYTES_EACH: usize = 128 << 20;
 /// How long a transfer may fall behind [`SLOWEST_RATE`].
 const PATIENCE: Duration = Duration::from_secs(60);
-/// Bytes a second.
+/// The slowest transfer that is tolerated, in bytes a second.
 const SLOWEST_RATE: f64 = 8192.0;
 
 /// The time that moving `bytes` earns.

@@ -17,7 +17,7 @@ use quick_cache::sync::Cache;
 use super::{ApiError, Caller};
 use crate::base::clock::Clock;
 
-/// Past this many, a caller that has been quiet is forgotten, and so starts afresh.
+/// Past this many callers, one that has been quiet is forgotten, and so starts afresh.
 const MOST_CALLERS: usize = 1 << 16;
 /// Addresses are cheap and peer IDs are free, so each kind together gets only this many allowances.
 const ALLOWANCES_IN_ALL: NonZeroU32 = NonZeroU32::new(100).unwrap();

@@ -6,7 +6,8 @@ use parking_lot::Mutex;
 
 use super::{ApiError, Caller};
 
-/// Or up to twice this, so that those who were refused together do not return together.
+/// A refused caller is told to wait between this and twice this, so that
+/// those who were refused together do not return together.
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 
 /// Who has too many, and of what.
@@ -37,11 +38,11 @@ pub(crate) struct Shares {
 #[derive(Default)]
 struct Held {
     total: usize,
-    /// Only those who hold something.
+    /// Only callers that hold something have an entry.
     by_caller: HashMap<Caller, usize>,
 }
 
-/// It is given back when dropped.
+/// One caller's part of the amount, which is given back when it is dropped.
 pub(crate) struct Share {
     of: Shares,
     caller: Option<Caller>,

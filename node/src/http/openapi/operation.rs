@@ -27,7 +27,7 @@ pub(super) struct Answer {
 
 pub(in crate::http) struct Operation {
     pub(super) method: (MethodFilter, &'static str),
-    /// As axum spells it.
+    /// The path, as axum spells it.
     pub(super) path: &'static str,
     pub(super) is_slash_optional: bool,
     pub(super) tag: &'static str,

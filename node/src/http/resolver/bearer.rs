@@ -19,15 +19,15 @@ use waymark_protocol::{
     ucan::{Ability, Bearer, Capability},
 };
 
-use super::{ApiError, Reader};
+use super::{ApiError, ReadAccess};
 use crate::{
     abilities::Success,
     http::{refusal, service::Service},
 };
 
 /// What a handler takes to write.
-pub(super) struct Writer {
-    pub(super) reader: Reader,
+pub(super) struct WriteAccess {
+    pub(super) reader: ReadAccess,
     pub(super) bearer: Arc<Bearer>,
     repeat: Repeat,
 }
@@ -59,14 +59,14 @@ fn unauthorized(message: impl ToString) -> ApiError {
     ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", message)
 }
 
-impl FromRequestParts<Arc<Service>> for Writer {
+impl FromRequestParts<Arc<Service>> for WriteAccess {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
         Ok(Self {
             bearer: Arc::new(read_bearer(&parts.headers)?),
             repeat: parts.extensions.remove().unwrap_or_default(),
-            reader: Reader::from_request_parts(parts, node).await?,
+            reader: ReadAccess::from_request_parts(parts, node).await?,
         })
     }
 }
@@ -84,7 +84,7 @@ fn read_bearer(headers: &HeaderMap) -> Result<Bearer, ApiError> {
         .map_err(|error| unauthorized(format!("the bearer token or a proof is malformed: {error}")))
 }
 
-impl Writer {
+impl WriteAccess {
     /// `named`, or else the one resource on which the token grants `A`.
     pub(super) fn resource<A: Ability>(&self, named: Option<Did>) -> Result<Did, ApiError> {
         let resource = named.map_or_else(|| self.bearer.resource(A::CAN), Ok);
@@ -105,7 +105,7 @@ impl Writer {
         attachments: Vec<Block>,
     ) -> Result<Written<T>, ApiError> {
         let resource = self.resource::<A>(resource)?;
-        let Reader { node, caller } = &self.reader;
+        let ReadAccess { node, caller } = &self.reader;
         let invoked = ability.on(&resource);
         let transaction = (self.bearer.invocation(&invoked))
             .map_err(|error| ApiError::bad_request("invalid_request", error))?;

@@ -25,7 +25,7 @@ use crate::{
 struct ResolverError<'a> {
     /// For programs.
     error: &'a str,
-    /// The same in capitals.
+    /// `error` in capitals.
     code: String,
     /// For people.
     message: &'a str,

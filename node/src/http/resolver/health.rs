@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use waymark_protocol::log::Timestamp;
 
-use super::{ApiError, Reader};
+use super::{ApiError, ReadAccess};
 use crate::{
     http::{
         openapi::{Api, get},
@@ -24,7 +24,8 @@ use crate::{
 
 pub(super) fn routes() -> Api<Arc<Service>> {
     let started = Instant::now();
-    let health = move |reader: Reader| reader.answer(move |node, round| read(node, round, started));
+    let health =
+        move |reader: ReadAccess| reader.answer(move |node, round| read(node, round, started));
     let operation = get("/api/v1/health", "How the node is doing, with readings")
         .ok::<Health>()
         .json::<Health>(503, "It is `unhealthy`.");
@@ -46,16 +47,15 @@ struct Health {
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "ServicesHealth")]
 struct Services {
-    database: Database,
-    blockchain: Log,
-    indexer: Indexer,
-    cache: Cache,
+    database: DatabaseHealth,
+    blockchain: LogHealth,
+    indexer: IndexerHealth,
+    cache: CacheHealth,
 }
 
 /// The store.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "DatabaseHealth")]
-struct Database {
+struct DatabaseHealth {
     /// `ok` or `disk_full`.
     status: &'static str,
     /// How long the last round's entry took to read.
@@ -65,8 +65,7 @@ struct Database {
 
 /// The node's log, which stands where the specification has a blockchain.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "LogHealth")]
-struct Log {
+struct LogHealth {
     /// `ok`, or `failing` if the last round that was tried could not be committed.
     status: &'static str,
     /// The round that answers come from.
@@ -79,8 +78,7 @@ struct Log {
 
 /// Ingest.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "IndexerHealth")]
-struct Indexer {
+struct IndexerHealth {
     /// `ok` or `syncing`.
     status: &'static str,
     /// When a provider's advertisement was last applied.
@@ -91,8 +89,7 @@ struct Indexer {
 
 /// The store's caches of pages.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "CacheHealth")]
-struct Cache {
+struct CacheHealth {
     /// `ok`, or `idle` until a page has been asked for.
     status: &'static str,
     memory_used_mb: f64,
@@ -127,23 +124,23 @@ fn read(
     };
     let ok_unless = |is_so, otherwise| if is_so { otherwise } else { "ok" };
     let services = Services {
-        database: Database {
+        database: DatabaseHealth {
             status: ok_unless(is_full, "disk_full"),
             latency_ms,
             last_check: now,
         },
-        blockchain: Log {
+        blockchain: LogHealth {
             status: ok_unless(is_failing, "failing"),
             block_number: round.index(),
             sync_lag_blocks: committed.saturating_sub(round.index()),
             last_check: round.snapshot.tree_head().round.timestamp,
         },
-        indexer: Indexer {
+        indexer: IndexerHealth {
             status: ok_unless(events_behind > 0, "syncing"),
             last_event_processed: providers.iter().map(|provider| provider.time).max(),
             events_behind,
         },
-        cache: Cache {
+        cache: CacheHealth {
             status: ok_unless(reads == 0, "idle"),
             memory_used_mb: cache.bytes as f64 / 1e6,
             hit_rate: (reads > 0).then(|| cache.hits as f64 / reads as f64),

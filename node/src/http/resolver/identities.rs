@@ -21,7 +21,7 @@ use waymark_protocol::{
 };
 
 use super::{
-    ApiError, Reader, input,
+    ApiError, ReadAccess, input,
     page::{Page, Window},
 };
 use crate::{
@@ -39,7 +39,7 @@ pub(super) fn routes() -> Api<Arc<Service>> {
             get("/api/v1/identity/{did}", "An identity's keys and guardians")
                 .path::<Did>("did", "A `did:aip`.")
                 .query::<IdentityQuery>()
-                .ok::<Identity>()
+                .ok::<IdentityDetails>()
                 .error(400, "invalid_did")
                 .error(404, "identity_not_found"),
             identity,
@@ -77,9 +77,10 @@ struct IdentityQuery {
 
 /// An identity's keys and guardians.
 #[derive(Serialize, JsonSchema)]
-struct Identity {
+#[schemars(rename = "Identity")]
+struct IdentityDetails {
     #[serde(flatten)]
-    summary: Summary,
+    summary: IdentitySummary,
     /// Who may vote for a new key.
     guardians: Vec<Did>,
     guardian_count: usize,
@@ -102,13 +103,14 @@ struct Identity {
 
 /// What every description of an identity has.
 #[derive(Serialize, JsonSchema)]
-struct Summary {
+#[schemars(rename = "Summary")]
+struct IdentitySummary {
     did: Did,
     /// The key that registered it.
     controller: Did,
     /// The one key that signs for it while it is active.
     active_key: Did,
-    status: Status,
+    status: IdentityStatus,
     created_at: Timestamp,
     updated_at: Timestamp,
 }
@@ -118,15 +120,14 @@ struct Summary {
 #[schemars(rename = "ListedIdentity")]
 struct Scored {
     #[serde(flatten)]
-    summary: Summary,
+    summary: IdentitySummary,
     reputation_score: u32,
 }
 
 /// Whether any key signs for an identity.
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-#[schemars(rename = "IdentityStatus")]
-enum Status {
+enum IdentityStatus {
     Active,
     Deactivated,
 }
@@ -200,13 +201,14 @@ struct Primary {
     iil: AboutAnswer,
 }
 
-impl From<&AgentRecord> for Summary {
+impl From<&AgentRecord> for IdentitySummary {
     fn from(agent: &AgentRecord) -> Self {
         Self {
             did: agent.did.clone(),
             controller: agent.controller.clone(),
             active_key: agent.active_key.clone(),
-            status: (agent.signer()).map_or(Status::Deactivated, |_| Status::Active),
+            status: (agent.signer())
+                .map_or(IdentityStatus::Deactivated, |_| IdentityStatus::Active),
             created_at: agent.created_at,
             updated_at: agent.updated_at,
         }
@@ -223,7 +225,7 @@ fn address(text: &str) -> Result<Did, ApiError> {
 }
 
 async fn identity(
-    reader: Reader,
+    reader: ReadAccess,
     did: Result<Path<String>, PathRejection>,
     query: Result<Query<IdentityQuery>, QueryRejection>,
 ) -> Result<Response, ApiError> {
@@ -238,8 +240,8 @@ async fn identity(
         let Some(agent) = identities::get(&round.snapshot, &did)? else {
             return Err(not_found(format!("{did} is not registered"), iil).with("did", did));
         };
-        Ok(Json(Identity {
-            summary: Summary::from(&agent),
+        Ok(Json(IdentityDetails {
+            summary: IdentitySummary::from(&agent),
             guardian_count: agent.guardians.len(),
             guardians: agent.guardians,
             guardian_threshold: agent.threshold,
@@ -259,7 +261,7 @@ async fn identity(
 }
 
 async fn identities(
-    reader: Reader,
+    reader: ReadAccess,
     window: Window,
     query: Result<Query<ListQuery>, QueryRejection>,
 ) -> Result<Response, ApiError> {
@@ -299,7 +301,7 @@ async fn identities(
 }
 
 async fn by_address(
-    reader: Reader,
+    reader: ReadAccess,
     text: Result<Path<String>, PathRejection>,
 ) -> Result<Response, ApiError> {
     let address = address(&text?)?;

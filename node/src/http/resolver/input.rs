@@ -6,7 +6,7 @@ use axum::extract::{FromRequest, FromRequestParts, Request};
 use serde::de::DeserializeOwned;
 use waymark_protocol::{identity::Did, iil::Uid, ipni::parse_peer_id};
 
-use super::{ApiError, Reader};
+use super::{ApiError, ReadAccess};
 use crate::http::{negotiate::json_object, openapi::Operation, service::Service};
 
 const LARGEST_BODY: usize = 256 << 10;
@@ -19,7 +19,7 @@ impl<T: DeserializeOwned, const LARGEST: usize> FromRequest<Arc<Service>> for Js
 
     async fn from_request(request: Request, node: &Arc<Service>) -> Result<Self, ApiError> {
         let (mut head, body) = request.into_parts();
-        let Reader { caller, .. } = Reader::from_request_parts(&mut head, node).await?;
+        let ReadAccess { caller, .. } = ReadAccess::from_request_parts(&mut head, node).await?;
         let body = node.core.limits.bodies.read(caller, body, LARGEST).await?;
         json_object(&body).map(Self).map_err(|error| {
             ApiError::bad_request(

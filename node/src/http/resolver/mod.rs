@@ -56,12 +56,12 @@ pub(super) fn routes(service: &Service) -> Api<Arc<Service>> {
 }
 
 /// What a handler takes to read the store.
-struct Reader {
+struct ReadAccess {
     node: Arc<Service>,
     caller: Caller,
 }
 
-impl FromRequestParts<Arc<Service>> for Reader {
+impl FromRequestParts<Arc<Service>> for ReadAccess {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Service>) -> Result<Self, ApiError> {
@@ -72,7 +72,7 @@ impl FromRequestParts<Arc<Service>> for Reader {
     }
 }
 
-impl Reader {
+impl ReadAccess {
     /// Answers from the latest round, off the runtime, once the caller's turn has come.
     async fn answer<T: IntoResponse>(
         self,

@@ -27,8 +27,8 @@ use waymark_protocol::{
 };
 
 use super::{
-    ApiError, Reader,
-    bearer::{Writer, Written},
+    ApiError, ReadAccess,
+    bearer::{WriteAccess, Written},
     input::{JsonBody, principal},
 };
 use crate::{
@@ -112,7 +112,7 @@ struct Done<T> {
     repeat: bool,
 }
 
-impl Writer {
+impl WriteAccess {
     fn done<R, T>(&self, written: Written<R>, result: impl FnOnce(R) -> T) -> Json<Done<T>> {
         Json(Done {
             result: result(written.ok),
@@ -182,15 +182,15 @@ impl Ability for WholeOffer {
 }
 
 async fn offer(
-    writer: Writer,
+    writer: WriteAccess,
     space: Space,
     request: Request,
 ) -> Result<(StatusCode, Json<Done<Offered>>), ApiError> {
     let space = writer.resource::<Offer>(named(space)?)?;
     let media = request.headers().get(header::CONTENT_TYPE);
     let is_car = media.is_some_and(|media| media.as_bytes().starts_with(CONTENT_TYPE.as_bytes()));
-    let Reader { node, caller } = &writer.reader;
-    // Kept to the end, because it stands for the memory of the blocks that are made from it.
+    let ReadAccess { node, caller } = &writer.reader;
+    // The body is kept to the end, because it stands for the memory of the blocks that are made from it.
     let car;
     let (claim, mut attached) = if is_car {
         let body = request.into_body();
@@ -227,11 +227,11 @@ fn refused(space: &Did, error: impl Into<AbilityError>) -> ApiError {
 
 /// The claim and the attachments for a request whose body is the CAR.
 async fn carried(
-    writer: &Writer,
+    writer: &WriteAccess,
     space: &Did,
     car: &Bytes,
 ) -> Result<(Inclusion, Vec<Block>), ApiError> {
-    let Reader { node, caller } = &writer.reader;
+    let ReadAccess { node, caller } = &writer.reader;
     let _turn = node.core.limits.invocations.enter(*caller).await?;
     // Few indexes are worked on at once, so strangers must not get that far.
     let (dispatcher, bearer) = (Arc::clone(&node.dispatcher), Arc::clone(&writer.bearer));
@@ -250,7 +250,7 @@ async fn carried(
 
 /// The claim and the attachments for a request whose body names the CAR.
 async fn described(
-    writer: &Writer,
+    writer: &WriteAccess,
     space: &Did,
     body: OfferBody,
 ) -> Result<(Inclusion, Vec<Block>), ApiError> {
@@ -316,19 +316,19 @@ struct WithdrawalReceipt {
 type Subject = Result<Path<String>, PathRejection>;
 type Withdrawal = Result<Json<Done<Withdrawn>>, ApiError>;
 
-async fn withdraw(writer: Writer, space: Space, ability: impl Ability) -> Withdrawal {
+async fn withdraw(writer: WriteAccess, space: Space, ability: impl Ability) -> Withdrawal {
     let written = writer.invoke(named(space)?, ability, Vec::new()).await?;
     Ok(writer.done(written, |ok: WithdrawalReceipt| Withdrawn {
         advertisement: ok.advertisement.map(|cid| cid.to_string()),
     }))
 }
 
-async fn retract(writer: Writer, space: Space, cid: Subject) -> Withdrawal {
+async fn retract(writer: WriteAccess, space: Space, cid: Subject) -> Withdrawal {
     let content = parse_cid(&cid?)?;
     withdraw(writer, space, Retract { content }).await
 }
 
-async fn remove(writer: Writer, space: Space, cid: Subject) -> Withdrawal {
+async fn remove(writer: WriteAccess, space: Space, cid: Subject) -> Withdrawal {
     let link = parse_cid(&cid?)?;
     withdraw(writer, space, StoreRemove { link }).await
 }
@@ -354,7 +354,7 @@ struct Upload {
 }
 
 async fn add(
-    writer: Writer,
+    writer: WriteAccess,
     space: Space,
     JsonBody(body): JsonBody<UploadBody>,
 ) -> Result<Json<Done<Upload>>, ApiError> {

@@ -9,7 +9,7 @@ use waymark_protocol::{
 };
 use waymark_storage::StoreError;
 
-use crate::{accounts::delegations::Stored, base::clock::Clock, ledger::Sealed, lookup};
+use crate::{accounts::delegations::StoredRecords, base::clock::Clock, ledger::Sealed, lookup};
 
 /// The records of one round. It notes what is read, since a verifier will read the same.
 pub(super) struct Prover<'a> {
@@ -43,6 +43,6 @@ impl Records for Prover<'_> {
 
     fn read<P: Payload>(&self, topic: &Topic) -> Result<Option<P>, StoreError> {
         self.read.borrow_mut().insert(topic.clone());
-        Stored(&self.round.snapshot).read(topic)
+        StoredRecords(&self.round.snapshot).read(topic)
     }
 }

@@ -17,7 +17,7 @@ use waymark_protocol::{
 };
 
 use super::{
-    ApiError, Reader,
+    ApiError, ReadAccess,
     input::{self, JsonBody},
     prover::Prover,
 };
@@ -63,7 +63,7 @@ struct Checked {
     status: RevocationStatus,
 }
 
-/// That, with its proofs.
+/// The status of one UID, with its proofs.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "ProvedRevocationCheck")]
 struct Proved {
@@ -94,7 +94,7 @@ struct Batch {
 }
 
 async fn single(
-    reader: Reader,
+    reader: ReadAccess,
     uid: Result<Path<String>, PathRejection>,
 ) -> Result<Response, ApiError> {
     let uid = input::uid(&uid?.0)?;
@@ -114,7 +114,7 @@ async fn single(
 }
 
 async fn batch(
-    reader: Reader,
+    reader: ReadAccess,
     JsonBody(BatchRequest { uids }): JsonBody<BatchRequest>,
 ) -> Result<Response, ApiError> {
     let too_large = |message| ApiError::bad_request("invalid_request", message);

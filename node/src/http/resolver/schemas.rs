@@ -19,21 +19,20 @@ use waymark_protocol::{
     iil::{AboutAnswer, Topic, Uid},
     log::Timestamp,
     resolver::SchemaRecord,
-    ucan::{
-        self,
-        ability::{DeprecateSchema, RegisterSchema},
-    },
+    ucan,
+    ucan::ability::{DeprecateSchema, RegisterSchema},
 };
 use waymark_storage::Snapshot;
 
 use super::{
-    ApiError, Reader,
-    bearer::{Writer, Written},
-    input::{self, JsonBody},
+    ApiError, ReadAccess,
+    bearer::{WriteAccess, Written},
+    input,
+    input::JsonBody,
     page::{Page, Window},
 };
 use crate::{
-    accounts::attestations::{schemas, schemas::Uses},
+    accounts::attestations::schemas,
     http::{
         openapi::{Api, get, post},
         service::Service,
@@ -118,6 +117,17 @@ struct Schema {
     attestations: Uses,
 }
 
+/// The attestations ever issued under a schema.
+#[derive(Serialize, JsonSchema)]
+struct Uses {
+    /// How many there are, whether or not they still hold.
+    total_count: u64,
+    /// How many issued them.
+    unique_issuers: u64,
+    /// How many they are about.
+    unique_subjects: u64,
+}
+
 impl Schema {
     fn of(snapshot: &Snapshot, schema: SchemaRecord) -> Result<Self, ApiError> {
         let uses = schemas::uses(snapshot, schema.uid)?;
@@ -131,7 +141,11 @@ impl Schema {
             min_issuer_reputation: schema.min_issuer_reputation,
             revocable: schema.revocable,
             attestation_count: uses.total_count,
-            attestations: uses,
+            attestations: Uses {
+                total_count: uses.total_count,
+                unique_issuers: uses.unique_issuers,
+                unique_subjects: uses.unique_subjects,
+            },
         })
     }
 }
@@ -178,7 +192,7 @@ struct SchemaList {
 }
 
 async fn list(
-    reader: Reader,
+    reader: ReadAccess,
     window: Window,
     filter: Result<Query<SchemaFilter>, QueryRejection>,
 ) -> Result<Response, ApiError> {
@@ -223,7 +237,7 @@ struct ProvedSchema {
 }
 
 async fn one(
-    reader: Reader,
+    reader: ReadAccess,
     uid: Result<Path<String>, PathRejection>,
 ) -> Result<Response, ApiError> {
     let uid = input::uid(&uid?.0)?;
@@ -238,7 +252,7 @@ async fn one(
 
 /// The `ok` of every ability on schemas and attestations.
 #[derive(Deserialize)]
-pub(super) struct Done {
+pub(super) struct RecordReceipt {
     pub(super) uid: Uid,
     pub(super) round: u64,
     #[serde(deserialize_with = "time_in_text")]
@@ -278,7 +292,7 @@ struct SchemaWritten {
     block_number: u64,
 }
 
-fn written(written: Written<Done>, status: &'static str) -> Json<SchemaWritten> {
+fn written(written: Written<RecordReceipt>, status: &'static str) -> Json<SchemaWritten> {
     Json(SchemaWritten {
         uid: written.ok.uid,
         creator: written.resource,
@@ -290,7 +304,7 @@ fn written(written: Written<Done>, status: &'static str) -> Json<SchemaWritten> 
 }
 
 async fn register(
-    writer: Writer,
+    writer: WriteAccess,
     JsonBody(body): JsonBody<NewSchema>,
 ) -> Result<(StatusCode, Json<SchemaWritten>), ApiError> {
     let mut ability = RegisterSchema::new(body.name, body.definition);
@@ -301,7 +315,7 @@ async fn register(
 }
 
 async fn deprecate(
-    writer: Writer,
+    writer: WriteAccess,
     uid: Result<Path<String>, PathRejection>,
 ) -> Result<Json<SchemaWritten>, ApiError> {
     let uid = input::uid(&uid?.0)?;

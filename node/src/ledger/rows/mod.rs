@@ -9,5 +9,6 @@ pub(crate) mod accounts;
 pub(crate) mod index;
 pub(crate) mod ingest;
 pub(crate) mod node;
+pub(crate) mod publish;
 #[cfg(test)]
 mod tests;

@@ -12,30 +12,35 @@ use waymark_protocol::{Cid, claim::Inclusion, identity::Did};
 use waymark_storage::Transaction;
 
 use super::{
-    Evidence, LISTINGS, Listing, OFFERS, Offer,
+    SampledClaim,
     evidence::first_match,
     index, indexes,
     place::{Medium, Place},
-    plan::{Offered, Plan},
+    plan::{OfferedIndex, Plan},
     standing, stored_index,
 };
 use crate::{
-    accounts::{
-        attestations, attestations::OfferFacts, policy::Policy, reputation, spaces, spaces::Usage,
-    },
+    accounts::{attestations, attestations::OfferFacts, policy::Policy, reputation, spaces},
     base::profile::Profile,
-    ledger::Ledger,
+    ledger::{
+        Ledger,
+        rows::{
+            accounts::Usage,
+            publish::{LISTINGS, Listing, OFFERS, StandingOffer},
+        },
+    },
     publish::{Publishing, advertiser, refusal::ContentRefusal, uploads, uploads::Incoming},
 };
 
-/// For one CAR. Verified offers are not counted, so these cannot crowd them out.
+/// How many unverified offers one CAR may have. Verified offers are not counted, so the
+/// unverified cannot crowd them out.
 const MOST_UNVERIFIED: usize = 32;
 
-pub(crate) struct Change {
+pub(crate) struct OfferChange {
     car: Cid,
     /// The offers that stand, and those that will, each with the leading one first.
-    before: Vec<Offer>,
-    after: Vec<Offer>,
+    before: Vec<StandingOffer>,
+    after: Vec<StandingOffer>,
     /// The space that is offering, and the size of the verified bytes that it is to hold.
     offerer: Option<(Did, Option<u64>)>,
     /// How many entries of the offered index were checked.
@@ -45,7 +50,7 @@ pub(crate) struct Change {
     plan: Plan,
 }
 
-impl Change {
+impl OfferChange {
     async fn unchanged(ledger: &Ledger, car: Cid) -> Result<Self, ContentRefusal> {
         let before = ledger.read(move |round| standing(&round.snapshot, &car));
         let before = before.await?;
@@ -78,7 +83,7 @@ impl Change {
     pub(crate) async fn offer(
         publishing: &Publishing,
         space: &Did,
-        evidence: Evidence,
+        evidence: SampledClaim,
     ) -> Result<Self, ContentRefusal> {
         let (car, index) = (evidence.inclusion.content, evidence.inclusion.includes);
         let mut change = Self::unchanged(&publishing.ledger, car).await?;
@@ -96,11 +101,11 @@ impl Change {
         } else {
             evidence.locations
         };
-        let is_same = |offer: &&mut Offer| offer.space == *space && offer.index == index;
+        let is_same = |offer: &&mut StandingOffer| offer.space == *space && offer.index == index;
         let arrival = offers.iter().map(|offer| offer.arrival + 1).max();
         let arrival = arrival.unwrap_or(0);
         if let Some(same) = offers.iter_mut().find(is_same) {
-            // Or an early offer without the bytes could overtake the one that brought them.
+            // The offer counts as new, or an early one without the bytes could overtake the one that brought them.
             if verified && !same.verified {
                 same.arrival = arrival;
             }
@@ -117,7 +122,7 @@ impl Change {
                 spaces::check(&round.snapshot, &policy, &spender, Usage::entries(entries))
             });
             room.await?;
-            offers.push(Offer {
+            offers.push(StandingOffer {
                 space: space.clone(),
                 index,
                 claim: evidence.claim.into_bytes(),
@@ -127,8 +132,8 @@ impl Change {
                 arrival,
             });
         }
-        offers.sort_by_key(Offer::rank);
-        let offered = Offered {
+        offers.sort_by_key(StandingOffer::rank);
+        let offered = OfferedIndex {
             index,
             file: evidence.index,
             entries,
@@ -190,7 +195,7 @@ impl Change {
         self.record_offers(round, policy)?;
         self.record_publishing(round, policy)?;
         self.record_standing(round, policy)?;
-        let Some(Offer { claim, index, .. }) = self.after.first() else {
+        let Some(StandingOffer { claim, index, .. }) = self.after.first() else {
             return self.plan.apply(round, profile, &self.car, &[]);
         };
         let earlier_claim = self.before.first().map(|leading| &leading.claim);
@@ -223,7 +228,7 @@ impl Change {
                 None if self.offerer.is_some() => "the index failed against the CAR's bytes",
                 None => "the offer was retracted",
             };
-            let Offer { space, index, .. } = offer;
+            let StandingOffer { space, index, .. } = offer;
             attestations::end_offer(round, policy, (&self.car, space, index), reason)?;
             if self.disproved.contains(index) {
                 let (content, includes) = (self.car, *index);
@@ -301,7 +306,7 @@ impl Change {
 /// gone since the sample was checked.
 async fn verified_size(
     publishing: &Publishing,
-    evidence: &Evidence,
+    evidence: &SampledClaim,
 ) -> Result<Option<u64>, ContentRefusal> {
     let car = evidence.inclusion.content;
     let size = publishing.uploads.size(&publishing.ledger, car).await?;

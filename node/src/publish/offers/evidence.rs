@@ -9,9 +9,9 @@ use super::{
     index,
     index::{IndexFile, Survey},
     miss::Miss,
-    place::{Location, Medium, Place, Retriever},
+    place::{Medium, Place, Retriever},
 };
-use crate::publish::refusal::ContentRefusal;
+use crate::{ledger::rows::publish::KeptLocation, publish::refusal::ContentRefusal};
 
 const READS_AT_ONCE: usize = 4;
 /// How many of a CAR's locations an offer remembers, from the first that worked.
@@ -20,17 +20,17 @@ const KEPT_LOCATIONS: usize = 3;
 const LARGEST_CONFIRMED: u64 = 1 << 20;
 
 /// A claim whose index was found, and whose sample matched the CAR.
-pub(crate) struct Evidence {
+pub(crate) struct SampledClaim {
     pub(super) claim: Block,
     pub(super) inclusion: Inclusion,
     pub(super) index: IndexFile,
     pub(super) survey: Survey,
     /// Where the sample matched.
     pub(super) place: Place,
-    pub(super) locations: Vec<Location>,
+    pub(super) locations: Vec<KeptLocation>,
 }
 
-impl Evidence {
+impl SampledClaim {
     pub(crate) async fn gather(
         finder: &Finder<'_>,
         claim: Block,
@@ -128,7 +128,7 @@ async fn is_conclusive(
     };
     let (car, copy) = (*car, Place::new("a copy", Medium::Attached(bytes.clone())));
     let is_the_car = move || block::check_cid(&car, &bytes).is_ok();
-    // Sampled again, since the place may have answered otherwise before.
+    // The copy is sampled again, since the place may have answered otherwise before.
     retriever.tasks.blocking(is_the_car).await
         && (check(retriever, &copy, sample).await).is_err_and(|miss| miss.contradicts_index())
 }

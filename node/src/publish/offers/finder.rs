@@ -11,15 +11,18 @@ use waymark_protocol::{
 use super::{
     index::IndexFile,
     miss::Miss,
-    place::{Location, Medium, Place},
-    source::Source,
+    place::{Medium, Place},
+    source::FileSource,
 };
-use crate::publish::{Publishing, refusal::ContentRefusal};
+use crate::{
+    ledger::rows::publish::KeptLocation,
+    publish::{Publishing, refusal::ContentRefusal},
+};
 
-/// For one CID. Further URLs, and longer ones, are ignored.
+/// How many URLs are tried for one CID. Further ones, and those over [`LONGEST_URL`], are ignored.
 const MOST_LOCATIONS: usize = 8;
 const LONGEST_URL: usize = 2048;
-/// Enough of a claim to tell one that is too large from the wrong file.
+/// How much of a claim is read: enough to tell one that is too large from the wrong file.
 const CLAIM_READ: u64 = 64 << 10;
 
 /// The places that were passed over.
@@ -47,11 +50,11 @@ impl fmt::Display for Misses {
 }
 
 /// Where the operator's sources may have a CAR.
-pub(super) fn car_sources(sources: &[Source], car: &Cid) -> Vec<Place> {
+pub(super) fn car_sources(sources: &[FileSource], car: &Cid) -> Vec<Place> {
     in_sources(sources, car, &file_names(car, &["", ".car"]))
 }
 
-fn in_sources(sources: &[Source], cid: &Cid, file_names: &[String]) -> Vec<Place> {
+fn in_sources(sources: &[FileSource], cid: &Cid, file_names: &[String]) -> Vec<Place> {
     let sources = (1..).zip(sources);
     let places = sources.flat_map(|(number, source)| source.places(number, cid, file_names));
     places.collect()
@@ -79,7 +82,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    pub(super) fn locations(&self, cid: &Cid) -> Vec<Location> {
+    pub(super) fn locations(&self, cid: &Cid) -> Vec<KeptLocation> {
         let claims = claim::locations(
             self.request,
             cid,
@@ -87,7 +90,7 @@ impl<'a> Finder<'a> {
         );
         let locations = claims.into_iter().flat_map(|claim| {
             let range = claim.range;
-            claim.locations.into_iter().map(move |url| Location {
+            claim.locations.into_iter().map(move |url| KeptLocation {
                 url,
                 offset: range.map_or(0, |range| range.offset),
                 length: range.and_then(|range| range.length),
@@ -187,7 +190,8 @@ impl<'a> Finder<'a> {
         cid: Cid,
         may_be_padded: bool,
     ) -> Result<IndexFile, Miss> {
-        // A source's too: the download is kept while the space's locations are sampled.
+        // A download from a source counts against the space too, because it is kept while
+        // the space's locations are sampled.
         let share = if matches!(place.medium, Medium::Web(..)) {
             let downloads = self.publishing.offers.downloads_of(self.space);
             downloads.acquire_owned().await.ok()

@@ -15,7 +15,8 @@ use crate::{
     publish::{Publishing, refusal::ContentRefusal, uploads},
 };
 
-/// The index is held in memory, and this many SHA-256 entries take 8 MB.
+/// The most blocks that the node indexes itself. The index is held in memory,
+/// and this many SHA-256 entries take 8 MB.
 const MOST_BLOCKS: u64 = 200_000;
 
 /// The CAR in `bytes`, and its index.

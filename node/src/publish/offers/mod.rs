@@ -21,23 +21,22 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{BlockReader, Snapshot, StoreError, Transaction, View};
 
+use self::source::FileSource;
 pub(crate) use self::{
-    change::Change,
-    evidence::Evidence,
+    change::OfferChange,
+    evidence::SampledClaim,
     finder::Finder,
     indexing::{index_bytes, index_upload},
     place::Retriever,
     serve::{ServeError, read_block},
 };
-use self::{place::Location, source::Source};
 use crate::{
     base::{config::Config, error::NodeError},
-    ledger::{Table, TableId},
+    ledger::rows::publish::{LISTINGS, Listing, OFFERS, StandingOffer},
 };
 
 /// Work on indexes larger than this waits for one of [`HEAVY_AT_ONCE`] turns.
@@ -47,38 +46,8 @@ const HEAVY_AT_ONCE: usize = 2;
 /// How many downloaded indexes one space may have at a time. Its locations may be as slow as it likes.
 const DOWNLOADS_PER_SPACE: usize = 4;
 
-/// By CAR, space and index.
-const OFFERS: Table<Offer> = Table::new(TableId::Offers);
-/// By CAR and index. Each holds its index's block.
-const LISTINGS: Table<Listing> = Table::new(TableId::Listings);
-
-/// One space's word that an index describes a CAR.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-struct Offer {
-    space: Did,
-    index: Cid,
-    #[serde(with = "serde_bytes")]
-    claim: Vec<u8>,
-    entries: u64,
-    verified: bool,
-    /// Where the space said that the CAR is.
-    locations: Vec<Location>,
-    /// Greater than that of every offer of the CAR that stood when this one was made or verified.
-    arrival: u64,
-}
-
-/// How an index was advertised.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Listing {
-    index: Cid,
-    pub(crate) entries: u64,
-    /// The last advertisement: its own, or that of an index that already had all its entries.
-    pub(crate) advertisement: Cid,
-    pub(crate) advertisements: u64,
-}
-
 pub(crate) struct Offers {
-    sources: Vec<Source>,
+    sources: Vec<FileSource>,
     heavy: Arc<Semaphore>,
 
     downloads_by_space: Mutex<HashMap<Did, Weak<Semaphore>>>,
@@ -92,7 +61,7 @@ impl Offers {
                 "samples and chunks per advertisement must each be at least 1".into(),
             ));
         }
-        let sources = config.sources.iter().map(|text| Source::new(text));
+        let sources = config.sources.iter().map(|text| FileSource::new(text));
         Ok(Self {
             sources: sources.collect::<Result<_, _>>()?,
             heavy: Arc::new(Semaphore::new(HEAVY_AT_ONCE)),
@@ -120,17 +89,17 @@ impl Offers {
 }
 
 /// The offers of a CAR, the leading one first.
-fn standing(view: &impl View, car: &Cid) -> Result<Vec<Offer>, StoreError> {
+fn standing(view: &impl View, car: &Cid) -> Result<Vec<StandingOffer>, StoreError> {
     let mut offers = OFFERS.list(view, &[&car.to_bytes()], usize::MAX)?;
-    offers.sort_by_key(Offer::rank);
+    offers.sort_by_key(StandingOffer::rank);
     Ok(offers)
 }
 
-fn indexes(offers: &[Offer]) -> BTreeSet<Cid> {
+fn indexes(offers: &[StandingOffer]) -> BTreeSet<Cid> {
     offers.iter().map(|offer| offer.index).collect()
 }
 
-impl Offer {
+impl StandingOffer {
     fn rank(&self) -> (bool, u64) {
         (!self.verified, self.arrival)
     }

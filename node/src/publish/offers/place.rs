@@ -8,29 +8,20 @@ use std::{
 };
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 use url::Url;
 use waymark_net::{fetch::Fetcher, guard::Origin};
 use waymark_protocol::car::{CarError, IndexEntry, Layout, Section, SectionHead};
 
 use super::{index::IndexFile, miss::Miss};
-use crate::base::tasks::Tasks;
+use crate::{base::tasks::Tasks, ledger::rows::publish::KeptLocation};
 
-/// The first read of a section. It covers any head, and a small block whole.
+/// How many bytes of a section are read first. They cover any head, and a small block whole.
 const FIRST_READ: u64 = 4096;
 /// How many downloaded indexes may be in the scratch folder at one time.
 const DOWNLOADS_AT_ONCE: usize = 16;
 /// The most bytes of an index that are read: about 26 million SHA-256 entries.
 const LARGEST_INDEX: u64 = 1 << 30;
-
-/// One URL of a location claim.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Location {
-    pub(super) url: String,
-    pub(super) offset: u64,
-    pub(super) length: Option<u64>,
-}
 
 /// The means to read from any [`Place`].
 pub(crate) struct Retriever {
@@ -63,12 +54,12 @@ pub(super) enum Medium {
 
 #[derive(Clone)]
 pub(super) struct Place {
-    /// For messages.
+    /// What messages call the place.
     pub(super) name: String,
     pub(super) medium: Medium,
     /// Where the content starts in the medium.
     start: u64,
-    /// Where it ends at the latest.
+    /// Where the content ends at the latest.
     end: u64,
 }
 
@@ -86,7 +77,7 @@ impl Place {
         Self::new("the upload", Medium::Upload(path))
     }
 
-    pub(super) fn located(location: &Location) -> Option<Self> {
+    pub(super) fn located(location: &KeptLocation) -> Option<Self> {
         let url: Url = location.url.parse().ok()?;
         let place = Self::new(url.to_string(), Medium::Web(url, Origin::Stranger));
         Some(place.part(location.offset, location.length))

@@ -7,12 +7,13 @@ use waymark_protocol::Cid;
 use waymark_storage::{Snapshot, StagedBlock, Store, StoreError, Transaction};
 
 use super::{
-    LISTINGS, Listing, Offer, index,
+    index,
     index::{IndexFile, Part},
     indexes, listing, stored_index,
 };
 use crate::{
     base::profile::Profile,
+    ledger::rows::publish::{LISTINGS, Listing, StandingOffer},
     publish::{Publishing, advertiser, refusal::ContentRefusal},
 };
 
@@ -29,7 +30,7 @@ pub(super) struct Plan {
     pub(super) gone: BTreeSet<Cid>,
     /// IPNI cannot remove part of a context, so when entries go, the rest are advertised anew.
     withdraws: bool,
-    /// What that counts for, against each space whose index goes.
+    /// How many entries advertising anew counts for, against each space whose index goes.
     pub(super) withdrawal_cost: u64,
     /// What a new index counts for, against the space that offers it.
     pub(super) offer_cost: u64,
@@ -38,12 +39,12 @@ pub(super) struct Plan {
     block: Option<StagedBlock>,
     /// A new index that adds nothing, its number of entries, and the index that has them all.
     covered: Option<(Cid, u64, Cid)>,
-    /// Held until the publications' keys are out of memory.
+    /// The turn for heavy work, held until the publications' keys are out of memory.
     _turn: Option<OwnedSemaphorePermit>,
 }
 
 /// An index that a space offers.
-pub(super) struct Offered {
+pub(super) struct OfferedIndex {
     pub(super) index: Cid,
     pub(super) file: IndexFile,
     pub(super) entries: u64,
@@ -53,9 +54,9 @@ impl Plan {
     /// Writes the chunks that will be advertised, and the offered index if it is new.
     pub(super) async fn stage(
         publishing: &Publishing,
-        before: &[Offer],
-        after: &[Offer],
-        offered: Option<Offered>,
+        before: &[StandingOffer],
+        after: &[StandingOffer],
+        offered: Option<OfferedIndex>,
     ) -> Result<Self, ContentRefusal> {
         let (listed, wanted) = (indexes(before), indexes(after));
         let (gone, kept) = (&listed - &wanted, &listed & &wanted);
@@ -165,13 +166,13 @@ fn size(part: &Part) -> u64 {
     part.entries.keys.len() as u64
 }
 
-/// The steps that block.
+/// The steps of staging that block, and so run off the runtime.
 struct Stager<'a> {
     store: Store,
     snapshot: &'a Snapshot,
-    /// Of the indexes that stay.
+    /// The largest of the indexes that stay.
     largest: Option<Cid>,
-    /// To an advertisement.
+    /// How many chunks one advertisement links.
     chunks: usize,
 }
 
@@ -205,9 +206,9 @@ impl Stager<'_> {
         Ok(())
     }
 
-    fn add(&self, plan: &mut Plan, mut new: Offered) -> Result<(), ContentRefusal> {
+    fn add(&self, plan: &mut Plan, mut new: OfferedIndex) -> Result<(), ContentRefusal> {
         if let Some(cover) = self.cover(new.file.reader()?)? {
-            // Counted now, because another space's retraction can make the node publish it.
+            // The index is counted now, because another space's retraction can make the node publish it.
             plan.offer_cost = new.entries;
             plan.covered = Some((new.index, new.entries, cover));
         } else {

@@ -13,7 +13,6 @@ use waymark_protocol::{
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{
-    LISTINGS,
     finder::car_sources,
     miss::Miss,
     place::{Medium, Place, Retriever},
@@ -21,13 +20,14 @@ use super::{
 };
 use crate::{
     index::catalog::records,
+    ledger::rows::publish::LISTINGS,
     publish::{Publishing, uploads},
 };
 
 /// A multihash's contexts, those of other providers too, are read a page at a time.
 const CONTEXTS_PER_PAGE: usize = 64;
 const MOST_PAGES: usize = 2048;
-/// For one block: the CARs that are looked for outside the uploads, and the URLs that are tried.
+/// How many CARs are looked for outside the uploads, and how many URLs are tried, for one block.
 const MOST_ELSEWHERE: usize = 16;
 
 #[derive(Debug, thiserror::Error)]
@@ -138,8 +138,8 @@ fn own_cars(
 }
 
 /// Each of a CAR's indexes that lists a block, with its entry for it.
-type Listed = [(Cid, IndexEntry<'static>)];
-type Places = fn(&Publishing, &Snapshot, &Cid, &Listed) -> Result<Vec<Candidate>, StoreError>;
+type IndexHits = [(Cid, IndexEntry<'static>)];
+type Places = fn(&Publishing, &Snapshot, &Cid, &IndexHits) -> Result<Vec<Candidate>, StoreError>;
 
 async fn candidates(
     publishing: &Arc<Publishing>,
@@ -166,7 +166,7 @@ fn in_upload(
     publishing: &Publishing,
     _: &Snapshot,
     car: &Cid,
-    listed: &Listed,
+    listed: &IndexHits,
 ) -> Result<Vec<Candidate>, StoreError> {
     Ok(at_each_offset(
         &[Place::upload(publishing.uploads.path(car))],
@@ -179,7 +179,7 @@ fn elsewhere(
     publishing: &Publishing,
     snapshot: &Snapshot,
     car: &Cid,
-    listed: &Listed,
+    listed: &IndexHits,
 ) -> Result<Vec<Candidate>, StoreError> {
     let mut candidates = at_each_offset(&car_sources(&publishing.offers.sources, car), listed);
     for offer in standing(snapshot, car)? {
@@ -191,7 +191,7 @@ fn elsewhere(
     Ok(candidates)
 }
 
-fn at_each_offset(places: &[Place], listed: &Listed) -> Vec<Candidate> {
+fn at_each_offset(places: &[Place], listed: &IndexHits) -> Vec<Candidate> {
     let mut entries = Vec::from_iter(listed.iter().map(|(_, entry)| entry));
     entries.dedup();
     let candidates = entries

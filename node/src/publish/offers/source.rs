@@ -11,12 +11,12 @@ use crate::base::error::NodeError;
 
 const PLACEHOLDER: &str = "{cid}";
 
-pub(super) enum Source {
+pub(super) enum FileSource {
     Folder(PathBuf),
     Template(String),
 }
 
-impl Source {
+impl FileSource {
     pub(super) fn new(text: &str) -> Result<Self, NodeError> {
         let unusable = |reason: String| NodeError::Config(format!("the source {text:?} {reason}"));
         if !text.contains("://") {

@@ -9,14 +9,14 @@ use crate::accounts::refusal::AccountRefusal;
 
 const MOST_AT_ONCE: usize = 256;
 const MOST_PER_SPACE: usize = 16;
-/// What a refused sender is told. Nobody knows when another upload will end.
+/// How long a refused sender is told to wait. Nobody knows when another upload will end.
 const RETRY_AFTER: Duration = Duration::from_secs(4);
 
-/// The space and the size of each.
+/// The space and the size of each upload that is arriving.
 #[derive(Default, Clone)]
 pub(super) struct Flights(Arc<Mutex<Vec<(Did, u64)>>>);
 
-/// One upload's place among them, until it is dropped.
+/// One upload's place in [`Flights`], which it keeps until it is dropped.
 pub(super) struct Flight {
     flights: Flights,
     entry: (Did, u64),

@@ -16,7 +16,6 @@ use std::{
 };
 
 use parking_lot::{Mutex, RwLock, RwLockWriteGuard};
-use serde::{Deserialize, Serialize};
 use tokio::sync::OwnedMutexGuard;
 use waymark_protocol::{Cid, identity::Did};
 use waymark_storage::{StoreError, Transaction, View};
@@ -31,29 +30,23 @@ use crate::{
         policy::Policy,
         refusal::{AccountRefusal, Fault, MayBeFault},
         spaces,
-        spaces::Usage,
     },
     base::{
         config::Config,
         error::NodeError,
         layout::{files_in, sync_folder},
     },
-    ledger::{Ledger, LedgerError, Table, TableId},
+    ledger::{
+        Ledger, LedgerError,
+        rows::{
+            accounts::Usage,
+            publish::{HOLDS, HeldUpload, UPLOADS},
+        },
+    },
     publish::Publishing,
 };
 
 pub(crate) const FOLDER: &str = "uploads";
-
-/// By CID.
-const UPLOADS: Table<Upload> = Table::new(TableId::Uploads);
-/// By CID and space.
-const HOLDS: Table<()> = Table::new(TableId::Holds);
-
-#[derive(Serialize, Deserialize)]
-struct Upload {
-    size: u64,
-    holders: u64,
-}
 
 pub(crate) struct Uploads {
     folder: PathBuf,
@@ -61,7 +54,7 @@ pub(crate) struct Uploads {
     secret: [u8; 32],
     turns: Mutex<HashMap<Cid, Weak<tokio::sync::Mutex<()>>>>,
     flights: Flights,
-    /// Shared by whatever deletes a file.
+    /// Whatever deletes a file shares this lock, so that [`Uploads::freeze`] can hold it off.
     freeing: RwLock<()>,
 }
 
@@ -234,7 +227,7 @@ pub(crate) fn hold(
     let cid = cid.to_bytes();
     let earlier = UPLOADS.get(round, &[&cid])?;
     let holders = earlier.map_or(0, |upload| upload.holders) + 1;
-    UPLOADS.put(round, &[&cid], &Upload { size, holders })?;
+    UPLOADS.put(round, &[&cid], &HeldUpload { size, holders })?;
     Ok(HOLDS.put(round, &[&cid, space.as_str().as_bytes()], &())?)
 }
 
@@ -245,7 +238,7 @@ pub(crate) fn release(
     cid: &Cid,
 ) -> Result<Option<u64>, StoreError> {
     let key = cid.to_bytes();
-    let Some(Upload { size, holders }) = UPLOADS.get(round, &[&key])? else {
+    let Some(HeldUpload { size, holders }) = UPLOADS.get(round, &[&key])? else {
         return Ok(None);
     };
     if !holds(round, space, cid)? {
@@ -254,7 +247,7 @@ pub(crate) fn release(
     HOLDS.delete(round, &[&key, space.as_str().as_bytes()]);
     match holders - 1 {
         0 => UPLOADS.delete(round, &[&key]),
-        holders => UPLOADS.put(round, &[&key], &Upload { size, holders })?,
+        holders => UPLOADS.put(round, &[&key], &HeldUpload { size, holders })?,
     }
     spaces::refund(round, space, Usage::bytes(size))?;
     Ok(Some(size))

@@ -19,11 +19,11 @@ use crate::{
     publish::refusal::ContentRefusal,
 };
 
-/// For the PUT to begin. It may then take as long as it needs.
+/// How long the sender has to begin its PUT, which may then take as long as it needs.
 const LIFETIME: Duration = Duration::from_secs(15 * 60);
 const SEAL_BYTES: usize = 32;
 
-/// Leave to upload one file for one space.
+/// Permission to upload one file for one space.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Ticket {
     pub(crate) link: Cid,
@@ -34,7 +34,7 @@ pub(crate) struct Ticket {
     pub(crate) fingerprint: Fingerprint,
     /// The tokens that authorized it, packed.
     proofs: String,
-    /// In seconds since the Unix epoch.
+    /// When the ticket expires, in seconds since the Unix epoch.
     expires: u64,
 }
 

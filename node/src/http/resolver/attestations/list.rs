@@ -23,17 +23,16 @@ use waymark_protocol::{
 
 use super::{find, topics};
 use crate::{
-    accounts::{
-        attestations,
-        attestations::{Listed, Matter, Shelf},
-        reputation,
-    },
+    accounts::{attestations, attestations::Matter, reputation},
     http::resolver::{
-        ApiError, Reader, input,
+        ApiError, ReadAccess, input,
         page::{Page, Window},
         schemas,
     },
-    ledger::Sealed,
+    ledger::{
+        Sealed,
+        rows::accounts::{ListedAttestation, Shelf},
+    },
     lookup,
 };
 
@@ -117,7 +116,7 @@ struct AttestationSummary {
 }
 
 pub(super) async fn of_subject(
-    reader: Reader,
+    reader: ReadAccess,
     subject: Did,
     window: Window,
     filter: AttestationFilter,
@@ -126,7 +125,7 @@ pub(super) async fn of_subject(
 }
 
 pub(super) async fn of_car(
-    reader: Reader,
+    reader: ReadAccess,
     window: Window,
     car: Result<Query<CarFilter>, QueryRejection>,
     filter: Result<Query<AttestationFilter>, QueryRejection>,
@@ -139,7 +138,7 @@ pub(super) async fn of_car(
     (reader.answer(move |_, round| list(round, Matter::Car(&car), window, &filter))).await
 }
 
-fn status(row: &Listed, now: Timestamp) -> AttestationStatus {
+fn status(row: &ListedAttestation, now: Timestamp) -> AttestationStatus {
     match row.expiry_time {
         _ if row.revoked => AttestationStatus::Revoked,
         Some(expiry) if expiry <= now => AttestationStatus::Expired,
@@ -147,7 +146,7 @@ fn status(row: &Listed, now: Timestamp) -> AttestationStatus {
     }
 }
 
-fn sort(rows: &mut [(Shelf, Listed)], by: Option<AttestationSort>) {
+fn sort(rows: &mut [(Shelf, ListedAttestation)], by: Option<AttestationSort>) {
     rows.sort_by_key(|(_, it)| (Reverse(it.issued_at), it.uid));
     match by {
         None => rows.sort_by_key(|(shelf, _)| *shelf),

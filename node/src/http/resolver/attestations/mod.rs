@@ -29,12 +29,12 @@ use waymark_protocol::{
 
 use self::list::{AttestationFilter, AttestationList, CarFilter};
 use super::{
-    ApiError, Reader,
-    bearer::{Writer, Written},
+    ApiError, ReadAccess,
+    bearer::{WriteAccess, Written},
     input::{self, JsonBody},
     page::Window,
     reputation::subject,
-    schemas::{self, Done, Outline},
+    schemas::{self, Outline, RecordReceipt},
 };
 use crate::{
     accounts::{attestations, reputation},
@@ -100,7 +100,7 @@ pub(super) fn routes() -> Api<Arc<Service>> {
 
 /// One attestation by its UID, or those about a subject.
 async fn named(
-    reader: Reader,
+    reader: ReadAccess,
     name: Result<Path<String>, PathRejection>,
     window: Window,
     filter: Result<Query<AttestationFilter>, QueryRejection>,
@@ -247,13 +247,13 @@ struct Issued {
 }
 
 async fn issue(
-    writer: Writer,
+    writer: WriteAccess,
     JsonBody(body): JsonBody<NewAttestation>,
 ) -> Result<(StatusCode, Json<Issued>), ApiError> {
     let subject = subject(&body.subject)?;
     let mut ability = Attest::new(subject.clone(), body.schema_uid, body.data);
     (ability.expiry_time, ability.revocable) = (body.expiry_time, body.revocable);
-    let written: Written<Done> = writer.invoke(None, ability, Vec::new()).await?;
+    let written: Written<RecordReceipt> = writer.invoke(None, ability, Vec::new()).await?;
     let issued = Issued {
         uid: written.ok.uid,
         issuer: written.resource,
@@ -286,13 +286,13 @@ struct AttestationRevoked {
 }
 
 async fn revoke(
-    writer: Writer,
+    writer: WriteAccess,
     uid: Result<Path<String>, PathRejection>,
     JsonBody(AttestationRevocation { reason }): JsonBody<AttestationRevocation>,
 ) -> Result<Json<AttestationRevoked>, ApiError> {
     let uid = input::uid(&uid?.0)?;
     let ability = RevokeAttestation { uid, reason };
-    let written: Written<Done> = writer.invoke(None, ability, Vec::new()).await?;
+    let written: Written<RecordReceipt> = writer.invoke(None, ability, Vec::new()).await?;
     Ok(Json(AttestationRevoked {
         uid,
         revoked: true,

@@ -24,7 +24,7 @@ use crate::{
     accounts::delegations,
     base::clock::Clock,
     http::resolver::{
-        ApiError, Reader, input,
+        ApiError, ReadAccess, input,
         page::{Page, Window},
         prover::Prover,
     },
@@ -150,8 +150,7 @@ pub(super) struct Whole {
 
 /// Counts over all that match the filters other than `role`.
 #[derive(Serialize, JsonSchema)]
-#[schemars(rename = "DelegationCounts")]
-struct Summary {
+struct DelegationCounts {
     active_count: usize,
     expired_count: usize,
     revoked_count: usize,
@@ -168,11 +167,11 @@ pub(super) struct List {
     delegations: Vec<Entry>,
     #[serde(flatten)]
     page: Page,
-    summary: Summary,
+    summary: DelegationCounts,
 }
 
 pub(super) async fn one_or_list(
-    reader: Reader,
+    reader: ReadAccess,
     subject: Result<Path<String>, PathRejection>,
     filter: Result<Query<Filter>, QueryRejection>,
     window: Window,
@@ -226,7 +225,7 @@ fn list(
         .map(|record| Entry::new(record, &prover))
         .collect::<Result<Vec<_>, _>>()?;
     let count = |role: Role| entries.iter().filter(|it| role.includes(it.status)).count();
-    let summary = Summary {
+    let summary = DelegationCounts {
         active_count: count(Role::Active),
         expired_count: count(Role::Expired),
         revoked_count: count(Role::Revoked),

@@ -14,9 +14,9 @@ use waymark_protocol::{
 
 use super::require;
 use crate::{
-    accounts::{authority::Authority, delegations, delegations::Stored},
+    accounts::{authority::Authority, delegations, delegations::StoredRecords},
     base::clock::Clock,
-    http::resolver::{ApiError, Reader, input, input::JsonBody, prover::Prover},
+    http::resolver::{ApiError, ReadAccess, input, input::JsonBody, prover::Prover},
     ledger::Sealed,
 };
 
@@ -78,7 +78,7 @@ pub(super) struct Verdict {
 }
 
 pub(super) async fn verify(
-    reader: Reader,
+    reader: ReadAccess,
     JsonBody(question): JsonBody<Question, LARGEST_BODY>,
 ) -> Result<Response, ApiError> {
     (reader.answer(move |node, round| {
@@ -118,7 +118,7 @@ fn judge(
             scope_includes_action: (record.grants())
                 .any(|grant| grant.with == resource && grant.covers(invoked.can())),
             chain_matches: record.holds_on(question.chain_id),
-            not_revoked: record.revocation(&Stored(view))?.is_none(),
+            not_revoked: record.revocation(&StoredRecords(view))?.is_none(),
             not_expired: !record.has_expired(prover.now),
         };
         candidates.push((details, record));

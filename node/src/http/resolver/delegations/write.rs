@@ -24,7 +24,9 @@ use waymark_protocol::{
 use super::{DAY_SECONDS, require};
 use crate::{
     accounts::delegations,
-    http::resolver::{ApiError, Reader, bearer::Writer, input, input::JsonBody, prover::Prover},
+    http::resolver::{
+        ApiError, ReadAccess, bearer::WriteAccess, input, input::JsonBody, prover::Prover,
+    },
 };
 
 /// Room for the largest delegation in base64, and for what an archive may carry besides.
@@ -62,7 +64,8 @@ enum Nonce {
 
 /// The invocation that stored a delegation.
 #[derive(Serialize, JsonSchema)]
-struct Transaction {
+#[schemars(rename = "Transaction")]
+struct StoringInvocation {
     /// The invocation's CID.
     hash: String,
     /// The archive that is stored.
@@ -79,7 +82,7 @@ pub(super) struct Created {
     delegation_id: Uid,
     delegator: Did,
     delegate: Did,
-    transaction: Transaction,
+    transaction: StoringInvocation,
     /// The round.
     block_number: u64,
     status: DelegationStatus,
@@ -179,8 +182,8 @@ impl NewDelegation {
 }
 
 pub(super) async fn create(
-    reader: Reader,
-    writer: Writer,
+    reader: ReadAccess,
+    writer: WriteAccess,
     JsonBody(new): JsonBody<NewDelegation, LARGEST_BODY>,
 ) -> Result<Response, ApiError> {
     let delegation = new.decode(reader.node.core.ledger.clock().now())?;
@@ -194,7 +197,7 @@ pub(super) async fn create(
         let record = require(&prover, id)?;
         let created = Created {
             delegation_id: id,
-            transaction: Transaction {
+            transaction: StoringInvocation {
                 hash: written.transaction.to_string(),
                 data: delegations::load(&round.snapshot, &record)?.to_text(),
                 to: node.profile.did.clone(),
@@ -213,8 +216,8 @@ pub(super) async fn create(
 }
 
 pub(super) async fn revoke(
-    reader: Reader,
-    writer: Writer,
+    reader: ReadAccess,
+    writer: WriteAccess,
     id: Result<Path<String>, PathRejection>,
     JsonBody(Revocation { reason }): JsonBody<Revocation>,
 ) -> Result<Response, ApiError> {

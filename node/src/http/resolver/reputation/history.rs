@@ -12,10 +12,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{iil::AboutAnswer, log::Timestamp, resolver::Tier};
 
-use super::{ApiError, Reader, Score, prove, subject};
-use crate::accounts::{reputation, reputation::History};
+use super::{ApiError, ReadAccess, Score, prove, subject};
+use crate::{accounts::reputation, ledger::rows::accounts::History};
 
-/// In microseconds.
+/// The length of an hour, in microseconds.
 const HOUR: u64 = 3_600_000_000;
 const DAY: u64 = 24 * HOUR;
 const DEFAULT_DAYS: u64 = 30;
@@ -71,7 +71,7 @@ struct Period {
 }
 
 pub(super) async fn answer(
-    reader: Reader,
+    reader: ReadAccess,
     did: Result<Path<String>, PathRejection>,
     span: Result<Query<HistorySpan>, QueryRejection>,
 ) -> Result<Response, ApiError> {

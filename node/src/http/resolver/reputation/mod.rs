@@ -23,7 +23,7 @@ use waymark_protocol::{
     state::records::value_hash,
 };
 
-use super::{ApiError, Reader, input, input::JsonBody};
+use super::{ApiError, ReadAccess, input, input::JsonBody};
 use crate::{
     accounts::reputation,
     http::{
@@ -194,7 +194,7 @@ struct Freshness {
 }
 
 async fn one(
-    reader: Reader,
+    reader: ReadAccess,
     did: Result<Path<String>, PathRejection>,
     options: Result<Query<ScoreOptions>, QueryRejection>,
 ) -> Result<Response, ApiError> {
@@ -239,7 +239,7 @@ struct Scores {
 }
 
 async fn batch(
-    reader: Reader,
+    reader: ReadAccess,
     JsonBody(asked): JsonBody<ScoreBatch>,
 ) -> Result<Response, ApiError> {
     if asked.dids.len() > LARGEST_BATCH {
@@ -297,7 +297,7 @@ struct VerificationData {
 }
 
 async fn merkle_proof(
-    reader: Reader,
+    reader: ReadAccess,
     JsonBody(ThresholdQuestion { did, min_score }): JsonBody<ThresholdQuestion>,
 ) -> Result<Response, ApiError> {
     let did = subject(&did)?;
