@@ -19,6 +19,7 @@ mod offers;
 mod openapi;
 mod places;
 mod publishing;
+mod questions;
 mod resolver;
 mod sharing;
 mod stamps;

@@ -28,8 +28,11 @@ mod serde_object;
 pub mod state;
 pub mod status;
 pub mod ucan;
+mod uid;
 
 pub mod varint;
+#[cfg(feature = "schemars")]
+mod written_schemas;
 
 pub use cid::Cid;
 pub use ipld_core::ipld::Ipld;

@@ -11,10 +11,10 @@ use waymark_protocol::{
 use crate::{
     Map, Snapshot, StoreError, Transaction, View,
     error::Result,
-    pages::{Appender, Extent, PAGE_BYTES, PageId, Space, encode},
+    key::{PageId, Space},
+    pages::{Appender, Extent, PAGE_BYTES, Visit, encode},
+    shared::Shared,
     staging::Staged,
-    store::Shared,
-    walk::Visit,
 };
 
 const KEY_BYTES: usize = 33;

@@ -7,10 +7,7 @@ use std::sync::{
 
 use quick_cache::{Weighter, sync::Cache};
 
-use crate::{
-    error::Result,
-    pages::{PAGE_BYTES, PageId},
-};
+use crate::{error::Result, key::PageId, pages::PAGE_BYTES};
 
 /// Decoded pages, within a memory budget. A page never changes, so none goes stale.
 pub(crate) struct PageCache<T> {

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::{
     Store, StoreError,
     error::Result,
-    head, log,
-    pages::{Extent, PageId, Pages, Space},
+    key::{HEAD_KEY, PageId, Space},
+    log,
+    pages::{Extent, Pages},
     walk::Extents,
 };
 
@@ -115,7 +116,7 @@ fn account(pages: &Pages, reached: &Extents, pending: &Extents, check: &mut Chec
     for key in pages.keys() {
         let key = key?;
         match PageId::from_key(&key) {
-            None if key == head::KEY => {}
+            None if key == HEAD_KEY => {}
             Some(id) if reached.contains(id) => {}
             Some(id) if pending.contains(id) => check.pending += 1,
             id => {

@@ -4,7 +4,8 @@ use crate::{
     Backend, Snapshot, StoreError,
     error::Result,
     head::Head,
-    pages::{Appender, BATCH_WRITES, Batch, Extent, PageId, Pages},
+    key::PageId,
+    pages::{Appender, BATCH_WRITES, Batch, Extent, Pages},
     walk::Extents,
 };
 

@@ -7,7 +7,7 @@ use serde_bytes::ByteBuf;
 
 use crate::{
     Backend, BackendError, Sharing, Snapshot, Store, StoreError, error::Result, head::Head,
-    pages::encode, snapshot::Version, store::Shared,
+    pages::encode, shared::Shared, snapshot::Version,
 };
 
 const HOLD_INTERVAL: Duration = Duration::from_secs(1);

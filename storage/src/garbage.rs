@@ -8,9 +8,9 @@ use std::collections::BTreeSet;
 use crate::{
     Sharing, Snapshot, blocks,
     error::Result,
-    gather,
-    pages::{Appender, Batch, Extent, PAGE_BYTES, PageId, Pages, Space, encode},
-    store::Shared,
+    key::{PageId, Space},
+    pages::{Appender, Batch, Extent, PAGE_BYTES, Pages, encode, gather},
+    shared::Shared,
 };
 
 /// An extent takes at most 21 bytes.

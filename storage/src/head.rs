@@ -6,12 +6,11 @@ use waymark_protocol::state::{StateRoot, postings};
 use crate::{
     Backend, StoreError,
     error::Result,
+    key::HEAD_KEY,
     map::MapRoot,
     pages::{encode, seal, unseal},
     run::Run,
 };
-
-pub(crate) const KEY: &[u8] = b"HEAD";
 
 /// Stands in the head's first four bytes, in every format.
 const FORMAT_VERSION: u32 = 1;
@@ -33,7 +32,7 @@ pub(crate) struct Head {
 
 impl Head {
     pub(crate) fn read(backend: &dyn Backend) -> Result<Option<Self>> {
-        backend.get(KEY)?.map(Self::decode).transpose()
+        backend.get(HEAD_KEY)?.map(Self::decode).transpose()
     }
 
     pub(crate) fn decode(sealed: Vec<u8>) -> Result<Self> {
@@ -48,20 +47,20 @@ impl Head {
                 supported: FORMAT_VERSION,
             });
         }
-        let bytes = unseal(KEY, sealed).ok_or_else(damaged)?;
+        let bytes = unseal(HEAD_KEY, sealed).ok_or_else(damaged)?;
         postcard::from_bytes(bytes.get(4..).ok_or_else(damaged)?).map_err(|_| damaged())
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
         seal(
-            KEY,
+            HEAD_KEY,
             [FORMAT_VERSION.to_be_bytes().as_slice(), &encode(self)].concat(),
         )
     }
 
     /// Checks that this is the head that is stored.
     pub(crate) fn check(&self, backend: &dyn Backend) -> Result<()> {
-        match backend.get(KEY)? {
+        match backend.get(HEAD_KEY)? {
             Some(stored) if stored == self.encode() => Ok(()),
             _ => Err(StoreError::Damaged(
                 "the head is not the last round's".into(),
@@ -90,7 +89,7 @@ impl Head {
 fn swap(backend: &dyn Backend, old: Option<&Head>, new: &[u8]) -> Result<()> {
     let unknown = |error: crate::BackendError| StoreError::OutcomeUnknown(error.to_string());
     let old = old.map(Head::encode);
-    if !(backend.compare_and_swap(KEY, old.as_deref(), new)).map_err(unknown)? {
+    if !(backend.compare_and_swap(HEAD_KEY, old.as_deref(), new)).map_err(unknown)? {
         return Err(StoreError::Superseded);
     }
     backend.flush().map_err(unknown)

@@ -17,7 +17,8 @@ use waymark_protocol::{
 
 use crate::{
     error::Result,
-    pages::{Appender, Extent, Pages, Space, encode},
+    key::Space,
+    pages::{Appender, Extent, Pages, encode},
 };
 
 #[derive(Serialize, Deserialize)]

@@ -1,18 +1,17 @@
 //! Merging runs in the background: to keep them few, and to drop retired postings.
 
-use std::{
-    collections::{BTreeMap, HashMap, HashSet},
-    sync::Arc,
-};
+use std::{collections::BTreeMap, sync::Arc};
 
 use waymark_protocol::{iil::key, state::postings::Posting};
 
 use crate::{
     Map, Snapshot, Store, StoreError, View,
+    claim::{Claim, Merged},
     error::Result,
     pages::PAGE_BYTES,
-    run::{self, Merger, Run, RunReader, Source, StagedRun},
-    store::Shared,
+    run,
+    run::{Merger, Run, RunReader, Source},
+    shared::Planner,
     transaction::parked_key,
 };
 
@@ -28,52 +27,27 @@ pub(crate) fn is_small(run: &Run) -> bool {
     run.postings < SMALL_RUN
 }
 
-#[derive(Default)]
-pub(crate) struct Planner {
-    /// The runs that a merge is working on.
-    claimed: HashSet<u64>,
-    /// For each run that was sampled, how many contexts had been retired by then.
-    sampled: HashMap<u64, u64>,
-}
-
-/// Keeps other merges off some runs.
-pub(crate) struct Claim {
-    store: Arc<Shared>,
-    runs: Vec<Run>,
-}
-
-impl Claim {
-    pub(crate) fn runs(&self) -> &[Run] {
-        &self.runs
-    }
-}
-
-impl Drop for Claim {
-    fn drop(&mut self) {
-        let mut planner = self.store.planner.lock();
-        for run in &self.runs {
-            planner.claimed.remove(&run.id());
-        }
-    }
-}
-
 /// A merge that is planned.
 pub struct Merge {
     snapshot: Snapshot,
     claim: Claim,
 }
 
-/// A merge that is written, for [`Transaction::finish_merge`](crate::Transaction::finish_merge).
-pub struct Merged {
-    pub(crate) claim: Claim,
-    pub(crate) union: Option<StagedRun>,
+impl Store {
+    /// The merge that is most due, of runs that no other merge has claimed.
+    pub fn plan_merge(&self) -> Result<Option<Merge>> {
+        Merge::plan(self, full_tier)
+    }
+
+    /// A merge that is worth its cost only when nothing is being added. Every run
+    /// fewer is one probe fewer in each lookup, and one path fewer in each proof.
+    pub fn plan_idle_merge(&self) -> Result<Option<Merge>> {
+        Merge::plan(self, unsettled)
+    }
 }
 
 impl Merge {
-    pub(crate) fn plan(
-        store: &Store,
-        choose: fn(&[&Run]) -> Option<Vec<Run>>,
-    ) -> Result<Option<Self>> {
+    fn plan(store: &Store, choose: fn(&[&Run]) -> Option<Vec<Run>>) -> Result<Option<Self>> {
         let mut planner = store.shared.planner.lock();
         // Taken under the lock, so that it holds no run whose merge has already let go of it.
         let snapshot = store.snapshot();
@@ -127,7 +101,7 @@ impl Merge {
 }
 
 /// The runs of the smallest tier that is full.
-pub(crate) fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
+fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
     let mut tiers = BTreeMap::<_, Vec<Run>>::new();
     for &run in runs {
         tiers
@@ -139,7 +113,7 @@ pub(crate) fn full_tier(runs: &[&Run]) -> Option<Vec<Run>> {
 }
 
 /// The runs whose merging leaves each run more than twice the size of all smaller ones together.
-pub(crate) fn unsettled(runs: &[&Run]) -> Option<Vec<Run>> {
+fn unsettled(runs: &[&Run]) -> Option<Vec<Run>> {
     let mut runs: Vec<Run> = runs.iter().copied().cloned().collect();
     runs.sort_by_key(|run| run.postings);
     let (mut smaller, mut count) = (0, 0);

@@ -11,8 +11,9 @@ use std::sync::Arc;
 
 use crate::{
     error::Result,
-    pages::{Batch, Extent, Space},
-    store::Shared,
+    key::Space,
+    pages::{Batch, Extent},
+    shared::Shared,
 };
 
 /// The claim on a staged object. Dropping it abandons the object.

@@ -1,4 +1,4 @@
-//! The handle that readers, mergers and the collector share.
+//! The open store: its latest round, and the earlier ones that snapshots still hold.
 
 use std::{
     collections::VecDeque,
@@ -6,66 +6,11 @@ use std::{
 };
 
 use parking_lot::{Mutex, RwLock};
-use waymark_protocol::{block::Block, log::Timestamp};
+use waymark_protocol::block::Block;
 
 use crate::{
-    Backend, BlockWriter, Merge, Snapshot, StagedBlock, StoreError, Writer,
-    cache::PageCache,
-    error::Result,
-    garbage,
-    head::Head,
-    map,
-    merge::{self, Planner},
-    pages::{PageId, Pages, Space},
-    run,
-    snapshot::Version,
-    writer,
+    BlockWriter, Snapshot, StagedBlock, error::Result, garbage, shared::Shared, snapshot::Version,
 };
-
-const MAP_CACHE_BYTES: usize = 48 << 20;
-/// With the filters' budget, enough for all of an index of 100 million postings.
-const DIRECTORY_CACHE_BYTES: usize = 96 << 20;
-const FILTER_CACHE_BYTES: usize = 192 << 20;
-
-/// What outlives any one round.
-pub(crate) struct Shared {
-    pub(crate) pages: Pages,
-    pub(crate) map_pages: PageCache<map::Page>,
-    pub(crate) directories: PageCache<run::Node>,
-    pub(crate) filters: PageCache<Vec<u8>>,
-    pub(crate) next_object: Mutex<u64>,
-    /// Staged objects whose writers gave up.
-    pub(crate) abandoned: Mutex<Vec<u64>>,
-    /// The first round whose garbage may not have been collected.
-    pub(crate) uncollected: Mutex<u64>,
-    pub(crate) planner: Mutex<Planner>,
-}
-
-impl Shared {
-    pub(crate) fn new(backend: impl Backend) -> Arc<Self> {
-        Arc::new(Self {
-            pages: Pages {
-                backend: Box::new(backend),
-            },
-            map_pages: PageCache::new(MAP_CACHE_BYTES),
-            directories: PageCache::new(DIRECTORY_CACHE_BYTES),
-            filters: PageCache::new(FILTER_CACHE_BYTES),
-            next_object: Mutex::default(),
-            abandoned: Mutex::default(),
-            uncollected: Mutex::default(),
-            planner: Mutex::default(),
-        })
-    }
-
-    pub(crate) fn forget(&self, id: PageId) {
-        match id.space {
-            Space::Map => self.map_pages.forget(id),
-            Space::Tree => self.directories.forget(id),
-            Space::Filter => self.filters.forget(id),
-            _ => {}
-        }
-    }
-}
 
 struct Versions {
     latest: Arc<Version>,
@@ -89,29 +34,6 @@ impl Store {
         self.shared.directories.add_use(&mut total);
         self.shared.filters.add_use(&mut total);
         total
-    }
-
-    /// Opens the store in `backend`, at its last committed round. A new store starts with an empty round at `now`.
-    pub fn open(backend: impl Backend, now: Timestamp) -> Result<(Self, Writer)> {
-        let shared = Shared::new(backend);
-        let latest = match Head::read(&*shared.pages.backend)? {
-            Some(head) => {
-                let version = Version::of(&shared, head)?;
-                // The last process may have died between its swap and the flush after it.
-                shared.pages.backend.flush()?;
-                *shared.next_object.lock() = version.head.next_object;
-                version
-            }
-            None if writer::has_more_than_a_start(&shared)? => {
-                return Err(StoreError::Damaged(
-                    "it has pages but no head, as a copy that was cut short does".into(),
-                ));
-            }
-            None => writer::create(&shared, now)?,
-        };
-        let store = Self::at(shared, latest);
-        garbage::recover(&store.snapshot())?;
-        Ok((store.clone(), Writer::new(store)))
     }
 
     pub(crate) fn at(shared: Arc<Shared>, latest: Version) -> Self {
@@ -161,17 +83,6 @@ impl Store {
     /// Writes `block` ahead of the round that will hold it.
     pub fn stage_block(&self, block: &Block) -> Result<StagedBlock> {
         StagedBlock::write(&self.shared, block)
-    }
-
-    /// The merge that is most due, of runs that no other merge has claimed.
-    pub fn plan_merge(&self) -> Result<Option<Merge>> {
-        Merge::plan(self, merge::full_tier)
-    }
-
-    /// A merge that is worth its cost only when nothing is being added. Every run
-    /// fewer is one probe fewer in each lookup, and one path fewer in each proof.
-    pub fn plan_idle_merge(&self) -> Result<Option<Merge>> {
-        Merge::plan(self, merge::unsettled)
     }
 
     /// The oldest round that a snapshot in this process holds.

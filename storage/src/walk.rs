@@ -5,12 +5,10 @@ use std::collections::BTreeMap;
 use crate::{
     Snapshot, blocks,
     error::Result,
+    key::{PageId, Space},
     log,
-    pages::{Extent, PageId, Space},
+    pages::{Extent, Visit},
 };
-
-/// Is given each extent, or why some cannot be found. The walk goes on unless it fails.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(Result<Extent>) -> Result<()>;
 
 impl Snapshot {
     /// Visits every page of this round once: both maps, the blocks, the runs and the log.

@@ -5,15 +5,17 @@ use std::sync::Arc;
 use waymark_protocol::log::Timestamp;
 
 use crate::{
-    Snapshot, Store, StoreError, Transaction,
+    Backend, Snapshot, Store, StoreError, Transaction,
     error::Result,
     garbage,
     head::Head,
+    key::Space,
     log, merge,
-    pages::{Appender, Space},
-    run::{self, ContextKeys, Merger, RunReader, Sorter, Source, StagedRun},
+    pages::Appender,
+    run,
+    run::{ContextKeys, Merger, RunReader, Sorter, Source, StagedRun},
+    shared::Shared,
     snapshot::Version,
-    store::Shared,
     transaction::Layer,
 };
 
@@ -32,8 +34,33 @@ enum State {
     Lost,
 }
 
+impl Store {
+    /// Opens the store in `backend`, at its last committed round. A new store starts with an empty round at `now`.
+    pub fn open(backend: impl Backend, now: Timestamp) -> Result<(Self, Writer)> {
+        let shared = Shared::new(backend);
+        let latest = match Head::read(&*shared.pages.backend)? {
+            Some(head) => {
+                let version = Version::of(&shared, head)?;
+                // The last process may have died between its swap and the flush after it.
+                shared.pages.backend.flush()?;
+                *shared.next_object.lock() = version.head.next_object;
+                version
+            }
+            None if has_more_than_a_start(&shared)? => {
+                return Err(StoreError::Damaged(
+                    "it has pages but no head, as a copy that was cut short does".into(),
+                ));
+            }
+            None => create(&shared, now)?,
+        };
+        let store = Self::at(shared, latest);
+        garbage::recover(&store.snapshot())?;
+        Ok((store.clone(), Writer::new(store)))
+    }
+}
+
 impl Writer {
-    pub(crate) fn new(store: Store) -> Self {
+    fn new(store: Store) -> Self {
         Self {
             store,
             state: State::Clean,
@@ -90,14 +117,14 @@ impl Writer {
 }
 
 /// Whether there are other pages than those that [`create`] writes before the first head.
-pub(crate) fn has_more_than_a_start(shared: &Shared) -> Result<bool> {
+fn has_more_than_a_start(shared: &Shared) -> Result<bool> {
     let first = Space::Round.page(0, 0).key();
     let keys = shared.pages.backend.scan(&[], &[], 2)?;
     Ok(keys.iter().any(|key| *key != first))
 }
 
 /// Commits round 0 of a new store.
-pub(crate) fn create(shared: &Arc<Shared>, now: Timestamp) -> Result<Version> {
+fn create(shared: &Arc<Shared>, now: Timestamp) -> Result<Version> {
     let version = write_round(shared, Head::default(), now, &mut Layer::default())?;
     version.head.swap(&*shared.pages.backend, None)?;
     Ok(version)

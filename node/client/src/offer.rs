@@ -27,7 +27,7 @@ const MOST_ATTACHED: u64 = (MAX_SECTION_LEN - SectionHead::PREFIX_LEN) as u64;
 pub struct Offered {
     /// The CAR.
     pub car: Cid,
-    /// Its index.
+    /// The CID of the CAR's index.
     pub index: Cid,
     /// The inclusion claim that ties the two.
     pub claim: Cid,

@@ -11,12 +11,8 @@ use waymark_protocol::{
 };
 
 use super::{
-    Failure,
-    aiip::DiscoveryFlags,
-    files,
-    home::{self, KnownNode},
-    output::note,
-    receipts, values,
+    Failure, discovery::DiscoveryFlags, files, home, home::KnownNode, output::note, receipts,
+    values,
 };
 use crate::base::{clock::Clock, layout::OPERATOR_KEY_FILE};
 
@@ -67,7 +63,7 @@ impl NodeFlags {
         })
     }
 
-    /// As [`Self::connect`], but a node whose key is not given must keep the one first seen.
+    /// Connects. A node whose key is not given must keep the one first seen.
     pub(super) async fn connect_known(&self) -> Result<Client, Failure> {
         let client = self.connect().await?;
         if self.node_id.is_some() || self.node.key().is_some() {

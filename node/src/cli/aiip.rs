@@ -1,11 +1,11 @@
-//! `waymark aiip`, and the flags that say how names are resolved.
+//! `waymark aiip`
 
-use std::{net::SocketAddr, path::PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use serde_json::json;
-use waymark_client::{ClientError, Discovery, keyfile};
-use waymark_net::discovery::{ResolvedNode, Resolver};
+use waymark_client::keyfile;
+use waymark_net::discovery::ResolvedNode;
 use waymark_protocol::{
     aiip::{Document, MAX_STATEMENTS, Name, Scope, Statement},
     identity::Did,
@@ -16,40 +16,11 @@ use super::{
     Exit, Failure, Output,
     access::KeyFlags,
     delegate::expiration,
+    discovery::DiscoveryFlags,
     files,
     output::{field, note},
     values,
 };
-use crate::base::clock::Clock;
-
-#[derive(Args)]
-pub(super) struct DiscoveryFlags {
-    /// The DNS server for aiip:// names [default: the system's]
-    #[arg(long, env = "WAYMARK_DNS_SERVER", value_name = "IP[:PORT]", value_parser = values::dns_server)]
-    dns_server: Option<SocketAddr>,
-    /// Certificates in PEM to trust for aiip:// names, beside the system's
-    #[arg(long, env = "WAYMARK_CA_CERT", value_name = "FILE")]
-    ca_cert: Option<PathBuf>,
-    /// Contact loopback and private addresses that others supply
-    #[arg(long)]
-    pub(super) allow_private: bool,
-}
-
-impl DiscoveryFlags {
-    pub(super) fn settings(&self) -> Discovery {
-        Discovery::new(self.dns_server, self.ca_cert.clone(), self.allow_private)
-    }
-
-    pub(super) async fn resolve(&self, name: &Name) -> Result<ResolvedNode, Failure> {
-        let resolve = async {
-            Resolver::new(&self.settings(), Clock::default())
-                .await?
-                .resolve(name)
-                .await
-        };
-        (resolve.await).map_err(|error| ClientError::unresolved(name, &error).into())
-    }
-}
 
 #[derive(Subcommand)]
 pub(super) enum Aiip {
@@ -67,11 +38,11 @@ pub(super) enum Aiip {
         keys: Vec<Did>,
     },
     /// Sign a statement that lets another key answer for a host, for `run --aiip-statement`
-    Delegate(Delegate),
+    Delegate(DelegateName),
 }
 
 #[derive(Args)]
-pub(super) struct Delegate {
+pub(super) struct DelegateName {
     /// The node's key, or a key that delegates further
     #[arg(value_parser = values::node_key)]
     audience: Did,
@@ -104,7 +75,7 @@ impl Aiip {
     }
 }
 
-impl Delegate {
+impl DelegateName {
     fn execute(self, output: Output) -> Result<(), Failure> {
         if self.scope.len() > MAX_STATEMENTS {
             return Err(Failure::new(format!(

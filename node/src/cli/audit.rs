@@ -27,7 +27,7 @@ use super::{
 };
 
 const FOLLOW_INTERVAL: Duration = Duration::from_secs(2);
-/// Of each kind of gap or unchecked item, when people read a single pass.
+/// How many gaps or unchecked items of each kind are shown, when people read a single pass.
 const MOST_SHOWN: usize = 10;
 
 #[derive(Args)]

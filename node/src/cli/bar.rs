@@ -34,7 +34,7 @@ impl Bar {
         Self(SHOWN.add(ProgressBar::no_length()))
     }
 
-    /// For one of several jobs, counted from 1.
+    /// A bar for one of several jobs, counted from 1.
     pub(super) fn numbered(number: usize, total: usize) -> Self {
         let bar = Self::new();
         if total > 1 {
@@ -48,7 +48,7 @@ impl Bar {
         show(&self.0, stage, ITEMS, done, total);
     }
 
-    /// For when their total is unknown.
+    /// Shows a count of pages whose total is unknown.
     pub(super) fn pages(&self, stage: &'static str, done: u64) {
         show(&self.0, stage, PAGES, done, 0);
     }

@@ -12,13 +12,11 @@ use super::{
     db_copy::CopyStore,
     home,
     output::{field, note},
+    stopped::{Data, Stopped},
 };
-use crate::{
-    base::database::Database,
-    ops::{
-        backup,
-        backup::{Folder, FolderError, RestoredKey},
-    },
+use crate::ops::{
+    backup,
+    backup::{Folder, FolderError, RestoredKey},
 };
 
 #[derive(Subcommand)]
@@ -31,35 +29,6 @@ pub(super) enum Db {
     Backup(Box<Backup>),
     /// Make a new data folder of a backup, under a new key
     Restore(Restore),
-}
-
-#[derive(Args)]
-pub(super) struct Data {
-    /// The data folder [default: ~/.local/share/waymark]
-    #[arg(long, env = "WAYMARK_DATA", value_name = "DIR")]
-    data: Option<PathBuf>,
-}
-
-impl Data {
-    fn path(self) -> std::io::Result<PathBuf> {
-        self.data.map_or_else(home::folder, Ok)
-    }
-}
-
-/// A node that is not running.
-#[derive(Args)]
-pub(super) struct Stopped {
-    #[command(flatten)]
-    data: Data,
-    #[command(flatten)]
-    database: DatabaseFlags,
-}
-
-impl Stopped {
-    pub(super) fn open(self) -> Result<(Folder, Database), Failure> {
-        let database = self.database.into();
-        Ok((Folder::with_store(&self.data.path()?, &database)?, database))
-    }
 }
 
 #[derive(Args)]

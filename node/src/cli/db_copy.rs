@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 
-use super::{Exit, Failure, Output, bar::Bar, db::Stopped, output::field};
+use super::{Exit, Failure, Output, bar::Bar, output::field, stopped::Stopped};
 use crate::base::database::{Database, StoreAddress};
 
 #[derive(Args)]

@@ -18,9 +18,9 @@ use waymark_protocol::{
 use super::{
     Exit, Failure, Output,
     access::{AgentFlags, DEFAULT_NODE},
-    aiip::DiscoveryFlags,
-    files,
-    output::{self, field},
+    discovery::DiscoveryFlags,
+    files, output,
+    output::field,
     values,
 };
 use crate::base::clock::Clock;
@@ -32,7 +32,7 @@ const BEARER_SECONDS: u64 = 3600;
 
 #[derive(Args)]
 #[command(subcommand_negates_reqs = true)]
-pub(super) struct Delegate {
+pub(super) struct DelegateCommand {
     #[command(subcommand)]
     action: Option<Action>,
     /// The DID that receives the authority [default with --bearer: that of --node]
@@ -75,7 +75,7 @@ enum Action {
     },
 }
 
-impl Delegate {
+impl DelegateCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         if let Some(Action::Show { file }) = &self.action {
             let (json, lines) = describe(&files::read_delegation(file)?);

@@ -15,7 +15,7 @@ use super::{
 #[derive(Args)]
 #[command(after_help = "With no command, it shows the key, and makes it first if it is missing.")]
 #[command(mut_arg("key", |flag| flag.global(true)), mut_arg("data", |flag| flag.global(true)))]
-pub(super) struct Key {
+pub(super) struct KeyCommand {
     #[command(subcommand)]
     action: Option<Action>,
     /// The key file, as with --key
@@ -33,7 +33,7 @@ enum Action {
     Show,
 }
 
-impl Key {
+impl KeyCommand {
     pub(super) fn execute(self, output: Output) -> Result<Exit, Failure> {
         let file = self.file.map_or_else(|| self.flags.file(None), Ok)?;
         let key = match self.action {

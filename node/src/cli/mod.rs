@@ -14,6 +14,7 @@ mod database;
 mod db;
 mod db_copy;
 mod delegate;
+mod discovery;
 mod examples;
 mod exit;
 mod files;
@@ -42,6 +43,7 @@ mod spelling;
 mod stamp;
 mod status;
 mod status_report;
+mod stopped;
 mod subject;
 mod supervisor;
 mod trust;
@@ -77,11 +79,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a node
-    Run(Box<run::Run>),
+    Run(Box<run::RunCommand>),
     /// Index CARs, bring them to a node, and have their blocks advertised
     Offer(offer::OfferCommand),
     /// Withdraw offers
-    Retract(retract::Retract),
+    Retract(retract::RetractCommand),
     /// Ask a node who has some CIDs, and verify its answers
     Find(find::Find),
     /// Check saved answers and stamps, offline
@@ -93,15 +95,15 @@ enum Command {
     /// Show and verify the advertisements of any IPNI publisher
     Ads(ads::Ads),
     /// Have a file timestamped, or check it against its stamp
-    Stamp(stamp::Stamp),
+    Stamp(stamp::StampCommand),
     /// Show a node's health, publishers, peers, readers and witnesses
-    Status(status::Status),
+    Status(status::StatusCommand),
     /// Make a key, or show its DID and peer ID
-    Key(key::Key),
+    Key(key::KeyCommand),
     /// Let another key act in your space, or show what a delegation grants
-    Delegate(delegate::Delegate),
+    Delegate(delegate::DelegateCommand),
     /// Have a node refuse a delegation from now on
-    Revoke(revoke::Revoke),
+    Revoke(revoke::RevokeCommand),
     /// Register an identity or a handle, replace its key, or look one up
     #[command(subcommand)]
     Identity(identity::IdentityCommand),

@@ -7,7 +7,7 @@ use waymark_protocol::PeerId;
 
 use super::{
     Exit, Failure, Output,
-    aiip::DiscoveryFlags,
+    discovery::DiscoveryFlags,
     output::{field, note},
     remote::Server,
     values,

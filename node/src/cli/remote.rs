@@ -14,7 +14,7 @@ use waymark_net::{
 };
 use waymark_protocol::{Multiaddr, PeerId, aiip::Name, ipni};
 
-use super::{Failure, aiip::DiscoveryFlags, values};
+use super::{Failure, discovery::DiscoveryFlags, values};
 use crate::base::clock::Clock;
 
 /// Where a server is, and who, if its address says.

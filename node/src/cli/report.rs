@@ -7,9 +7,10 @@ use waymark_protocol::{
     identity::Did,
     iil::{About, ExtendedProvider, FileRecord, Found, Record, ServiceRecord, Topic, Verified},
     log::Round,
+    resolver::Reputation,
 };
 
-use super::{output::field, reputation};
+use super::output::field;
 
 pub(super) struct Report {
     pub(super) json: Value,
@@ -71,7 +72,7 @@ impl Report {
             if let Topic::Reputation(subject) = topic
                 && let Ok(score) = facts.reputation(subject)
             {
-                lines.extend(reputation::lines(&score));
+                lines.extend(reputation_lines(&score));
                 scores.insert(subject.to_string(), json!(score));
             }
         }
@@ -93,7 +94,7 @@ impl Report {
         self
     }
 
-    /// The same for an answer, with its witnesses.
+    /// Adds who signed an answer, its round, and its witnesses.
     pub(super) fn signed<T>(mut self, verified: &Verified<T>) -> Self {
         self = self.sealed(verified.checkpoint.signer(), &verified.head.round);
         self.json["witnesses"] = json!(verified.witnesses);
@@ -161,4 +162,27 @@ fn result_lines((file, service): (&FileRecord, &ServiceRecord)) -> Vec<String> {
         None => field("  context", STANDARD.encode(&file.context_id)),
     });
     lines
+}
+
+pub(super) fn reputation_lines(reputation: &Reputation) -> [String; 2] {
+    let Reputation {
+        score,
+        tier,
+        breakdown,
+        ..
+    } = reputation;
+    let points = format!(
+        "attestations {} + delegations {} + activity {} - penalty {}",
+        breakdown.attestation_score,
+        breakdown.delegation_score,
+        breakdown.activity_score,
+        breakdown.penalty,
+    );
+    [
+        field(
+            "score",
+            format!("{score} of 100 ({tier}), computed from the proved facts"),
+        ),
+        field("points", points),
+    ]
 }

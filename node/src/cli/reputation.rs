@@ -4,13 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::json;
-use waymark_protocol::{
-    identity::Did,
-    ipni::parse_peer_id,
-    resolver::{Reputation, ReputationRecord},
-};
+use waymark_protocol::{identity::Did, ipni::parse_peer_id, resolver::ReputationRecord};
 
-use super::{Exit, Failure, Output, files, output::field, report::Report, trust::LookupFlags};
+use super::{
+    Exit, Failure, Output, files,
+    report::{Report, reputation_lines},
+    trust::LookupFlags,
+};
 
 #[derive(Args)]
 pub(super) struct ShowReputation {
@@ -29,29 +29,6 @@ fn subject(text: &str) -> Result<Did, &'static str> {
     (text.parse().ok().or_else(provider)).ok_or("expected a DID or a peer ID")
 }
 
-pub(super) fn lines(reputation: &Reputation) -> [String; 2] {
-    let Reputation {
-        score,
-        tier,
-        breakdown,
-        ..
-    } = reputation;
-    let points = format!(
-        "attestations {} + delegations {} + activity {} - penalty {}",
-        breakdown.attestation_score,
-        breakdown.delegation_score,
-        breakdown.activity_score,
-        breakdown.penalty,
-    );
-    [
-        field(
-            "score",
-            format!("{score} of 100 ({tier}), computed from the proved facts"),
-        ),
-        field("points", points),
-    ]
-}
-
 impl ShowReputation {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let lookups = self.node.connect().await?;
@@ -64,7 +41,7 @@ impl ShowReputation {
             lines: vec![self.subject.to_string()],
         };
         report.json["did"] = json!(self.subject);
-        report.lines.extend(lines(reputation));
+        report.lines.extend(reputation_lines(reputation));
         let report = report.signed(&page.verified);
         output.result(&report.json, &report.lines)?;
         if let Some(file) = self.save {

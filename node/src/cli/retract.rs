@@ -23,7 +23,7 @@ use super::{
     then has a `status` too.\n\nExit codes: 0 if all are retracted; 3 if any receipt is wrong; \
     else 2."
 )]
-pub(super) struct Retract {
+pub(super) struct RetractCommand {
     /// Each `car` that `offer` printed
     #[arg(value_name = "CAR_CID", value_parser = values::cid, required_unless_present = "list")]
     cars: Vec<Cid>,
@@ -39,7 +39,7 @@ pub(super) struct Retract {
     agent: AgentFlags,
 }
 
-impl Retract {
+impl RetractCommand {
     pub(super) async fn execute(mut self, output: Output) -> Result<Exit, Failure> {
         if let Some(file) = &self.list {
             self.cars.extend(list::read(file, values::cid)?);

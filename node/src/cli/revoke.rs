@@ -13,7 +13,7 @@ use super::{
 };
 
 #[derive(Args)]
-pub(super) struct Revoke {
+pub(super) struct RevokeCommand {
     /// The delegation, in any exported form
     file: PathBuf,
     /// Why, for the node to publish
@@ -25,7 +25,7 @@ pub(super) struct Revoke {
     agent: AgentFlags,
 }
 
-impl Revoke {
+impl RevokeCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let delegation = files::read_delegation(&self.file)?;
         let (client, agent) = self.agent.read()?.connect(&self.node).await?;

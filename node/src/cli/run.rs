@@ -26,7 +26,7 @@ use crate::{
     after_help = "Flags come first, then WAYMARK_* variables, then the file. \
     WAYMARK_LOG sets the log level."
 )]
-pub(super) struct Run {
+pub(super) struct RunCommand {
     /// A TOML file of settings, named as these flags are
     #[arg(long, env = "WAYMARK_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
@@ -34,7 +34,7 @@ pub(super) struct Run {
     settings: Settings,
 }
 
-impl Run {
+impl RunCommand {
     pub(super) async fn execute(
         mut self,
         given: &ArgMatches,

@@ -44,7 +44,7 @@ const ANSWER_FIELDS: [&str; 6] = [
     it is checked instead.\n\nExit codes: 0 if the file is stamped; 2 if a request or a file \
     fails; 3 if the file has changed or the proof is wrong."
 )]
-pub(super) struct Stamp {
+pub(super) struct StampCommand {
     /// Any file
     file: PathBuf,
     /// Where to save the stamp [default: FILE.stamp]
@@ -60,7 +60,7 @@ pub(super) struct Stamp {
     node: NodeFlags,
 }
 
-impl Stamp {
+impl StampCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         let path = (self.check.clone().or(self.output.clone()))
             .unwrap_or_else(|| self.file.with_added_extension("stamp"));

@@ -19,7 +19,7 @@ use crate::witness::file_name;
     after_help = "Exit codes: 3 if the node's checkpoint, a cosignature or the evidence to be \
     saved is wrong; 2 if a request failed; else 0, even if the node reports forks."
 )]
-pub(super) struct Status {
+pub(super) struct StatusCommand {
     /// List every publisher, peer, reader and witness, with heads and gaps
     #[arg(long)]
     all: bool,
@@ -30,7 +30,7 @@ pub(super) struct Status {
     node: NodeFlags,
 }
 
-impl Status {
+impl StatusCommand {
     pub(super) async fn execute(self, output: Output) -> Result<Exit, Failure> {
         // A node that has stopped sealing rounds is reported as stale, not refused.
         let client = self.node.connect_known().await?.with_any_age();

@@ -13,7 +13,7 @@ use waymark_protocol::{
 use super::{output::field, report::Report};
 use crate::base::clock::Clock;
 
-/// Of each list, unless all are asked for.
+/// How many entries of each list are shown, unless all are asked for.
 const MOST_ROWS: usize = 5;
 
 /// The JSON is always whole. In the lines, what needs attention comes first.

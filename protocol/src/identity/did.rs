@@ -190,7 +190,6 @@ impl<'de> Deserialize<'de> for Did {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::identity::SigningKey;
 
     fn did_key(bytes: &[&[u8]]) -> String {
         format!("{KEY_PREFIX}{}", bs58::encode(bytes.concat()).into_string())
@@ -198,9 +197,10 @@ mod tests {
 
     #[test]
     fn text_bytes_and_json_round_trip() {
-        let key = SigningKey::from_seed([1; 32]);
+        let key = ed25519_dalek::SigningKey::from_bytes(&[1; 32]).verifying_key();
+        let key = Did::from_ed25519(key.as_bytes());
         let rsa_8192 = did_key(&[&[0x85, 0x24], &[0xff; 1038]]);
-        for text in [key.did().as_str(), "did:mailto:a.example:b%2Bc", &rsa_8192] {
+        for text in [key.as_str(), "did:mailto:a.example:b%2Bc", &rsa_8192] {
             let did: Did = text.parse().unwrap();
             assert_eq!(Did::from_bytes(&did.to_bytes()).unwrap(), did);
             let json = serde_json::to_string(&did).unwrap();
@@ -244,35 +244,10 @@ mod tests {
     }
 
     #[test]
-    fn only_the_signer_and_message_verify() {
-        let key = SigningKey::from_seed([1; 32]);
-        let signature = key.sign(b"a");
-        assert!(key.did().verify(b"a", &signature));
-        assert!(!key.did().verify(b"b", &signature));
-        assert!(!key.did().verify(b"a", &signature[..63]));
-        assert!(
-            !SigningKey::from_seed([2; 32])
-                .did()
-                .verify(b"a", &signature)
-        );
-        assert!(!Did::from_str("did:web:a").unwrap().verify(b"a", &signature));
-    }
-
-    #[test]
     fn the_key_that_fits_every_message_is_refused() {
         let mut neutral_point = [0; 32];
         neutral_point[0] = 1;
         let signature = [neutral_point, [0; 32]].concat();
         assert!(!Did::from_ed25519(&neutral_point).verify(b"a", &signature));
-    }
-
-    #[test]
-    fn peer_ids_convert_only_when_they_hold_an_ed25519_key() {
-        let key = SigningKey::from_seed([1; 32]);
-        assert_eq!(key.did().peer_id(), Some(key.peer_id()));
-        assert_eq!(Did::from_peer_id(&key.peer_id()).as_ref(), Some(key.did()));
-        let hashed = PeerId::from_bytes(&[&[0x12, 32][..], &[0; 32]].concat()).unwrap();
-        assert_eq!(Did::from_peer_id(&hashed), None);
-        assert_eq!(Did::from_str("did:web:a").unwrap().peer_id(), None);
     }
 }

@@ -135,4 +135,29 @@ mod tests {
         let key = SigningKey::from_seed([9; 32]);
         assert_eq!(key.libp2p_keypair().sign(b"a").unwrap(), key.sign(b"a"));
     }
+
+    #[test]
+    fn only_the_signer_and_message_verify() {
+        let key = SigningKey::from_seed([1; 32]);
+        let signature = key.sign(b"a");
+        assert!(key.did().verify(b"a", &signature));
+        assert!(!key.did().verify(b"b", &signature));
+        assert!(!key.did().verify(b"a", &signature[..63]));
+        assert!(
+            !SigningKey::from_seed([2; 32])
+                .did()
+                .verify(b"a", &signature)
+        );
+        assert!(!"did:web:a".parse::<Did>().unwrap().verify(b"a", &signature));
+    }
+
+    #[test]
+    fn peer_ids_convert_only_when_they_hold_an_ed25519_key() {
+        let key = SigningKey::from_seed([1; 32]);
+        assert_eq!(key.did().peer_id(), Some(key.peer_id()));
+        assert_eq!(Did::from_peer_id(&key.peer_id()).as_ref(), Some(key.did()));
+        let hashed = PeerId::from_bytes(&[&[0x12, 32][..], &[0; 32]].concat()).unwrap();
+        assert_eq!(Did::from_peer_id(&hashed), None);
+        assert_eq!("did:web:a".parse::<Did>().unwrap().peer_id(), None);
+    }
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, Payload, ProvedRecord, Record, Statement, Topic, Verified, VerifyError, error::require,
-    proved::Bundle, verify,
+    Anchor, Payload, ProvedRecord, Record, Topic, Verified, VerifyError, error::require,
+    proved::Bundle,
 };
 use crate::{identity::Did, log::Round, serde_base64, serde_object, state::records};
 
@@ -53,14 +53,6 @@ impl About {
         };
         record.as_ref().map(read).transpose()
     }
-}
-
-/// Checks an answer of `/iil/about` against the key of `node`.
-pub fn verify_about(json: &[u8], node: &Did) -> Result<Verified<About>, VerifyError> {
-    verify(json, node)?.narrow(|statement| match statement {
-        Statement::About(content) => Some(content),
-        _ => None,
-    })
 }
 
 impl AboutAnswer {

@@ -3,12 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, FileRecord, ProvedRecord, ServiceRecord, Statement, Verified, VerifyError,
+    Anchor, FileRecord, ProvedRecord, ServiceRecord, Verified, VerifyError,
     anchor::Miss,
     error::require,
     key,
     proved::{strike, verify_providers},
-    verify,
 };
 use crate::{
     identity::Did,
@@ -89,14 +88,6 @@ impl Found {
     pub fn is_absent(&self) -> bool {
         self.files.is_empty() && self.cursor == 0 && self.next_cursor.is_none()
     }
-}
-
-/// Checks an answer of `/iil/find`, a proof of absence too, against the key of `node`.
-pub fn verify_find(json: &[u8], node: &Did) -> Result<Verified<Found>, VerifyError> {
-    verify(json, node)?.narrow(|statement| match statement {
-        Statement::Find(content) => Some(content),
-        _ => None,
-    })
 }
 
 impl FindAnswer {

@@ -20,18 +20,22 @@ mod single;
 mod statement;
 mod topic;
 
-pub use about::{About, AboutAnswer, verify_about};
+pub use about::{About, AboutAnswer};
 pub use anchor::{Anchor, Finality, VERSION, Verified};
 pub use error::VerifyError;
-pub use find::{FindAnswer, Found, Lookup, verify_find};
+pub use find::{FindAnswer, Found, Lookup};
 pub use handle::{Handle, InvalidHandle};
 pub use payload::{
     ExtendedProvider, ExtendedProviders, FileRecord, IdentityRecord, Payload, ServiceRecord,
 };
 pub use proved::{ProvedRecord, Rank};
-pub use query::{Kind, Matches, Queried, Query, QueryAnswer, verify_query};
+pub use query::{Kind, Matches, Queried, Query, QueryAnswer};
 pub use question::{FindPage, LatestRound, Question, verify_answer};
 pub use record::{HashId, Record};
-pub use single::{GetAnswer, Got, ResolveAnswer, Resolved, verify_get, verify_resolve};
-pub use statement::{Statement, verify};
-pub use topic::{Topic, Uid};
+pub use single::{GetAnswer, Got, ResolveAnswer, Resolved};
+pub use statement::{
+    Statement, verify, verify_about, verify_find, verify_get, verify_query, verify_resolve,
+};
+pub use topic::Topic;
+
+pub use crate::uid::Uid;

@@ -11,13 +11,12 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, FileRecord, Handle, HashId, ProvedRecord, Rank, Record, ServiceRecord, Statement,
-    Verified, VerifyError,
+    Anchor, FileRecord, Handle, HashId, ProvedRecord, Rank, Record, ServiceRecord, Verified,
+    VerifyError,
     error::require,
     find::decode_multihash,
     key,
     proved::{strike, verify_providers},
-    verify,
 };
 use crate::{
     identity::Did,
@@ -125,14 +124,6 @@ pub struct Queried {
     pub on_other_pages: Vec<HashId>,
     /// The cursor of the next page, if there is one.
     pub next_cursor: Option<Rank>,
-}
-
-/// Checks an answer of `/iil/query` against the key of `node`.
-pub fn verify_query(json: &[u8], node: &Did) -> Result<Verified<Queried>, VerifyError> {
-    verify(json, node)?.narrow(|statement| match statement {
-        Statement::Query(content) => Some(content),
-        _ => None,
-    })
 }
 
 /// For each list of contexts, the results that are the `file` record of one.

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Anchor, Handle, HashId, IdentityRecord, ProvedRecord, Record, Statement, Verified, VerifyError,
-    anchor::Miss, error::require, find::NOT_FOUND, key, proved::Bundle, verify,
+    Anchor, Handle, HashId, IdentityRecord, ProvedRecord, Record, Verified, VerifyError,
+    anchor::Miss, error::require, find::NOT_FOUND, key, proved::Bundle,
 };
 use crate::{identity::Did, log::Round, serde_base64, serde_object, state::records};
 
@@ -83,14 +83,6 @@ pub struct Resolved {
     pub record: Option<Record>,
 }
 
-/// Checks an answer of `/iil/resolve`, a miss too, against the key of `node`.
-pub fn verify_resolve(json: &[u8], node: &Did) -> Result<Verified<Resolved>, VerifyError> {
-    verify(json, node)?.narrow(|statement| match statement {
-        Statement::Resolve(content) => Some(content),
-        _ => None,
-    })
-}
-
 impl ResolveAnswer {
     /// The answer for `handle`: its record, or the proof that its key is absent.
     pub fn new(anchor: Anchor, handle: Handle, found: Result<ProvedRecord, Vec<u8>>) -> Self {
@@ -153,14 +145,6 @@ pub struct Got {
     pub hashid: HashId,
     /// Its record, unless no such record holds now.
     pub record: Option<Record>,
-}
-
-/// Checks an answer of `/iil/get`, a miss too, against the key of `node`.
-pub fn verify_get(json: &[u8], node: &Did) -> Result<Verified<Got>, VerifyError> {
-    verify(json, node)?.narrow(|statement| match statement {
-        Statement::Get(content) => Some(content),
-        _ => None,
-    })
 }
 
 impl GetAnswer {

@@ -89,6 +89,46 @@ pub fn verify(json: &[u8], node: &Did) -> Result<Verified<Statement>, VerifyErro
     })
 }
 
+/// Checks an answer of `/iil/find`, a proof of absence too, against the key of `node`.
+pub fn verify_find(json: &[u8], node: &Did) -> Result<Verified<Found>, VerifyError> {
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Find(content) => Some(content),
+        _ => None,
+    })
+}
+
+/// Checks an answer of `/iil/resolve`, a miss too, against the key of `node`.
+pub fn verify_resolve(json: &[u8], node: &Did) -> Result<Verified<Resolved>, VerifyError> {
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Resolve(content) => Some(content),
+        _ => None,
+    })
+}
+
+/// Checks an answer of `/iil/get`, a miss too, against the key of `node`.
+pub fn verify_get(json: &[u8], node: &Did) -> Result<Verified<Got>, VerifyError> {
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Get(content) => Some(content),
+        _ => None,
+    })
+}
+
+/// Checks an answer of `/iil/query` against the key of `node`.
+pub fn verify_query(json: &[u8], node: &Did) -> Result<Verified<Queried>, VerifyError> {
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::Query(content) => Some(content),
+        _ => None,
+    })
+}
+
+/// Checks an answer of `/iil/about` against the key of `node`.
+pub fn verify_about(json: &[u8], node: &Did) -> Result<Verified<About>, VerifyError> {
+    verify(json, node)?.narrow(|statement| match statement {
+        Statement::About(content) => Some(content),
+        _ => None,
+    })
+}
+
 fn read<T: DeserializeOwned>(json: Value) -> Result<T, JsonError> {
     Ok(serde_json::from_value(json)?)
 }

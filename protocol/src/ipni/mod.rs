@@ -7,6 +7,7 @@ mod chunk;
 mod dag;
 mod entries;
 mod envelope;
+mod error;
 mod head;
 mod metadata;
 #[cfg(test)]
@@ -22,9 +23,10 @@ pub use self::announce::{Announce, message_id};
 pub use self::chunk::{ChunkWriter, MAX_CHUNK_ENTRIES};
 pub use self::dag::{Codec, DecodeError};
 pub use self::entries::{NO_ENTRIES, next_link, visit_entries};
+pub use self::error::VerifyError;
 pub use self::head::SignedHead;
 pub use self::metadata::{Segment, Transport, segments};
-pub use self::verify::{UsableProvider, VerifiedAdvertisement, VerifyError};
+pub use self::verify::{UsableProvider, VerifiedAdvertisement};
 
 /// The most bytes that indexers fetch for one block.
 pub const MAX_BLOCK_LEN: usize = 4 << 20;

@@ -5,33 +5,10 @@ use libp2p_identity::PeerId;
 
 use super::envelope::{self, Purpose};
 use super::{Advertisement, ExtendedProviders, MAX_CONTEXT_ID_LEN, MAX_METADATA_LEN};
-use super::{NO_ENTRIES, parse_peer_id};
+use super::{NO_ENTRIES, VerifyError, parse_peer_id};
 
 /// Each entry costs a signature check, so those after this many are left out.
 pub(super) const MAX_EXTENDED_PROVIDERS: usize = 128;
-
-/// Why an advertisement or a head was refused.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "the messages explain the variants")]
-pub enum VerifyError {
-    #[error("the ContextID has {0} bytes; the limit is {MAX_CONTEXT_ID_LEN}")]
-    ContextIdTooLong(usize),
-    #[error("the Metadata has {0} bytes; the limit is {MAX_METADATA_LEN}")]
-    MetadataTooLong(usize),
-    #[error("the Provider is not a peer ID")]
-    BadProvider,
-    #[error("the Signature is not a signed envelope")]
-    BadEnvelope,
-    #[error("the signature was made for another kind of message")]
-    WrongPayloadType,
-    #[error("the signature covers other content")]
-    OtherContent,
-    #[error("the signer's public key cannot be read")]
-    BadKey,
-    #[error("the signature does not verify")]
-    BadSignature,
-}
 
 /// An advertisement that is within the limits and validly signed by [`signer`](Self::signer).
 ///

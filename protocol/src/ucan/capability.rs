@@ -1,12 +1,13 @@
 use super::{
-    Ability, FormatError, Map,
-    ability::StoreAdd,
+    FormatError, Map,
     error::clip,
     fields::{self, required},
-    payload::parse_cid,
+    json::parse_cid,
 };
 use crate::{Ipld, identity::Did};
 
+/// The one ability whose `size` caveat is an upper limit, and not a value to match.
+pub(super) const STORE_ADD: &str = "store/add";
 /// The longest `can` or `with`, in bytes.
 const MAX_NAME_LENGTH: usize = 2048;
 
@@ -53,17 +54,6 @@ impl Capability {
     pub fn nb(&self) -> Result<&Map, FormatError> {
         static NONE: Map = Map::new();
         Ok(fields::optional(&self.rest, "nb")?.unwrap_or(&NONE))
-    }
-
-    /// Reads the arguments, if this is the ability `A`. That says nothing about authority.
-    pub fn parse<A: Ability>(&self) -> Result<A, FormatError> {
-        if self.can != A::CAN {
-            return Err(FormatError::Field {
-                name: "can",
-                expected: A::CAN,
-            });
-        }
-        A::from_nb(self.nb()?)
     }
 
     pub(super) fn from_map(map: &Map) -> Result<Self, FormatError> {
@@ -145,7 +135,7 @@ impl Capability {
         };
         let holds = |name: &str, caveat: &Ipld| match (caveat, nb.get(name)) {
             (Ipld::Integer(limit), Some(Ipld::Integer(size)))
-                if (can, name) == (StoreAdd::CAN, "size") =>
+                if (can, name) == (STORE_ADD, "size") =>
             {
                 size <= limit
             }

@@ -3,12 +3,12 @@
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
 use super::{FormatError, Map};
-use crate::Ipld;
+use crate::{Cid, Ipld};
 
 /// Levels of lists and maps in a token, its own included.
 const MAX_NESTING: usize = 32;
 /// Some bases take quadratic time to decode, and no CID that we can hold is longer.
-pub(super) const MAX_CID_LENGTH: usize = 160;
+const MAX_CID_LENGTH: usize = 160;
 
 /// Reads a map.
 pub(super) fn decode(json: &[u8]) -> Result<Map, FormatError> {
@@ -110,6 +110,10 @@ fn float(number: f64) -> String {
         size if size.fract() == 0.0 => format!("{number}.0"),
         _ => number.to_string(),
     }
+}
+
+pub(super) fn parse_cid(text: &str) -> Option<Cid> {
+    (text.len() <= MAX_CID_LENGTH).then(|| text.parse().ok())?
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@
 //! All times are seconds since the Unix epoch.
 
 pub mod ability;
+mod auth_error;
 mod bearer;
 mod blocks;
 mod capability;
@@ -20,11 +21,14 @@ mod payload;
 mod receipt;
 mod signature;
 mod token;
+#[cfg(test)]
+mod token_tests;
 mod validator;
 
 use std::collections::BTreeMap;
 
 pub use ability::Ability;
+pub use auth_error::{AuthError, LookupError};
 pub use bearer::Bearer;
 pub use blocks::Blocks;
 pub use capability::Capability;
@@ -34,7 +38,7 @@ pub use failure::Failure;
 pub use message::{CONTENT_TYPE, Request, Response};
 pub use receipt::{Outcome, Receipt};
 pub use token::{Fingerprint, Token};
-pub use validator::{AuthError, Authorization, LookupError, Registry, Revocable, Validator};
+pub use validator::{Authorization, Registry, Revocable, Validator};
 
 /// An IPLD map: a capability's `nb`, a fact, or the details of a failure.
 pub type Map = BTreeMap<String, crate::Ipld>;

@@ -8,6 +8,7 @@ use super::{
     Capability, FormatError, Map,
     fields::{Field, list, map, optional, required},
     json,
+    json::parse_cid,
 };
 use crate::{Cid, Ipld, identity::Did};
 
@@ -214,8 +215,4 @@ pub(super) fn restate_0_10(fields: &mut Map) -> Result<(), FormatError> {
     let facts = list(optional::<&Map>(fields, "fct")?.cloned());
     fields.extend(map([("att", list(capabilities)), ("fct", facts)]));
     Ok(())
-}
-
-pub(super) fn parse_cid(text: &str) -> Option<Cid> {
-    (text.len() <= json::MAX_CID_LENGTH).then(|| text.parse().ok())?
 }

@@ -27,7 +27,7 @@ impl BackendError {
         }
     }
 
-    /// The same, when another writer has taken the database over.
+    /// Wraps an error that means that another writer has taken the database over.
     pub fn fenced(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         Self {
             is_fenced: true,

@@ -1,6 +1,5 @@
 //! A copy-on-write Merkle map, packed into pages.
 
-mod page;
 mod update;
 
 use std::{ops::ControlFlow, sync::Arc};
@@ -8,9 +7,14 @@ use std::{ops::ControlFlow, sync::Arc};
 use serde::{Deserialize, Serialize};
 use waymark_protocol::state::{Digest, records};
 
-use self::page::{Content, Item, Link};
-pub(crate) use self::{page::Page, update::Changes};
-use crate::{Entry, ProvedValue, error::Result, pages::Pages, store::Shared, walk::Visit};
+pub(crate) use self::update::Changes;
+use crate::{
+    Entry, ProvedValue,
+    error::Result,
+    map_page::{Content, Item, Link, Page},
+    pages::{Pages, Visit},
+    shared::Shared,
+};
 
 /// One version of a map.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]

@@ -4,15 +4,13 @@ use std::{collections::BTreeMap, iter::Peekable, sync::Arc};
 
 use waymark_protocol::state::records::MAX_KEY_LENGTH;
 
-use super::{
-    MapRoot,
-    page::{Content, Item, Link, Page, top_fork},
-};
+use super::MapRoot;
 use crate::{
     StoreError,
     error::Result,
+    map_page::{Content, Item, Link, Page, top_fork},
     pages::{Appender, Extent, PAGE_BYTES, encode},
-    store::Shared,
+    shared::Shared,
 };
 
 /// New values by key. `None` deletes.

@@ -7,9 +7,10 @@ use waymark_protocol::state::postings::{self, Posting, Prefix, Subtree};
 use super::{Node, Run, Source, filter::FilterWriter, leaf};
 use crate::{
     error::Result,
-    pages::{Appender, PAGE_BYTES, Pages, Space, encode},
+    key::Space,
+    pages::{Appender, PAGE_BYTES, Pages, encode},
+    shared::Shared,
     staging::Staged,
-    store::Shared,
 };
 
 /// No less than the bytes that one node takes in a directory.

@@ -6,7 +6,7 @@ use waymark_protocol::state::{
 };
 
 use super::{Node, Run, filter::FilterReader};
-use crate::{error::Result, store::Shared};
+use crate::{error::Result, shared::Shared};
 
 impl Run {
     /// Checks, past the caches, that the tree hashes to the root and that the filter lets every key through.

@@ -9,8 +9,9 @@ use waymark_protocol::state::postings::Key;
 use super::Run;
 use crate::{
     error::Result,
-    pages::{Appender, Extent, PAGE_BYTES, PageId, Pages},
-    store::Shared,
+    key::PageId,
+    pages::{Appender, Extent, PAGE_BYTES, Pages},
+    shared::Shared,
 };
 
 /// Lets about one absent key in a hundred through.

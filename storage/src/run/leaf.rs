@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use waymark_protocol::state::postings::{Key, Posting, Prefix};
 
-use crate::{error::Result, pages::PageId};
+use crate::{error::Result, key::PageId};
 
 /// The most postings in one leaf: under 3 KB as a rule, and 4.6 KB at worst.
 pub(super) const CAPACITY: usize = 192;

@@ -24,11 +24,7 @@ pub(crate) use self::{
     sort::{ContextKeys, Sorter},
     stream::{Merger, RunReader, Source},
 };
-use crate::{
-    error::Result,
-    pages::{Extent, PageId},
-    store::Shared,
-};
+use crate::{directory::Node, error::Result, key::PageId, pages::Extent, shared::Shared};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Run {
@@ -38,39 +34,6 @@ pub(crate) struct Run {
     pub(crate) tree: Extent,
     pub(crate) filter: Extent,
     filter_blocks: u64,
-}
-
-/// A node of the tree above the leaves. A directory page is one of these.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Node {
-    Empty,
-    Leaf {
-        page: u32,
-        hash: Digest,
-    },
-    Directory {
-        page: u32,
-        hash: Digest,
-    },
-    Fork {
-        children: Box<[Node; 2]>,
-        hash: Digest,
-    },
-}
-
-impl Node {
-    fn hash(&self) -> Digest {
-        match self {
-            Self::Empty => Subtree {
-                prefix: Prefix::ROOT,
-                postings: &[],
-            }
-            .hash(),
-            Self::Leaf { hash, .. } | Self::Directory { hash, .. } | Self::Fork { hash, .. } => {
-                *hash
-            }
-        }
-    }
 }
 
 impl Run {

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, sync::Arc};
 use waymark_protocol::state::postings::{Posting, Prefix};
 
 use super::{Node, Run, leaf::Leaf};
-use crate::{error::Result, pages::PageId, store::Shared};
+use crate::{error::Result, key::PageId, shared::Shared};
 
 /// How many pages a reader asks a shared backend for at once.
 const READ_AHEAD: u32 = 128;

@@ -4,31 +4,16 @@ use rand::RngExt;
 use waymark_protocol::{
     Cid,
     audit::{self, Evidence, Exhibit, Offence, Omission},
-    iil::FileRecord,
-    ipni::VerifiedAdvertisement,
 };
 
 use super::{
     AuditError, Auditor, BATCH, blocking, entries::Entries, excuses::Refutation, journal::Logged,
-    log,
+    log, promise::Promise,
 };
 use crate::Finding;
 
 /// Evidence is held in memory, by whoever checks it too.
 const MOST_EVIDENCE_BYTES: usize = 512 << 20;
-
-/// An advertisement that the log says is applied.
-pub(super) struct Promise {
-    pub(super) logged: Logged,
-    pub(super) advertisement: VerifiedAdvertisement,
-}
-
-impl Promise {
-    pub(super) fn is_kept_by(&self, file: &FileRecord) -> bool {
-        file.context_id == self.advertisement.context_id()
-            && file.provider == self.advertisement.provider().to_base58()
-    }
-}
 
 /// A multihash, and the block that lists it.
 type Entry = (Vec<u8>, Cid);

@@ -38,7 +38,7 @@ impl Weighter<Cid, Arc<Block>> for BySize {
     }
 }
 
-pub(super) struct Blocks<'a> {
+pub(super) struct ChainBlocks<'a> {
     client: &'a Client,
     cache: Cache<Cid, Arc<Block>, BySize>,
     #[cfg(feature = "libp2p")]
@@ -55,7 +55,7 @@ pub(super) struct Blocks<'a> {
     down: Vec<(Endpoint, String)>,
 }
 
-impl<'a> Blocks<'a> {
+impl<'a> ChainBlocks<'a> {
     pub(super) fn new(client: &'a Client, options: &Options) -> Self {
         let guard = Guard {
             allow_private: options.allow_private,

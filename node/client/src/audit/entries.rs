@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use waymark_protocol::{Cid, PeerId, ipni};
 
-use super::{blocking, blocks::Blocks};
+use super::{blocking, blocks::ChainBlocks};
 
 /// The audit reads as many chunks of entries as a node does.
 const MOST_BLOCKS: usize = 1 << 17;
@@ -32,13 +32,17 @@ impl Entries {
     /// The next block's CID and multihashes, or why it could not be read. The walk goes on after an error.
     pub(super) async fn next(
         &mut self,
-        blocks: &mut Blocks<'_>,
+        blocks: &mut ChainBlocks<'_>,
     ) -> Option<Result<(Cid, Vec<Vec<u8>>), String>> {
         let cid = self.unread.pop()?;
         Some(self.read(blocks, cid).await.map(|held| (cid, held)))
     }
 
-    async fn read(&mut self, blocks: &mut Blocks<'_>, cid: Cid) -> Result<Vec<Vec<u8>>, String> {
+    async fn read(
+        &mut self,
+        blocks: &mut ChainBlocks<'_>,
+        cid: Cid,
+    ) -> Result<Vec<Vec<u8>>, String> {
         let block = blocks.get(&self.publisher, &cid).await;
         let block = block.map_err(|error| error.to_string())?;
         let (links, multihashes) = blocking(move || {

@@ -6,8 +6,8 @@ use waymark_protocol::{Cid, audit, block::Block, ipni};
 
 use super::{
     AuditError, Auditor,
-    applied::Promise,
     journal::{Logged, Subject},
+    promise::Promise,
 };
 
 /// How far a chain is read back to learn which of two advertisements is older.

@@ -19,7 +19,7 @@ use waymark_protocol::{
 
 /// Which check an event gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Class {
+pub(super) enum EventClass {
     Applied,
     Removed,
     /// The node says that the advertisement has no place in its index.
@@ -49,7 +49,7 @@ pub(super) struct Logged {
 struct Entry {
     round: u64,
     offset: u64,
-    class: Class,
+    class: EventClass,
 }
 
 pub(super) struct Journal {
@@ -89,23 +89,23 @@ impl Journal {
             } => {
                 self.file_under(&Subject::Advertisement(advertisement));
                 match fate {
-                    Fate::Applied => Class::Applied,
-                    Fate::Partial | Fate::Missing => Class::Admitted,
+                    Fate::Applied => EventClass::Applied,
+                    Fate::Partial | Fate::Missing => EventClass::Admitted,
                     Fate::Removed {
                         provider,
                         context_id,
                     } => {
                         self.file_under(&Subject::Removals(provider, context_id));
-                        Class::Removed
+                        EventClass::Removed
                     }
-                    _ => Class::Skipped,
+                    _ => EventClass::Skipped,
                 }
             }
             IndexEvent::Dropped { provider, .. } => {
                 self.file_under(&Subject::Drops(provider));
-                Class::Admitted
+                EventClass::Admitted
             }
-            _ => Class::Admitted,
+            _ => EventClass::Admitted,
         };
         let (text, offset) = (event.to_string(), self.length);
         self.length += text.len() as u64;
@@ -135,11 +135,11 @@ impl Journal {
         self.entries[number].round
     }
 
-    pub(super) fn class(&self, number: usize) -> Class {
+    pub(super) fn class(&self, number: usize) -> EventClass {
         self.entries[number].class
     }
 
-    pub(super) fn of_class(&self, class: Class, numbers: Range<usize>) -> Vec<usize> {
+    pub(super) fn of_class(&self, class: EventClass, numbers: Range<usize>) -> Vec<usize> {
         Vec::from_iter(numbers.filter(|number| self.class(*number) == class))
     }
 

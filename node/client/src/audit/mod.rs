@@ -26,6 +26,7 @@ mod gaps;
 mod journal;
 mod log;
 mod postings;
+mod promise;
 mod records;
 mod report;
 
@@ -37,7 +38,9 @@ use url::Url;
 use waymark_protocol::iil::HashId;
 
 pub use self::report::{Notice, Stage, Summary, Update, Verdict};
-use self::{blocks::Blocks, journal::Class, log::Log, postings::Claims, report::Report};
+use self::{
+    blocks::ChainBlocks, journal::EventClass, log::Log, postings::PostingClaims, report::Report,
+};
 use super::{Client, ClientError, Finding};
 
 const LOOKUPS_AT_ONCE: usize = 16;
@@ -121,13 +124,13 @@ pub struct Auditor<'a> {
     client: &'a Client,
     options: Options,
     log: Log<'a>,
-    blocks: Blocks<'a>,
+    blocks: ChainBlocks<'a>,
     report: Report<'a>,
     /// How many of the journal's events have had their turn.
     audited: usize,
     /// The records met in this pass, and whether each agrees with its advertisement.
     records: HashMap<HashId, bool>,
-    claims: Claims,
+    claims: PostingClaims,
 }
 
 impl<'a> Auditor<'a> {
@@ -140,11 +143,11 @@ impl<'a> Auditor<'a> {
         Ok(Self {
             client,
             log: Log::new(client, options.from)?,
-            blocks: Blocks::new(client, &options),
+            blocks: ChainBlocks::new(client, &options),
             report: Report::new(watcher),
             audited: 0,
             records: HashMap::new(),
-            claims: Claims::default(),
+            claims: PostingClaims::default(),
             options,
         })
     }
@@ -163,18 +166,18 @@ impl<'a> Auditor<'a> {
         self.blocks.forget_places();
         self.records.clear();
 
-        for number in self.log.journal.of_class(Class::Admitted, new.clone()) {
+        for number in self.log.journal.of_class(EventClass::Admitted, new.clone()) {
             self.check_admission(number).await?;
         }
         let wanted = (self.options.sample).map_or(usize::MAX, |sample| sample.advertisements);
-        let mut skipped = self.log.journal.of_class(Class::Skipped, new.clone());
+        let mut skipped = self.log.journal.of_class(EventClass::Skipped, new.clone());
         self.shuffle(&mut skipped, wanted);
         for (done, &number) in skipped.iter().enumerate() {
             self.report.progress(Stage::Skipped, done, skipped.len());
             self.check_skip(number).await?;
         }
 
-        let mut applied = self.log.journal.of_class(Class::Applied, new.clone());
+        let mut applied = self.log.journal.of_class(EventClass::Applied, new.clone());
         self.shuffle(&mut applied, wanted.saturating_mul(DRAWS_PER_SAMPLE));
         let (mut done, total) = (0, wanted.min(applied.len()));
         for number in applied {

@@ -12,7 +12,7 @@ use waymark_protocol::{
 use super::{
     AuditError, Auditor,
     entries::Entries,
-    journal::{Class, Subject},
+    journal::{EventClass, Subject},
 };
 
 /// Multihashes wait until there are this many, so that a context is read once for all of them.
@@ -22,14 +22,14 @@ const MOST_SEARCHED: usize = 100_000;
 
 /// What answers have said that contexts hold.
 #[derive(Default)]
-pub(super) struct Claims {
+pub(super) struct PostingClaims {
     by_record: HashMap<HashId, Claim>,
     count: usize,
 }
 
 struct Claim {
     file: FileRecord,
-    /// Of the first answer.
+    /// The round of the first answer.
     round: u64,
     /// Those not yet seen in any of the context's advertisements.
     multihashes: HashSet<Vec<u8>>,
@@ -38,7 +38,7 @@ struct Claim {
     doubt: Option<String>,
 }
 
-impl Claims {
+impl PostingClaims {
     pub(super) fn add(&mut self, name: HashId, file: &FileRecord, round: u64, multihash: &[u8]) {
         let claim = self.by_record.entry(name).or_insert_with(|| Claim {
             file: file.clone(),
@@ -116,7 +116,7 @@ impl Auditor<'_> {
             if !claim.is_open() {
                 break;
             }
-            if self.log.journal.class(number) != Class::Removed
+            if self.log.journal.class(number) != EventClass::Removed
                 && let Some(logged) = self.log.journal.logged(number).await?
             {
                 self.search_in(claim, logged.publisher, logged.cid).await;

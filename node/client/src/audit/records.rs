@@ -7,7 +7,7 @@ use waymark_protocol::{
     ipni::{self, VerifiedAdvertisement},
 };
 
-use super::{AuditError, Auditor, applied::Promise, entries::Entries, journal::Subject};
+use super::{AuditError, Auditor, entries::Entries, journal::Subject, promise::Promise};
 use crate::{ClientError, Finding, Page};
 
 impl Auditor<'_> {

@@ -59,7 +59,7 @@ pub struct Call {
 pub struct Answered {
     pub status: u16,
     pub body: Vec<u8>,
-    /// Verified, and there if it was asked for.
+    /// The verified receipt, if one was asked for.
     pub exchange: Option<Exchange>,
 }
 

@@ -26,7 +26,7 @@ const RESPONSE_OVERHEAD: u64 = 128 << 10;
 /// A status and a JSON body.
 pub type Answer = (u16, Bytes);
 
-/// One for a node, so that an envelope is accepted once over all transports.
+/// Answers envelopes. A node has just one, so that an envelope is accepted once over all transports.
 pub struct Server {
     key: SigningKey,
     keypair: Keypair,
@@ -41,7 +41,7 @@ pub struct Server {
 struct Admitted {
     path: String,
     body: Vec<u8>,
-    /// If it asks for a receipt.
+    /// What the receipt will name, if the request asks for one.
     invoked: Option<Invoked>,
 }
 
@@ -168,7 +168,7 @@ impl Server {
     }
 }
 
-/// Not yet authentic.
+/// The sender that an envelope names, before its signature is checked.
 fn claimed_sender(envelope: &[u8]) -> Option<PeerId> {
     let (header, rest) = envelope.split_first_chunk()?;
     let payload = rest.get(..Header::parse(header).ok()?.payload_len as usize)?;

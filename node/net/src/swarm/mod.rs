@@ -55,11 +55,11 @@ const OPEN_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct SwarmConfig {
     pub key: Keypair,
-    /// Port 0 picks a free one.
+    /// The addresses to listen on. Port 0 picks a free one.
     pub listen: Vec<Multiaddr>,
-    /// Kept connected for ever. They are the operator's, so the guard does not apply.
+    /// The peers to stay connected to. They are the operator's, so the guard does not apply.
     pub peers: Vec<Multiaddr>,
-    /// Without one, the node takes no part in gossip.
+    /// The gossip topic. Without one, the node takes no part in gossip.
     pub topic: Option<String>,
     pub guard: Guard,
 }
@@ -77,7 +77,7 @@ pub struct Started {
     pub aiip: Incoming,
 }
 
-/// Events are lost if their reader falls behind.
+/// What ingest hears from the swarm. Events are lost if their reader falls behind.
 #[derive(Debug, PartialEq, Eq)]
 #[expect(clippy::large_enum_variant, reason = "most events are announces")]
 pub enum Event {

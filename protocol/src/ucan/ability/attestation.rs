@@ -2,7 +2,7 @@
 //! bodies of the resolver's routes, so that a bearer token's caveats can be too.
 
 use super::{Ability, FormatError, Map, map, optional, required};
-use crate::{Ipld, identity::Did, iil::Uid, log::Timestamp};
+use crate::{Ipld, identity::Did, log::Timestamp, uid::Uid};
 
 fn uid(nb: &Map, name: &'static str) -> Result<Uid, FormatError> {
     let uid = required::<&str>(nb, name)?.parse();

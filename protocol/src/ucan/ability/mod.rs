@@ -42,7 +42,7 @@ pub struct StoreAdd {
 }
 
 impl Ability for StoreAdd {
-    const CAN: &'static str = "store/add";
+    const CAN: &'static str = super::capability::STORE_ADD;
 
     fn from_nb(nb: &Map) -> Result<Self, FormatError> {
         Ok(Self {
@@ -203,6 +203,19 @@ impl Ability for Register {
                 .map(|expiry| ("expires_at".into(), expiry.into())),
         );
         nb
+    }
+}
+
+impl Capability {
+    /// Reads the arguments, if this is the ability `A`. That says nothing about authority.
+    pub fn parse<A: Ability>(&self) -> Result<A, FormatError> {
+        if self.can() != A::CAN {
+            return Err(FormatError::Field {
+                name: "can",
+                expected: A::CAN,
+            });
+        }
+        A::from_nb(self.nb()?)
     }
 }
 

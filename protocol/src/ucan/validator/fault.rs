@@ -54,7 +54,7 @@ pub(super) fn refuse(subject: &Token, goal: &Goal, faults: Vec<(Cid, Fault)>) ->
     AuthError::Unauthorized(explain(subject, goal, faults))
 }
 
-/// The same in the three kinds that HTTP tells apart for a bearer token.
+/// Refuses a bearer token, in one of the three ways that HTTP tells apart.
 pub(super) fn refuse_bearer(subject: &Token, goal: &Goal, faults: Vec<(Cid, Fault)>) -> AuthError {
     let missing = faults.iter().filter(|(_, fault)| *fault == Fault::Missing);
     let proofs = Vec::from_iter(missing.map(|(cid, _)| *cid).take(MAX_LISTED));

@@ -8,14 +8,11 @@ mod tests;
 use std::collections::BTreeMap;
 
 use self::{fault::Fault, search::Search};
-use super::{Ability, Bearer, Blocks, Capability, Fingerprint, Map, Token};
-use crate::{Cid, identity::Did};
+use super::{Ability, AuthError, Bearer, Blocks, Capability, Fingerprint, LookupError, Map, Token};
+use crate::identity::Did;
 
 /// What the abilities that act on the service itself start with.
 const ADMIN: &str = "admin/";
-
-/// Why a [`Registry`] could not answer.
-pub type LookupError = Box<dyn std::error::Error + Send + Sync>;
 
 /// What a service has on record. A failed lookup fails the whole validation.
 pub trait Registry {
@@ -24,40 +21,6 @@ pub trait Registry {
 
     /// The `did:key`s that now sign for `did`, which is not itself a `did:key`.
     fn keys(&self, did: &Did) -> Result<Vec<Did>, LookupError>;
-}
-
-/// Why an invocation was not authorized. It converts into a receipt's [`Failure`](super::Failure).
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum AuthError {
-    /// The token does not have exactly one capability.
-    #[error("the token must have exactly one capability, and has {}", .0.len())]
-    CapabilityCount(Vec<Capability>),
-    /// The invocation is meant for another service.
-    #[error("the invocation is addressed to {audience}, but this service is {service}")]
-    Audience {
-        /// Who the invocation is addressed to.
-        audience: Did,
-        /// Who received it.
-        service: Did,
-    },
-    /// No path leads to the resource's owner, or the arguments are malformed.
-    #[error("{0}")]
-    Unauthorized(String),
-    /// A bearer token, or a proof of it, grants less than its request asks.
-    #[error("{0}")]
-    Scope(String),
-    /// A bearer token came without proofs that might have authorized its request.
-    #[error("{message}")]
-    MissingProofs {
-        /// Every fault that was found.
-        message: String,
-        /// The first few that are missing.
-        proofs: Vec<Cid>,
-    },
-    /// There is no verdict, because the registry failed. A later attempt may succeed.
-    #[error("could not look up keys and revocations: {0}")]
-    Lookup(LookupError),
 }
 
 /// Judges tokens on behalf of one service.

@@ -3,17 +3,16 @@
 //! Each owner has a row on a shelf of 1,024, which says how many buckets it has.
 //! One more partition for each space lists the shelves.
 
-use std::{collections::BTreeMap, ops::RangeInclusive};
+use std::ops::RangeInclusive;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use parking_lot::Mutex;
 
 use super::{
     Cluster, CqlError,
-    cluster::AT_ONCE,
-    pages::{Bucket, Owner, each},
+    bucket::{Bucket, Owner},
+    cluster::{AT_ONCE, each},
 };
-use crate::pages::Space;
+use crate::key::Space;
 
 const SHELF_BITS: u32 = 10;
 const OWNERS_PER_SHELF: i32 = 1 << SHELF_BITS;
@@ -22,10 +21,6 @@ const SHELVES: i64 = -1;
 const SHELVES_PER_READ: i32 = 16;
 /// Their owners come in ascending order and soon go, so their old shelves are taken off the list.
 const QUEUES: [i8; 2] = [Space::Garbage as i8, Space::Staged as i8];
-
-/// For each space, the shelf that this writer listed last.
-#[derive(Default)]
-pub(super) struct Listed(Mutex<BTreeMap<i8, i64>>);
 
 impl Owner {
     fn shelf(self) -> i64 {

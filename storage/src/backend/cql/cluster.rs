@@ -1,7 +1,9 @@
 //! Connecting, and trying a request again while no quorum answers.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
+use futures::{StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
 use rustls::{
     ClientConfig, RootCertStore,
     crypto::aws_lc_rs,
@@ -22,7 +24,6 @@ use tokio::time::{Instant, sleep};
 
 use super::{
     CqlAddress, CqlError, CqlSettings,
-    catalog::Listed,
     schema::{Statements, TABLES},
 };
 
@@ -237,4 +238,16 @@ fn is_lasting(error: &ExecutionError) -> bool {
                     )
             )
     )
+}
+
+/// For each space, the shelf that this writer listed last.
+#[derive(Default)]
+pub(super) struct Listed(pub(super) Mutex<BTreeMap<i8, i64>>);
+
+pub(super) async fn each<T, F: Future<Output = Result<(), CqlError>>>(
+    items: impl IntoIterator<Item = T>,
+    request: impl FnMut(T) -> F,
+) -> Result<(), CqlError> {
+    let requests = stream::iter(items).map(request);
+    requests.buffer_unordered(AT_ONCE).try_collect().await
 }

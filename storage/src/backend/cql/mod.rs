@@ -1,5 +1,6 @@
 //! A Cassandra-compatible cluster as the backend. Every read and write is at quorum.
 
+mod bucket;
 mod catalog;
 mod cluster;
 mod error;
@@ -20,7 +21,7 @@ use tokio::{
 pub use self::settings::CqlSettings;
 use self::{cluster::Cluster, error::CqlError, lease::Lease, readers::Hold};
 use super::{Backend, BackendError, CqlAddress, Sharing, Write};
-use crate::head;
+use crate::key::HEAD_KEY;
 
 /// A store in one keyspace, opened by its one writer or by any number of readers. Its methods block.
 pub struct CqlBackend {
@@ -128,7 +129,7 @@ impl Drop for CqlBackend {
 
 impl Backend for CqlBackend {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, BackendError> {
-        if key == head::KEY {
+        if key == HEAD_KEY {
             return self.driver.wait(lease::read_head(&self.cluster));
         }
         Ok(self.get_many(&[key])?.pop().flatten())
@@ -140,9 +141,9 @@ impl Backend for CqlBackend {
     }
 
     fn scan(&self, prefix: &[u8], from: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, BackendError> {
-        let has_head = head::KEY.starts_with(prefix) && head::KEY >= from;
-        let has_head = has_head && limit > 0 && self.get(head::KEY)?.is_some();
-        let mut keys = Vec::from_iter(has_head.then(|| head::KEY.to_vec()));
+        let has_head = HEAD_KEY.starts_with(prefix) && HEAD_KEY >= from;
+        let has_head = has_head && limit > 0 && self.get(HEAD_KEY)?.is_some();
+        let mut keys = Vec::from_iter(has_head.then(|| HEAD_KEY.to_vec()));
         let scan = catalog::scan(&self.cluster, prefix, from, limit, &mut keys);
         self.driver.wait(scan)?;
         Ok(keys)
@@ -160,7 +161,7 @@ impl Backend for CqlBackend {
         new: &[u8],
     ) -> Result<bool, BackendError> {
         match self.lease() {
-            _ if key != head::KEY => Err(CqlError::Key.into()),
+            _ if key != HEAD_KEY => Err(CqlError::Key.into()),
             Err(CqlError::Fenced) => Ok(false),
             lease => self.driver.wait(lease?.swap_head(old, new)),
         }

@@ -9,52 +9,15 @@ use scylla::{
 };
 
 use super::{
-    Cluster, CqlError, Lease, catalog,
-    cluster::{AT_ONCE, persist},
+    Cluster, CqlError, Lease,
+    bucket::{Bucket, Owner},
+    catalog,
+    cluster::{AT_ONCE, each, persist},
 };
-use crate::{
-    Write,
-    pages::{PageId, Space},
-};
+use crate::Write;
 
 /// In one request, which the server applies as one write.
 const PAGES_PER_REQUEST: usize = 32;
-
-/// A round or an object, in one space.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Owner {
-    pub(super) space: i8,
-    pub(super) id: i64,
-}
-
-/// One partition.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Bucket {
-    pub(super) owner: Owner,
-    pub(super) number: i32,
-}
-
-impl Bucket {
-    /// The bucket of `key`, and its place there.
-    fn of(key: &[u8]) -> Result<(Self, i8), CqlError> {
-        let page = PageId::from_key(key).ok_or(CqlError::Key)?;
-        let owner = Owner {
-            space: page.space as i8,
-            id: page.owner.try_into().map_err(|_| CqlError::Key)?,
-        };
-        let number = (page.number >> 8).cast_signed();
-        // CQL's numbers are signed, and this keeps their order.
-        let place = (page.number as u8).cast_signed() ^ i8::MIN;
-        Ok((Self { owner, number }, place))
-    }
-
-    pub(super) fn key(self, space: Space, place: i8) -> Vec<u8> {
-        let place = (place ^ i8::MIN).cast_unsigned();
-        let number = self.number.cast_unsigned() << 8 | u32::from(place);
-        let page = space.page(self.owner.id.cast_unsigned(), number);
-        page.key().to_vec()
-    }
-}
 
 pub(super) async fn read(
     cluster: &Cluster,
@@ -136,14 +99,6 @@ pub(super) async fn write(
         catalog::clear(cluster, owner, time)
     })
     .await
-}
-
-pub(super) async fn each<T, F: Future<Output = Result<(), CqlError>>>(
-    items: impl IntoIterator<Item = T>,
-    request: impl FnMut(T) -> F,
-) -> Result<(), CqlError> {
-    let requests = stream::iter(items).map(request);
-    requests.buffer_unordered(AT_ONCE).try_collect().await
 }
 
 async fn change(cluster: &Cluster, bucket: Bucket, changes: &[Change]) -> Result<(), CqlError> {

@@ -16,21 +16,21 @@ use crate::pages::Extent;
 
 /// Where a subtree is stored, and what it must hash to.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Link {
-    pub(super) extent: Extent,
-    pub(super) hash: Digest,
+pub(crate) struct Link {
+    pub(crate) extent: Extent,
+    pub(crate) hash: Digest,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Item {
+pub(crate) struct Item {
     /// A leaf's key; or enough of a key from the subtree to hold its shared bits.
     #[serde(with = "serde_bytes")]
-    pub(super) key: Vec<u8>,
-    pub(super) content: Content,
+    pub(crate) key: Vec<u8>,
+    pub(crate) content: Content,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum Content {
+pub(crate) enum Content {
     Value(ByteBuf),
     Subtree { shared_bits: u16, link: Link },
 }
@@ -55,7 +55,7 @@ fn shared_bits(items: &[Item]) -> u16 {
 }
 
 /// The bit of the top fork over two or more `items`, and how many lie to its left.
-pub(super) fn top_fork(items: &[Item]) -> (u16, usize) {
+pub(crate) fn top_fork(items: &[Item]) -> (u16, usize) {
     let bit = shared_bits(items);
     (
         bit,
@@ -65,7 +65,7 @@ pub(super) fn top_fork(items: &[Item]) -> (u16, usize) {
 
 impl Item {
     /// The item that stands for `items` once they are stored at `link`.
-    pub(super) fn subtree(items: &[Item], link: Link) -> Self {
+    pub(crate) fn subtree(items: &[Item], link: Link) -> Self {
         let shared_bits = shared_bits(items);
         let mut key = items[0].key.clone();
         key.truncate(shared_bits.div_ceil(BITS_PER_BYTE).into());
@@ -76,7 +76,7 @@ impl Item {
     }
 
     /// Whether `key` is this leaf's, or belongs in this subtree.
-    pub(super) fn covers(&self, key: &[u8]) -> bool {
+    pub(crate) fn covers(&self, key: &[u8]) -> bool {
         match self.content {
             Content::Value(_) => self.key == key,
             Content::Subtree { shared_bits, .. } => first_difference(&self.key, key) >= shared_bits,
@@ -84,7 +84,7 @@ impl Item {
     }
 
     /// No less than the bytes that the item takes in a page.
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.key.len()
             + match &self.content {
                 Content::Value(value) => value.len() + 6,
@@ -103,14 +103,14 @@ impl Item {
 /// A page with the hash of every node in it.
 pub(crate) struct Page {
     /// Not a `Vec`: one cut from a round's long list keeps that list's room, unseen by the cache.
-    pub(super) items: Box<[Item]>,
+    pub(crate) items: Box<[Item]>,
     /// In order from left to right: item, fork, item, and so on.
     hashes: Vec<Digest>,
 }
 
 impl Page {
     /// The page over `items`, which are sorted and not empty.
-    pub(super) fn new(items: Vec<Item>) -> Self {
+    pub(crate) fn new(items: Vec<Item>) -> Self {
         let mut page = Self {
             hashes: vec![[0; 32]; 2 * items.len() - 1],
             items: items.into(),
@@ -145,12 +145,12 @@ impl Page {
             .map_or(2 * range.start, |(_, middle)| 2 * middle - 1)]
     }
 
-    pub(super) fn hash(&self) -> Digest {
+    pub(crate) fn hash(&self) -> Digest {
         self.hash_of(&(0..self.items.len()))
     }
 
     /// The item that covers `key`.
-    pub(super) fn find(&self, key: &[u8]) -> Option<&Item> {
+    pub(crate) fn find(&self, key: &[u8]) -> Option<&Item> {
         let after = self
             .items
             .partition_point(|item| item.key.as_slice() <= key);
@@ -160,7 +160,7 @@ impl Page {
     }
 
     /// The item that the bits of `key` lead to. The forks on the way are added to `path`.
-    pub(super) fn follow(&self, key: &[u8], path: &mut records::Path) -> &Item {
+    pub(crate) fn follow(&self, key: &[u8], path: &mut records::Path) -> &Item {
         let mut range = 0..self.items.len();
         while let Some((bit, middle)) = self.fork(&range) {
             let (left, right) = (range.start..middle, middle..range.end);
@@ -175,7 +175,7 @@ impl Page {
         &self.items[range.start]
     }
 
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.items
             .iter()
             .map(|item| item.size() + size_of::<Item>() + 64)

@@ -9,11 +9,7 @@ use std::{
     collections::{BTreeSet, HashMap},
 };
 
-use crate::{
-    BackendError,
-    error::Result,
-    pages::{PageId, Pages},
-};
+use crate::{BackendError, error::Result, key::PageId, pages::Pages};
 
 /// More than any tree has levels. A walk that is still going reads a long row of leaves, one by one.
 const MOST_PASSES: usize = 12;
