@@ -1,6 +1,6 @@
 //! A node, and a client of it that is built on the protocol crate alone.
 
-use std::{fs, path::PathBuf, time::Duration};
+use std::{fs, path::PathBuf};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use reqwest::{Client, Response, StatusCode};
@@ -60,21 +60,6 @@ pub(crate) fn location(content: &Cid, urls: &[&str], range: Option<Range>) -> Bl
     let issuer = key(99);
     let draft = Draft::new(issuer.did().clone(), location.on(issuer.did()), None);
     draft.sign(&issuer).unwrap().token().block().clone()
-}
-
-/// Asks until there is an answer, for changes that no round or message signals.
-pub(crate) async fn eventually<T>(mut ask: impl AsyncFnMut() -> Option<T>) -> T {
-    let mut turns = tokio::time::interval(Duration::from_millis(20));
-    let wait = async {
-        loop {
-            turns.tick().await;
-            if let Some(answer) = ask().await {
-                return answer;
-            }
-        }
-    };
-    let answer = tokio::time::timeout(Duration::from_secs(60), wait).await;
-    answer.expect("it happens within a minute")
 }
 
 pub(crate) struct Rig {

@@ -1,11 +1,9 @@
 //! The main tree, as monitors see it.
 
-use std::time::Duration;
-
 use base64::{Engine, engine::general_purpose::STANDARD};
 use futures::StreamExt;
 use serde_json::{Value, from_value};
-use tokio::{net::TcpStream, time::timeout};
+use tokio::net::TcpStream;
 use tokio_tungstenite::{
     MaybeTlsStream, WebSocketStream, connect_async,
     tungstenite::{Error, Message, client::IntoClientRequest, handshake::client::Request},
@@ -18,9 +16,8 @@ use waymark_protocol::log::{
 use crate::{
     fixture::Rig,
     stamps::{CBOR, entry, hash},
+    waiting::{in_time, until},
 };
-
-const DEADLINE: Duration = Duration::from_secs(120);
 
 type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
 
@@ -40,7 +37,7 @@ async fn listen(request: Request) -> Result<Socket, u16> {
 
 async fn receive(socket: &mut Socket) -> Option<Message> {
     loop {
-        let message = timeout(DEADLINE, socket.next()).await.unwrap()?.ok()?;
+        let message = in_time(socket.next()).await?.ok()?;
         if !message.is_ping() {
             return Some(message);
         }
@@ -176,7 +173,7 @@ async fn listeners_that_do_not_read_are_capped_and_hold_nothing_up() {
     follow(&rig, &mut idle[0], &mut Frontier::default(), &last).await;
 
     idle.pop();
-    let slot_is_freed = async { while listen(live(&rig, "")).await.is_err() {} };
-    timeout(DEADLINE, slot_is_freed).await.unwrap();
-    timeout(DEADLINE, rig.restart()).await.unwrap();
+    let slot_is_freed = async || listen(live(&rig, "")).await.is_ok();
+    until(slot_is_freed).await;
+    in_time(rig.restart()).await;
 }

@@ -24,7 +24,11 @@ mod resolver;
 mod sharing;
 mod stamps;
 mod strangers;
+mod ucanto;
 mod uploads;
+#[path = "../../protocol/tests/vectors.rs"]
 mod vectors;
 mod verifier;
+#[path = "../../testnet/tests/waiting.rs"]
+mod waiting;
 mod witness;

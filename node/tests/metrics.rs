@@ -8,7 +8,8 @@ use waymark_protocol::ucan::{Capability, Draft};
 
 use crate::{
     content::Content,
-    fixture::{Rig, eventually, key, refused},
+    fixture::{Rig, key, refused},
+    waiting::eventually,
 };
 
 async fn metered(adjust: impl FnOnce(&mut Config)) -> Rig {

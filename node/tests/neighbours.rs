@@ -5,7 +5,8 @@ use waymark_protocol::Cid;
 
 use crate::{
     content::Content,
-    fixture::{Rig, eventually, field, key},
+    fixture::{Rig, field, key},
+    waiting::eventually,
 };
 
 #[tokio::test]

@@ -1,12 +1,9 @@
 //! Announcing the node's chain, and serving it.
 
-use std::time::Duration;
-
 use axum::{Router, body::Bytes, http::StatusCode, routing::put};
 use tokio::{
     net::TcpListener,
     sync::{mpsc, oneshot},
-    time::timeout,
 };
 use waymark_protocol::{
     Cid,
@@ -17,9 +14,8 @@ use waymark_protocol::{
 use crate::{
     content::Content,
     fixture::{Rig, key},
+    waiting::in_time,
 };
-
-const DEADLINE: Duration = Duration::from_secs(60);
 
 async fn offer(rig: &Rig, name: &str) -> Cid {
     rig.offer(&key(1), &Content::new(name, 1)).await.unwrap();
@@ -39,7 +35,7 @@ async fn an_indexer_that_fails_at_first_is_told_of_the_newest_head() {
     let url = format!("http://{}", listener.local_addr().unwrap());
     let routes = Router::new().route("/announce", put(indexer));
     tokio::spawn(axum::serve(listener, routes).into_future());
-    let mut next = async || timeout(DEADLINE, requests.recv()).await.unwrap().unwrap();
+    let mut next = async || in_time(requests.recv()).await.unwrap();
     let rig = Rig::with(|config| {
         config.announce_to = vec![url.parse().unwrap()];
         // The guard is for strangers' addresses, and this one is the operator's.

@@ -1,6 +1,6 @@
 //! What is left to a key that has lost its authority, and to a location that misbehaves.
 
-use std::{convert::Infallible, time::Duration};
+use std::convert::Infallible;
 
 use axum::{Router, body::Body, routing::get};
 use futures::{StreamExt, future::join_all, stream};
@@ -8,7 +8,6 @@ use reqwest::StatusCode;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpListener,
-    time::timeout,
 };
 use waymark_protocol::{
     block::{Block, codec},
@@ -25,9 +24,8 @@ use crate::{
     disconnects::begin,
     fixture::{Rig, field, grant, key, location, refused},
     host::Host,
+    waiting::{DEADLINE, in_time},
 };
-
-const DEADLINE: Duration = Duration::from_secs(60);
 
 /// `delegation` with another block as its token.
 fn replacing_token(delegation: &Delegation, token: &Block) -> Delegation {
@@ -154,8 +152,8 @@ async fn a_location_that_ignores_ranges_and_never_ends_fails_the_offer() {
     tokio::spawn(axum::serve(listener, Router::new().route("/", get(endless))).into_future());
 
     let located = location(&content.cid(), &[&url], None);
-    let verdict = timeout(DEADLINE, rig.offer_with(&key(1), &content, &[&located])).await;
-    assert!(refused(verdict.unwrap(), "CarNotFound").contains("ignores Range"));
+    let verdict = in_time(rig.offer_with(&key(1), &content, &[&located])).await;
+    assert!(refused(verdict, "CarNotFound").contains("ignores Range"));
     assert_eq!(rig.head().await, None);
 }
 
@@ -210,7 +208,7 @@ async fn one_spaces_slow_locations_leave_room_for_anothers_index() {
         };
         tokio::select! {
             _ = slow => panic!("the slow offers ended"),
-            offered = timeout(DEADLINE, prompt) => offered.unwrap(),
+            () = in_time(prompt) => {}
         }
     }
 }

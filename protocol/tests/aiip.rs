@@ -5,10 +5,9 @@ use waymark_protocol::aiip::{Header, RECEIPT_REQUIRED};
 use crate::vectors;
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn the_drafts_header_is_read_and_written() {
-    let Some(folder) = vectors::folder("formats") else {
-        return;
-    };
+    let folder = vectors::folder("formats");
     let vector = std::fs::read(folder.join("aiip.json")).unwrap();
     let vector: serde_json::Value = serde_json::from_slice(&vector).unwrap();
     let bytes = hex::decode(vector["header"].as_str().unwrap()).unwrap();

@@ -19,10 +19,9 @@ fn read_at(bytes: &[u8]) -> impl Fn(u64, &mut [u8]) -> std::io::Result<()> {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn each_archive_has_its_recorded_layout_root_and_blocks() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     for (name, v2, root, blocks) in [
         (
             "carv1-basic",
@@ -96,10 +95,9 @@ fn each_archive_has_its_recorded_layout_root_and_blocks() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn sections_are_where_the_specifications_fixtures_say() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     for name in ["carv1-basic", "carv2-basic"] {
         let bytes = read(&folder, &format!("{name}.car"));
         let expected: serde_json::Value =
@@ -117,10 +115,9 @@ fn sections_are_where_the_specifications_fixtures_say() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn our_indexes_are_go_cars_byte_for_byte() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     let sample = read(&folder, "sample-multihash-index-sorted.carindex");
     let unixfs = read(&folder, "sample-unixfs-v2.car").split_off(335);
     for (name, expected) in [
@@ -134,10 +131,9 @@ fn our_indexes_are_go_cars_byte_for_byte() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn every_entry_of_an_embedded_index_leads_to_its_block() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     let file = read(&folder, "sample-wrapped-v2.car");
     let (payload, index) = (&file[51..], &file[479_958..]);
     let table = IndexTable::read(index.len() as u64, read_at(index)).unwrap();
@@ -159,10 +155,9 @@ fn every_entry_of_an_embedded_index_leads_to_its_block() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn a_standalone_index_is_read_and_other_formats_are_refused() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     let index = read(
         &folder,
         "bagbaierarw3cf23e5fhc55yosqielfejjdl6rfrppotlnxl2lf6qultqi2ka.car.idx",

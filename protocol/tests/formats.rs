@@ -10,9 +10,9 @@ use waymark_protocol::{
 
 use crate::vectors;
 
-fn read(name: &str) -> Option<Value> {
-    let bytes = std::fs::read(vectors::folder("formats")?.join(name)).unwrap();
-    Some(serde_json::from_slice(&bytes).unwrap())
+fn read(name: &str) -> Value {
+    let bytes = std::fs::read(vectors::folder("formats").join(name)).unwrap();
+    serde_json::from_slice(&bytes).unwrap()
 }
 
 fn list(value: &Value) -> &[Value] {
@@ -20,10 +20,9 @@ fn list(value: &Value) -> &[Value] {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn records_have_their_canonical_form_and_hashid() {
-    let Some(vectors) = read("iil.json") else {
-        return;
-    };
+    let vectors = read("iil.json");
     for case in list(&vectors["records"]) {
         assert_eq!(
             canonical_json::to_string(&case["record"]).unwrap(),
@@ -43,10 +42,9 @@ fn records_have_their_canonical_form_and_hashid() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn a_timestamp_has_its_hash() {
-    let Some(vectors) = read("log.json") else {
-        return;
-    };
+    let vectors = read("log.json");
     let text = |field| vectors["timestamp"][field].as_str().unwrap();
     let event = Event {
         kind: EventKind::Timestamp,
@@ -57,10 +55,9 @@ fn a_timestamp_has_its_hash() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn trees_have_their_roots_paths_and_addresses() {
-    let Some(vectors) = read("log.json") else {
-        return;
-    };
+    let vectors = read("log.json");
     assert_eq!(hex::encode(tree::root(&[])), vectors["empty_ith"]);
     for case in list(&vectors["trees"]) {
         let size = case["n"].as_u64().unwrap();

@@ -76,10 +76,9 @@ fn check_signatures(ad: &Advertisement) -> PeerId {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn each_advertisement_verifies_and_encodes_to_its_canonical_cid() {
-    let Some(folder) = vectors::folder("ipni") else {
-        return;
-    };
+    let folder = vectors::folder("ipni");
     let canonical = |cid| (cid, Some(cid));
     for ((name, cid), provider, extended) in [
         ((MAINNET_AD, None), MAINNET_PEER, 0),
@@ -160,10 +159,9 @@ fn each_advertisement_verifies_and_encodes_to_its_canonical_cid() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn a_chain_written_by_go_is_walked_to_its_start() {
-    let Some(folder) = vectors::folder("ipni/go-chain") else {
-        return;
-    };
+    let folder = vectors::folder("ipni/go-chain");
     let (mut next, mut seen) = (Some(GO_HEAD.parse().unwrap()), Vec::new());
     while let Some(cid) = next {
         let block = block(&folder, cid);
@@ -194,10 +192,9 @@ fn a_chain_written_by_go_is_walked_to_its_start() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn the_javascript_chains_are_reproduced_byte_for_byte() {
-    let Some(folder) = vectors::folder("ipni") else {
-        return;
-    };
+    let folder = vectors::folder("ipni");
     let [a, b] = [1, 2].map(|seed| Keypair::ed25519_from_bytes([seed; 32]).unwrap());
     let entry = |key: &Keypair, address: &str, metadata: &[u8]| ExtendedProvider {
         id: key.public().to_peer_id().to_string(),
@@ -266,10 +263,9 @@ fn the_javascript_chains_are_reproduced_byte_for_byte() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn heads_verify_until_they_are_tampered_with() {
-    let Some(folder) = vectors::folder("ipni/heads") else {
-        return;
-    };
+    let folder = vectors::folder("ipni/heads");
     for (name, signer, head) in [
         ("mainnet-rsa-padded.json", MAINNET_PEER, MAINNET_AD),
         (
@@ -292,10 +288,9 @@ fn heads_verify_until_they_are_tampered_with() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn a_hamt_written_by_go_gives_all_its_keys() {
-    let Some(folder) = vectors::folder("ipni/go-hamt") else {
-        return;
-    };
+    let folder = vectors::folder("ipni/go-hamt");
     let root = "baguqeeram3c2m5fjwozifq3vrxwwrcvnwgjaszr6i5fq5soig562rttv4ybq";
     assert_eq!(
         entries(&folder, root.parse().unwrap()),
@@ -304,10 +299,9 @@ fn a_hamt_written_by_go_gives_all_its_keys() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn the_specifications_hamt_links_to_each_of_its_blocks() {
-    let Some(folder) = vectors::folder("car") else {
-        return;
-    };
+    let folder = vectors::folder("car");
     let archive = waymark_protocol::car::decode(&read(&folder, "hamt-alice-words.car")).unwrap();
     let mut linked = BTreeSet::from_iter(archive.roots);
     for block in &archive.blocks {
@@ -320,10 +314,9 @@ fn the_specifications_hamt_links_to_each_of_its_blocks() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn announcements_round_trip_and_have_their_message_ids() {
-    let Some(folder) = vectors::folder("ipni/derived") else {
-        return;
-    };
+    let folder = vectors::folder("ipni/derived");
     for (name, url, id) in [
         (
             "announce-3",
@@ -347,10 +340,9 @@ fn announcements_round_trip_and_have_their_message_ids() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn an_address_with_an_unknown_protocol_is_skipped() {
-    let Some(folder) = vectors::folder("ipni") else {
-        return;
-    };
+    let folder = vectors::folder("ipni");
     let unknown = read(&folder, "announce/unknown-protocol.multiaddr");
     let json = read(&folder, "derived/announce-4.json");
     let mut more: serde_json::Value = serde_json::from_slice(&json).unwrap();

@@ -23,11 +23,11 @@ struct Vectors {
 }
 
 impl Vectors {
-    fn load() -> Option<Self> {
-        let folder = vectors::folder("ucan")?;
+    fn load() -> Self {
+        let folder = vectors::folder("ucan");
         let manifest =
             serde_json::from_slice(&std::fs::read(folder.join("manifest.json")).unwrap()).unwrap();
-        Some(Self { folder, manifest })
+        Self { folder, manifest }
     }
 
     fn read(&self, file: &str) -> Vec<u8> {
@@ -173,10 +173,9 @@ fn reason(reference: &str) -> &'static str {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn every_request_gets_its_recorded_verdict() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     for case in vectors.manifest["cases"].as_array().unwrap() {
         let name = text(&case["name"]);
         let mut service = vectors.service(text(&case["server"]));
@@ -207,10 +206,9 @@ fn every_request_gets_its_recorded_verdict() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn bodies_that_are_not_requests_are_refused() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let decode = |name| Request::decode(&vectors.read(&format!("requests/http-{name}.bin")));
     for name in [
         "not-a-car",
@@ -224,10 +222,9 @@ fn bodies_that_are_not_requests_are_refused() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn keys_read_and_write_as_ucanto_does() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     for entry in vectors.manifest["keys"].as_object().unwrap().values() {
         let did = did(&entry["did"]);
         assert_eq!(Did::from_bytes(&did.to_bytes()).unwrap(), did);
@@ -245,10 +242,9 @@ fn keys_read_and_write_as_ucanto_does() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn tokens_have_the_recorded_signed_bytes_in_both_forms() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let tokens: Value = serde_json::from_slice(&vectors.read("tokens.json")).unwrap();
     for (name, entry) in tokens.as_object().unwrap() {
         let block = Block::checked(
@@ -273,10 +269,9 @@ fn tokens_have_the_recorded_signed_bytes_in_both_forms() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn issuing_the_same_fields_gives_the_same_bytes() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     for name in [
         "ok-no-expiry",
         "ok-nonce-nbf-facts",
@@ -304,10 +299,9 @@ fn issuing_the_same_fields_gives_the_same_bytes() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn a_request_with_proofs_and_an_attachment_is_written_byte_for_byte() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let claim = vectors.inclusion().to_block();
     let offer = Offer {
         inclusion: *claim.cid(),
@@ -326,10 +320,9 @@ fn a_request_with_proofs_and_an_attachment_is_written_byte_for_byte() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn receipts_verify_and_are_signed_again_to_the_same_bytes() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let key = vectors.key("service");
     for (name, error) in [
         ("ok-receipt", None),
@@ -363,10 +356,9 @@ fn receipts_verify_and_are_signed_again_to_the_same_bytes() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn delegations_are_exported_byte_for_byte() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let entry = &vectors.manifest["archives"];
     let (archive, line) = (
         vectors.read(text(&entry["car"])),
@@ -384,10 +376,9 @@ fn delegations_are_exported_byte_for_byte() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn inclusion_claims_are_read_and_written_in_every_form() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let (service, inclusion, space) = (
         vectors.service("default"),
         vectors.inclusion(),
@@ -432,10 +423,9 @@ fn inclusion_claims_are_read_and_written_in_every_form() {
 }
 
 #[test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 fn location_claims_are_found_and_written() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let (Inclusion { content, includes }, space) = (vectors.inclusion(), vectors.key("space"));
     let request = Request::decode(&vectors.request("ok-location-claims-attached")).unwrap();
     let find = |cid| claim::locations(&request.blocks, cid, vectors.service("default").now);

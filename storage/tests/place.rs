@@ -11,22 +11,24 @@ pub(crate) enum Place {
     Cql(waymark_storage::CqlSettings),
 }
 
+fn is_on_a_cluster() -> bool {
+    std::env::var_os("WAYMARK_CQL").is_some()
+}
+
 impl Place {
     pub(crate) fn new() -> Self {
-        #[cfg(feature = "cql")]
-        if let Some(settings) = crate::cluster::new_keyspace() {
-            return Self::Cql(settings);
+        match is_on_a_cluster() {
+            false => Self::sled(),
+            #[cfg(feature = "cql")]
+            true => Self::Cql(crate::cluster::new_keyspace()),
+            #[cfg(not(feature = "cql"))]
+            true => panic!("WAYMARK_CQL is set, so the tests need `--features waymark/cql`"),
         }
-        Self::sled()
     }
 
-    /// Fewer on a cluster, where each read is a round trip.
+    /// The seeds of a random test. A cluster gets fewer, since each read there is a round trip.
     pub(crate) fn seeds() -> Range<u64> {
-        0..if std::env::var_os("WAYMARK_CQL").is_some() {
-            1
-        } else {
-            3
-        }
+        0..if is_on_a_cluster() { 1 } else { 3 }
     }
 
     pub(crate) fn sled() -> Self {

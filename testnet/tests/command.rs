@@ -2,18 +2,17 @@
 
 #![cfg(unix)]
 
-use std::{process::Stdio, time::Duration};
+use std::process::Stdio;
 
 use serde_json::Value;
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::Command,
-    time::timeout,
 };
 use waymark::Client;
 use waymark_testnet::SampleCar;
 
-const DEADLINE: Duration = Duration::from_secs(120);
+use crate::waiting::in_time;
 
 #[tokio::test]
 async fn it_is_ready_once_the_sample_is_found_and_comes_up_again_on_the_same_data() {
@@ -29,7 +28,7 @@ async fn it_is_ready_once_the_sample_is_found_and_comes_up_again_on_the_same_dat
             .spawn()
             .unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
-        let line = timeout(DEADLINE, lines.next_line()).await.unwrap().unwrap();
+        let line = in_time(lines.next_line()).await.unwrap();
         let ready: Value = serde_json::from_str(&line.unwrap()).unwrap();
 
         let last = ready["nodes"][2]["http"].as_str().unwrap().parse().unwrap();
@@ -41,7 +40,7 @@ async fn it_is_ready_once_the_sample_is_found_and_comes_up_again_on_the_same_dat
         let interrupt = format!("kill -INT {}", process.id().unwrap());
         let sent = Command::new("sh").args(["-c", &interrupt]).status().await;
         assert!(sent.unwrap().success());
-        let ended = timeout(DEADLINE, process.wait()).await.unwrap();
+        let ended = in_time(process.wait()).await;
         assert!(ended.unwrap().success());
         assert_eq!(lines.next_line().await.unwrap(), None);
     }

@@ -1,7 +1,5 @@
 //! A node, seen through its HTTP routes.
 
-use std::time::Duration;
-
 use serde_json::Value;
 use tempfile::TempDir;
 use waymark::{
@@ -16,19 +14,13 @@ use waymark_protocol::{
 };
 use waymark_testnet::publisher::{Publisher, http_client, numbered_cid};
 
-const DEADLINE: Duration = Duration::from_secs(60);
+use crate::waiting::{eventually, in_time};
 
 pub(crate) struct Indexer {
     node: Node,
     config: Config,
     folder: TempDir,
     http: reqwest::Client,
-}
-
-pub(crate) async fn in_time<T>(work: impl Future<Output = T>) -> T {
-    tokio::time::timeout(DEADLINE, work)
-        .await
-        .expect("the wait passed its deadline")
 }
 
 impl Indexer {
@@ -189,13 +181,9 @@ impl Indexer {
         publisher: PeerId,
         wanted: impl Fn(&Value) -> bool,
     ) -> Value {
-        in_time(async {
-            loop {
-                let line = self.json("/sync/status").await[publisher.to_string()].take();
-                if wanted(&line) {
-                    return line;
-                }
-            }
+        eventually(async || {
+            let line = self.json("/sync/status").await[publisher.to_string()].take();
+            wanted(&line).then_some(line)
         })
         .await
     }

@@ -1,10 +1,6 @@
 //! Plain lookups: IPNI's, and Delegated Routing's.
 
-use std::{
-    env, fs,
-    io::{self, Write},
-    path::PathBuf,
-};
+use std::fs;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use reqwest::{Method, Response};
@@ -250,13 +246,10 @@ async fn holding(multihash: &[u8], records: &[Value]) -> Indexer {
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn answers_are_those_of_the_public_indexers() {
-    let Some(vectors) = env::var_os("WAYMARK_VECTORS").map(PathBuf::from) else {
-        // The test harness captures `eprintln!`, but not direct writes.
-        let notice = b"skipped the public find answers: WAYMARK_VECTORS is not set\n";
-        return io::stderr().write_all(notice).unwrap();
-    };
-    let read = |name| fs::read_to_string(vectors.join("ipni/find").join(name)).unwrap();
+    let folder = crate::vectors::folder("ipni/find");
+    let read = |name| fs::read_to_string(folder.join(name)).unwrap();
     for name in ["spec-find.json", "cid-contact-find.json"] {
         let expected: Value = serde_json::from_str(&read(name)).unwrap();
         let result = &expected["MultihashResults"][0];

@@ -10,6 +10,8 @@ mod indexer;
 mod ingest;
 mod lookups;
 mod main_path;
+mod released_api;
 #[path = "../../protocol/tests/vectors.rs"]
 mod vectors;
+mod waiting;
 mod witness;

@@ -188,10 +188,9 @@ fn hashed_blocks(path: &Path) -> BTreeMap<Cid, Vec<u8>> {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn every_block_of_the_public_cars_is_found_and_fetched() {
-    let Some(folder) = crate::vectors::folder("car") else {
-        return;
-    };
+    let folder = crate::vectors::folder("car");
     let net = Testnet::start(3).await.unwrap();
     let (first, last) = (net.node(0).unwrap(), net.node(2).unwrap());
     let clients = clients(last).await;

@@ -17,7 +17,7 @@ use waymark_testnet::{
     publisher::{http_client, numbered_cid},
 };
 
-use crate::indexer::in_time;
+use crate::waiting::until;
 
 /// A line in which no node may dial any but its neighbours.
 async fn line(nodes: usize) -> Testnet {
@@ -45,20 +45,14 @@ pub(crate) async fn write(node: &Member) {
 }
 
 /// Witnessing seals no round, so there is nothing to wait on but the status.
-pub(crate) async fn until(node: &Member, wanted: impl Fn(&Status) -> bool) {
-    let mut turns = tokio::time::interval(Duration::from_millis(50));
-    in_time(async {
-        while !wanted(&status(node).await) {
-            turns.tick().await;
-        }
-    })
-    .await;
+pub(crate) async fn until_status(node: &Member, wanted: impl Fn(&Status) -> bool) {
+    until(async || wanted(&status(node).await)).await;
 }
 
 /// Waits until `witness` has stored the present round of `node`.
 pub(crate) async fn until_witnessed(node: &Member, witness: &Member) {
     let round = status(node).await.head.round.index;
-    until(witness, |status| {
+    until_status(witness, |status| {
         let mut seen = status.witnessed.iter();
         seen.any(|it| it.node == key(node) && it.round >= round && it.state == Conduct::Consistent)
     })
@@ -74,7 +68,7 @@ pub(crate) async fn demanding(address: &str, witnesses: &[Did], needed: Option<u
 async fn a_quorum_is_met_from_beyond_the_neighbours_and_on_every_transport() {
     let net = line(3).await;
     let [a, b, c] = [0, 1, 2].map(|number| net.node(number).unwrap());
-    until(a, |status| status.cosigners == [key(b), key(c)].into()).await;
+    until_status(a, |status| status.cosigners == [key(b), key(c)].into()).await;
     let absent = SigningKey::from_seed([9; 32]).did().clone();
     let (named, multihash) = ([key(b), key(c), absent], numbered_cid(1).hash().to_bytes());
 
@@ -131,7 +125,7 @@ async fn a_demand_that_makes_no_sense_is_a_bad_request() {
 async fn a_quorum_is_met_while_the_node_never_stops_sealing() {
     let net = line(3).await;
     let [a, b, c] = [0, 1, 2].map(|number| net.node(number).unwrap());
-    until(a, |status| status.cosigners.len() == 2).await;
+    until_status(a, |status| status.cosigners.len() == 2).await;
     let client = demanding(&a.info().http, &[key(b), key(c)], None)
         .await
         .with_memory();
@@ -174,7 +168,7 @@ async fn honest_nodes_never_accuse_each_other_across_restarts() {
     }
     for node in net.nodes() {
         write(node).await;
-        until(node, |status| status.cosigners.len() == 2).await;
+        until_status(node, |status| status.cosigners.len() == 2).await;
         assert_eq!(status(node).await.forks, []);
     }
 }

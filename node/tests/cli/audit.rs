@@ -4,10 +4,7 @@ use std::process::Stdio;
 
 use axum::{Router, extract::Request, http::StatusCode};
 use serde_json::Value;
-use tokio::{
-    io::{AsyncBufReadExt, BufReader},
-    time::timeout,
-};
+use tokio::io::{AsyncBufReadExt, BufReader};
 use waymark_protocol::{
     block::Block,
     identity::SigningKey,
@@ -16,7 +13,8 @@ use waymark_protocol::{
 };
 use waymark_storage::{SledBackend, Store};
 
-use super::user::{DEADLINE, User, block, serve, text};
+use super::user::{User, block, serve, text};
+use crate::waiting::in_time;
 
 /// Makes a store in `data` that logs an advertisement as applied, and indexes none of it.
 fn forge(user: &User, serves_blocks: bool) {
@@ -158,13 +156,7 @@ async fn following_goes_on_until_it_is_interrupted() {
         .spawn()
         .unwrap();
     let mut notes = BufReader::new(audit.stderr.take().unwrap()).lines();
-    let mut next_note = async || {
-        timeout(DEADLINE, notes.next_line())
-            .await
-            .unwrap()
-            .unwrap()
-            .unwrap()
-    };
+    let mut next_note = async || in_time(notes.next_line()).await.unwrap().unwrap();
     assert!(next_note().await.contains("following"));
     drop(node);
     assert!(next_note().await.contains("still trying"));
@@ -174,10 +166,7 @@ async fn following_goes_on_until_it_is_interrupted() {
         .args(["-c", &interrupt])
         .status();
     assert!(sent.unwrap().success());
-    let ended = timeout(DEADLINE, audit.wait_with_output())
-        .await
-        .unwrap()
-        .unwrap();
+    let ended = in_time(audit.wait_with_output()).await.unwrap();
     assert_eq!(ended.status.code(), Some(0));
     assert!(String::from_utf8_lossy(&ended.stdout).contains("no fault found"));
 }

@@ -2,23 +2,18 @@
 
 use std::{env, fs};
 
-use tokio::{process::Command, time::timeout};
+use tokio::process::Command;
 
 use super::{
     db::{find, kill, offer},
-    user::{DEADLINE, Running, User, copy_folder},
+    user::{Running, User, copy_folder},
     witness::at,
 };
+use crate::waiting::in_time;
 
 /// A new keyspace, and the flags that log in to it.
-fn new_store(user: &User) -> Option<(String, String)> {
-    let Some(host) = env::var("WAYMARK_CQL")
-        .ok()
-        .filter(|_| cfg!(feature = "cql"))
-    else {
-        eprintln!("skipped: it needs the feature cql, and a server in WAYMARK_CQL");
-        return None;
-    };
+fn new_store(user: &User) -> (String, String) {
+    let host = env::var("WAYMARK_CQL").expect("WAYMARK_CQL names a server");
     let mut login = String::new();
     if let Ok(authority) = env::var("WAYMARK_CQL_CA") {
         user.write("ca.pem", fs::read(authority).unwrap());
@@ -26,7 +21,7 @@ fn new_store(user: &User) -> Option<(String, String)> {
         login = "--store-ca ca.pem --store-user cassandra --store-password-file password".into();
     }
     let name = rand::random::<u64>();
-    Some((format!("cql://{host}/node_{name}?replication=1"), login))
+    (format!("cql://{host}/node_{name}?replication=1"), login)
 }
 
 async fn signal(node: &Running, name: &str) {
@@ -64,11 +59,10 @@ async fn a_store_that_cannot_be_shared_or_reached_is_explained() {
 }
 
 #[tokio::test]
+#[ignore = "needs the feature cql, and a Cassandra server in WAYMARK_CQL"]
 async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_writer() {
     let user = User::new();
-    let Some((store, login)) = new_store(&user) else {
-        return;
-    };
+    let (store, login) = new_store(&user);
     let store = format!("--store {store} {login}");
     let mut writer = user.starts_node(&format!("--data first {store}")).await;
     let (before, _) = offer(&user, &writer, "before.car").await;
@@ -109,8 +103,8 @@ async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_write
     let standby = Running::start(&mut standby).await;
     let (after, _) = offer(&user, &standby, "after.car").await;
     signal(&writer, "-CONT").await;
-    let ended = timeout(DEADLINE, writer.process.wait()).await;
-    assert_eq!(ended.unwrap().unwrap().code(), Some(2));
+    let ended = in_time(writer.process.wait()).await;
+    assert_eq!(ended.unwrap().code(), Some(2));
 
     // `find` remembers the last round, and demands that each later one extends it.
     user.retries(&format!("find {after} {}", at(&replica)))
@@ -123,11 +117,10 @@ async fn a_replica_proves_one_log_while_a_standby_takes_over_from_a_frozen_write
 }
 
 #[tokio::test]
+#[ignore = "needs the feature cql, and a Cassandra server in WAYMARK_CQL"]
 async fn a_store_moves_to_a_cluster_and_back_with_its_state_root() {
     let user = User::new();
-    let Some((store, login)) = new_store(&user) else {
-        return;
-    };
+    let (store, login) = new_store(&user);
     let node = user.starts_node("--data node").await;
     let (first, _) = offer(&user, &node, "first.car").await;
     let copy = format!(

@@ -3,12 +3,12 @@
 use std::fs;
 
 use serde_json::json;
-use tokio::time::timeout;
 
 use super::{
-    user::{DEADLINE, Ran, Running, User, copy_folder, text},
-    witness::{at, beside, seal, until, witnessed_node},
+    user::{Ran, Running, User, copy_folder, text},
+    witness::{at, beside, seal, until_status, witnessed_node},
 };
+use crate::waiting::in_time;
 
 /// Offers a new CAR, and gives its root and its own CID.
 pub(super) async fn offer(user: &User, node: &Running, name: &str) -> (String, String) {
@@ -146,13 +146,13 @@ async fn an_old_copy_of_a_folder_stops_once_a_witness_shows_it_a_later_round() {
     let round = seal(&user, &node).await;
     let has_seen =
         |status: &serde_json::Value| status["witnessed"][0]["round"].as_u64() >= Some(round);
-    until(&user, &witness, has_seen).await;
+    until_status(&user, &witness, has_seen).await;
     kill(node).await;
 
     fs::remove_dir_all(user.path("node")).unwrap();
     fs::rename(user.path("old"), user.path("node")).unwrap();
     let mut old = user.starts_node(&beside(&witness)).await;
-    let ended = timeout(DEADLINE, old.process.wait()).await.unwrap();
+    let ended = in_time(old.process.wait()).await;
     assert_eq!(ended.unwrap().code(), Some(2));
     assert_does_not_start(&user, "--data node", "its log lacks").await;
 }

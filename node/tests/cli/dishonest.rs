@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::{
     user::{Ran, Running, User, block, serve},
-    witness::{at, beside, seal, until, witnessed_node},
+    witness::{at, beside, seal, until_status, witnessed_node},
 };
 
 /// Passes requests to `node` without their demand for witnesses, and has `tamper` change the
@@ -177,7 +177,7 @@ async fn rewritten_history_leaves_evidence_with_the_client_and_the_witness() {
     node = user.starts_node(&beside(&witness)).await;
     while seal(&user, &node).await < 5 {}
     find(&node).await.exits(1);
-    until(&user, &witness, |status| {
+    until_status(&user, &witness, |status| {
         status["witnessed"][0]["round"].as_u64() >= Some(5)
     })
     .await;
@@ -195,7 +195,7 @@ async fn rewritten_history_leaves_evidence_with_the_client_and_the_witness() {
     fs::remove_file(memory.trim()).unwrap();
     find(&node).await.exits(1);
 
-    until(&user, &witness, |status| {
+    until_status(&user, &witness, |status| {
         status["forks"][0]["node"] == node.did
     })
     .await;

@@ -17,12 +17,11 @@ use serde_json::{Value, json};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::Command,
-    time::timeout,
 };
 use waymark_protocol::ipni::Announce;
 
-use super::user::{DEADLINE, Ran, User, block, serve, text};
-use crate::fixture::key;
+use super::user::{Ran, User, block, serve, text};
+use crate::{fixture::key, waiting::in_time};
 
 /// Clears the screen, sets the title, overwrites the line, forges another, and reverses it.
 const STEERING: &str = "MARK\x1b[2J\x1b]0;x\x07\u{9b}1m\r\x08\x7f\nforged\u{202e}\u{200f}";
@@ -155,7 +154,7 @@ async fn a_publisher_cannot_write_in_the_log() {
     let run = run.stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut node = run.env("WAYMARK_LOG", "debug").spawn().unwrap();
     let mut ready = BufReader::new(node.stdout.take().unwrap()).lines();
-    let ready = timeout(DEADLINE, ready.next_line()).await.unwrap().unwrap();
+    let ready = in_time(ready.next_line()).await.unwrap();
     let url = text(&serde_json::from_str::<Value>(&ready.unwrap()).unwrap()["http"]);
 
     let (port, peer) = (publisher.rsplit(':').next().unwrap(), key(1).peer_id());
@@ -179,7 +178,7 @@ async fn a_publisher_cannot_write_in_the_log() {
             }
         }
     };
-    assert!(timeout(DEADLINE, quoted).await.unwrap().contains("forged"));
+    assert!(in_time(quoted).await.contains("forged"));
 }
 
 /// A process has one logger, so this test runs itself in another.

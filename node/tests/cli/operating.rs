@@ -6,11 +6,10 @@ use serde_json::{Value, json};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
-    time::timeout,
 };
 
-use super::user::{DEADLINE, Running, User, text};
-use crate::fixture::eventually;
+use super::user::{Running, User, text};
+use crate::waiting::{eventually, in_time};
 
 const STAMP: &str = r#"{"data":"in flight"}"#;
 
@@ -37,8 +36,8 @@ async fn in_flight(node: &Running) -> TcpStream {
 
 async fn rest(mut socket: impl AsyncReadExt + Unpin) -> String {
     let mut rest = String::new();
-    let read = timeout(DEADLINE, socket.read_to_string(&mut rest)).await;
-    read.unwrap().unwrap();
+    let read = in_time(socket.read_to_string(&mut rest)).await;
+    read.unwrap();
     rest
 }
 
@@ -56,10 +55,7 @@ async fn sigterm_answers_requests_in_flight_and_tells_the_supervisor() {
     let supervisor = tokio::net::UnixDatagram::bind(user.path("notify")).unwrap();
     let told = async || {
         let mut message = Vec::with_capacity(64);
-        timeout(DEADLINE, supervisor.recv_buf(&mut message))
-            .await
-            .unwrap()
-            .unwrap();
+        in_time(supervisor.recv_buf(&mut message)).await.unwrap();
         String::from_utf8(message).unwrap()
     };
     let mut run =

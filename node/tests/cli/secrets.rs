@@ -10,10 +10,7 @@ use base64::{
     engine::general_purpose::{STANDARD, STANDARD_NO_PAD},
 };
 use serde_json::Value;
-use tokio::{
-    io::{AsyncBufReadExt, BufReader},
-    time::timeout,
-};
+use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio_rustls::rustls::pki_types::{PrivateKeyDer, pem::PemObject};
 use waymark_protocol::{
     block::{Block, codec},
@@ -23,9 +20,12 @@ use waymark_protocol::{
 
 use super::{
     tls::{certify, client, trusting},
-    user::{DEADLINE, Ran, User, text},
+    user::{Ran, User, text},
 };
-use crate::fixture::{field, key};
+use crate::{
+    fixture::{field, key},
+    waiting::in_time,
+};
 
 /// The 32 secret bytes of a key, and its file's text for them.
 struct Secret {
@@ -90,7 +90,7 @@ async fn no_key_or_upload_url_is_logged_at_any_level() {
         .stderr(File::create(user.path("log")).unwrap());
     let mut node = command.spawn().unwrap();
     let mut lines = BufReader::new(node.stdout.take().unwrap()).lines();
-    let ready = timeout(DEADLINE, lines.next_line()).await.unwrap();
+    let ready = in_time(lines.next_line()).await;
     let mut output = ready.unwrap().unwrap();
     let ready: Value = serde_json::from_str(&output).unwrap();
     let (url, did) = (text(&ready["http"]), text(&ready["did"]));

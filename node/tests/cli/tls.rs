@@ -6,10 +6,7 @@ use axum::{Router, extract::Path, routing::get, serve::Listener};
 use futures::StreamExt;
 use reqwest::{Certificate, Client, Version};
 use serde_json::Value;
-use tokio::{
-    net::{TcpListener, TcpStream},
-    time::timeout,
-};
+use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::{
     TlsAcceptor, TlsConnector,
     rustls::{
@@ -27,11 +24,12 @@ use waymark_protocol::{
 
 use super::{
     typed::as_saved,
-    user::{DEADLINE, Ran, Running, User, text},
+    user::{Ran, Running, User, text},
 };
 use crate::{
     content::Content,
     fixture::{Rig, key},
+    waiting::in_time,
 };
 
 const TLS: &str = "--tls-cert node.pem --tls-key node.key";
@@ -163,7 +161,7 @@ async fn offers_lookups_the_gateway_and_websockets_work_over_tls() {
     let socket = connector.connect("127.0.0.1".try_into().unwrap(), socket);
     let live = format!("wss://{host}/api/v1/mth/live");
     let (mut live, _) = client_async(live, socket.await.unwrap()).await.unwrap();
-    let message = timeout(DEADLINE, live.next()).await.unwrap();
+    let message = in_time(live.next()).await;
     assert!(!message.unwrap().unwrap().is_close());
 }
 
@@ -249,5 +247,5 @@ async fn a_chain_is_ingested_from_an_https_address_with_a_path() {
             rounds.next().await.unwrap().unwrap();
         }
     };
-    assert_eq!(timeout(DEADLINE, found).await.unwrap(), peer.to_string());
+    assert_eq!(in_time(found).await, peer.to_string());
 }

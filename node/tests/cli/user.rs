@@ -5,7 +5,6 @@ use std::{
     net::Ipv4Addr,
     path::{Path, PathBuf},
     process::Stdio,
-    time::Duration,
 };
 
 use axum::Router;
@@ -15,17 +14,17 @@ use tokio::{
     io::{AsyncBufReadExt, BufReader},
     net::TcpListener,
     process::{Child, Command},
-    time::timeout,
 };
 use waymark_protocol::{
     block::{Block, codec},
     car,
 };
 
-pub(super) const DEADLINE: Duration = Duration::from_secs(120);
+use crate::waiting::{in_time, until};
 
 pub(super) struct User {
     home: TempDir,
+    program: PathBuf,
 }
 
 #[derive(Debug)]
@@ -45,8 +44,15 @@ pub(super) struct Running {
 
 impl User {
     pub(super) fn new() -> Self {
-        let home = TempDir::new().unwrap();
-        Self { home }
+        Self::with_program(env!("CARGO_BIN_EXE_waymark"))
+    }
+
+    /// A user whose `waymark` is another build than today's.
+    pub(super) fn with_program(program: impl Into<PathBuf>) -> Self {
+        Self {
+            home: TempDir::new().unwrap(),
+            program: program.into(),
+        }
     }
 
     pub(super) fn path(&self, name: &str) -> PathBuf {
@@ -71,7 +77,7 @@ impl User {
 
     /// `line` is split at spaces.
     pub(super) fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_waymark"));
+        let mut command = Command::new(&self.program);
         command
             .args(line.split_whitespace())
             .current_dir(self.home.path())
@@ -92,13 +98,7 @@ impl User {
 
     /// Types `line` again and again until it succeeds.
     pub(super) async fn retries(&self, line: &str) {
-        let mut turns = tokio::time::interval(Duration::from_millis(200));
-        let wait = async {
-            while self.types(line).await.code != Some(0) {
-                turns.tick().await;
-            }
-        };
-        timeout(DEADLINE, wait).await.expect(line);
+        until(async || self.types(line).await.code == Some(0)).await;
     }
 
     /// Makes a key file, and gives its DID.
@@ -113,7 +113,7 @@ impl User {
 
 impl Ran {
     pub(super) async fn of(command: &mut Command) -> Self {
-        let output = timeout(DEADLINE, command.output()).await.unwrap().unwrap();
+        let output = in_time(command.output()).await.unwrap();
         Self {
             code: output.status.code(),
             stdout: String::from_utf8_lossy(&output.stdout).into(),
@@ -160,8 +160,8 @@ impl Running {
 
     /// Waits for the exit code.
     pub(super) async fn ended(&mut self) -> Option<i32> {
-        let ended = timeout(DEADLINE, self.process.wait()).await;
-        ended.unwrap().unwrap().code()
+        let ended = in_time(self.process.wait()).await;
+        ended.unwrap().code()
     }
 
     pub(super) async fn start(command: &mut Command) -> Self {
@@ -171,7 +171,7 @@ impl Running {
         let command = command.stdout(Stdio::piped());
         let mut process = command.spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
-        let line = timeout(DEADLINE, lines.next_line()).await.unwrap().unwrap();
+        let line = in_time(lines.next_line()).await.unwrap();
         let ready: Value = serde_json::from_str(&line.expect("the node starts")).unwrap();
         Self {
             url: text(&ready["http"]),

@@ -1,17 +1,18 @@
 //! `--witness`, `status`, and what `find` remembers of an honest node.
 
-use std::{fs, time::Duration};
+use std::fs;
 
 use futures::future::join_all;
 use serde_json::{Value, json};
 
-use super::user::{DEADLINE, Ran, Running, User, block, text};
+use super::user::{Ran, Running, User, block, text};
+use crate::waiting::until;
 
 /// A node, and another that has cosigned its round.
 pub(super) async fn witnessed_node(user: &User) -> (Running, Running) {
     let witness = user.starts_node("--data witness").await;
     let node = user.starts_node(&beside(&witness)).await;
-    until(user, &node, |status| {
+    until_status(user, &node, |status| {
         status["witnesses"] == json!([witness.did])
     })
     .await;
@@ -24,14 +25,9 @@ pub(super) fn beside(witness: &Running) -> String {
 }
 
 /// Witnessing seals no round, so there is nothing to wait on but the status.
-pub(super) async fn until(user: &User, node: &Running, wanted: impl Fn(&Value) -> bool) {
-    let mut turns = tokio::time::interval(Duration::from_millis(100));
-    let wait = async {
-        while !wanted(&user.json(&format!("status {}", at(node))).await) {
-            turns.tick().await;
-        }
-    };
-    tokio::time::timeout(DEADLINE, wait).await.unwrap();
+pub(super) async fn until_status(user: &User, node: &Running, wanted: impl Fn(&Value) -> bool) {
+    let line = format!("status {}", at(node));
+    until(async || wanted(&user.json(&line).await)).await;
 }
 
 pub(super) fn at(node: &Running) -> String {

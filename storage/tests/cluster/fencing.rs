@@ -4,7 +4,7 @@ use std::{thread, time::Duration};
 
 use waymark_storage::{Backend, CqlBackend, CqlSettings, Store, StoreError, Write};
 
-use super::{new_keyspace, or_skip};
+use super::new_keyspace;
 use crate::{
     fixture::{Fixture, NOW, add_context, proved_contexts},
     place::Place,
@@ -20,8 +20,9 @@ fn with_lease(settings: &CqlSettings, seconds: u64) -> CqlSettings {
 const DOZING: u64 = 36_000;
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn a_living_writer_keeps_the_store_until_it_leaves_it_to_the_standby() {
-    let settings = with_lease(&or_skip!(new_keyspace()), 9);
+    let settings = with_lease(&new_keyspace(), 9);
     let first = CqlBackend::open(&settings).unwrap();
     let refusal = CqlBackend::open(&settings).err().unwrap().to_string();
     assert!(
@@ -39,8 +40,9 @@ fn a_living_writer_keeps_the_store_until_it_leaves_it_to_the_standby() {
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn an_old_writer_can_neither_commit_nor_spoil_the_new_ones_round() {
-    let settings = or_skip!(new_keyspace());
+    let settings = new_keyspace();
     let old = CqlBackend::open(&with_lease(&settings, DOZING)).unwrap();
     let (old_store, mut old_writer) = Store::open(old, NOW()).unwrap();
     let mut round = old_writer.begin(NOW());
@@ -69,8 +71,9 @@ fn an_old_writer_can_neither_commit_nor_spoil_the_new_ones_round() {
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn an_old_writers_late_writes_and_deletions_do_not_count() {
-    let settings = or_skip!(new_keyspace());
+    let settings = new_keyspace();
     let key =
         |owner: u64, page: u32| [&b"m"[..], &owner.to_be_bytes(), &page.to_be_bytes()].concat();
     let put = |owner, page| Write::Put(key(owner, page), vec![1]);

@@ -2,15 +2,16 @@
 
 use waymark_storage::{Backend, CqlBackend, Follower, StoreError, Write};
 
-use super::{new_keyspace, or_skip};
+use super::new_keyspace;
 use crate::{
     fixture::{Fixture, add_context, proved_contexts},
     place::Place,
 };
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn a_follower_sees_what_is_posted_and_cannot_write() {
-    let settings = or_skip!(new_keyspace());
+    let settings = new_keyspace();
     let mut fixture = Fixture::open(Place::Cql(settings.clone()));
     let reader = || CqlBackend::open_read_only(&settings).unwrap();
     assert!(matches!(
@@ -35,8 +36,9 @@ fn a_follower_sees_what_is_posted_and_cannot_write() {
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn garbage_outlives_a_follower_that_may_read_it_even_across_writers() {
-    let settings = or_skip!(new_keyspace());
+    let settings = new_keyspace();
     let mut fixture = Fixture::open(Place::Cql(settings.clone()));
     fixture.commit(|round| add_context(round, 0..3000));
     fixture.store.snapshot().post(b"").unwrap();
@@ -64,8 +66,9 @@ fn garbage_outlives_a_follower_that_may_read_it_even_across_writers() {
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn marks_that_come_back_cost_no_object() {
-    let place = Fixture::varied(Place::Cql(or_skip!(new_keyspace())))
+    let place = Fixture::varied(Place::Cql(new_keyspace()))
         .restart()
         .close();
     let mark = |id: u64| [&b"s"[..], &id.to_be_bytes(), &[0; 4]].concat();

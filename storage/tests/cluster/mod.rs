@@ -23,21 +23,10 @@ fn new_keyspace_at(host: &str) -> CqlSettings {
     settings(&format!("cql://{host}/test_{name}?replication=1"))
 }
 
-fn host() -> Option<String> {
-    env::var("WAYMARK_CQL").ok()
+fn host() -> String {
+    env::var("WAYMARK_CQL").expect("WAYMARK_CQL names a server")
 }
 
-pub(crate) fn new_keyspace() -> Option<CqlSettings> {
-    host().map(|host| new_keyspace_at(&host))
+pub(crate) fn new_keyspace() -> CqlSettings {
+    new_keyspace_at(&host())
 }
-
-/// Leaves the test, and says so, unless `found` is something.
-macro_rules! or_skip {
-    ($found:expr) => {
-        match $found {
-            Some(found) => found,
-            None => return eprintln!("skipped: WAYMARK_CQL names no server"),
-        }
-    };
-}
-use or_skip;

@@ -13,7 +13,7 @@ use std::{
 
 use waymark_storage::{Backend, CqlBackend, CqlSettings, Store, StoreError};
 
-use super::{host, new_keyspace_at, or_skip, settings};
+use super::{host, new_keyspace_at, settings};
 use crate::fixture::{NOW, add_context, proved_contexts};
 
 const PASS: u8 = 0;
@@ -60,9 +60,10 @@ fn carry((mut from, mut to): (TcpStream, TcpStream), mode: &AtomicU8, loss: u8) 
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn a_swap_whose_request_or_answer_is_lost_is_settled() {
     let mode = Arc::default();
-    let backend = CqlBackend::open(&relay(or_skip!(host()), &mode)).unwrap();
+    let backend = CqlBackend::open(&relay(host(), &mode)).unwrap();
     assert!(backend.compare_and_swap(b"HEAD", None, b"1").unwrap());
     for (loss, old, new, swapped) in [
         (LOSE_ONE_ANSWER, b"1", b"2", true),
@@ -77,9 +78,10 @@ fn a_swap_whose_request_or_answer_is_lost_is_settled() {
 }
 
 #[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
 fn no_round_is_acknowledged_without_a_quorum() {
     let mode = Arc::default();
-    let mut settings = relay(or_skip!(host()), &mode);
+    let mut settings = relay(host(), &mode);
     settings.patience = Duration::from_secs(3);
     let (store, mut writer) = Store::open(CqlBackend::open(&settings).unwrap(), NOW()).unwrap();
     let mut commit = || {
@@ -97,12 +99,14 @@ fn no_round_is_acknowledged_without_a_quorum() {
     assert_eq!(proved_contexts(&store.snapshot(), 3), [0].into());
 }
 
+#[track_caller]
+fn refusal(settings: &CqlSettings, cause: &str) {
+    let error = CqlBackend::open(settings).err().unwrap().to_string();
+    assert!(error.contains(cause), "{error}");
+}
+
 #[test]
-fn a_cluster_that_cannot_be_used_is_named_with_the_cause() {
-    let refusal = |settings: &CqlSettings, cause: &str| {
-        let error = CqlBackend::open(settings).err().unwrap().to_string();
-        assert!(error.contains(cause), "{error}");
-    };
+fn a_cluster_that_cannot_be_reached_is_named_with_the_cause() {
     let closed = TcpListener::bind("127.0.0.1:0")
         .unwrap()
         .local_addr()
@@ -114,8 +118,12 @@ fn a_cluster_that_cannot_be_used_is_named_with_the_cause() {
     );
     nowhere.certificate_authority = Some(b"no certificate".into());
     refusal(&nowhere, "holds no certificate");
+}
 
-    let host = or_skip!(host());
+#[test]
+#[ignore = "needs a Cassandra server in WAYMARK_CQL"]
+fn a_cluster_that_cannot_be_used_is_named_with_the_cause() {
+    let host = host();
     let mut missing = settings(&format!("cql://{host}/missing"));
     refusal(&missing, "has no keyspace missing");
     let unwritten = CqlBackend::open_read_only(&settings(&format!("cql://{host}/system_traces")));

@@ -21,7 +21,7 @@ use waymark_testnet::{
     publisher::{BITSWAP, Fault, Publisher, numbered_cid},
 };
 
-use crate::indexer::{Indexer, in_time};
+use crate::{indexer::Indexer, waiting::in_time};
 
 fn multihash(number: u64) -> Vec<u8> {
     numbered_cid(number).hash().to_bytes()

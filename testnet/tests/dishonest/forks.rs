@@ -9,7 +9,7 @@ use waymark_protocol::{
 };
 use waymark_testnet::{Member, Testnet};
 
-use crate::witness::{demanding, key, status, until, until_witnessed, write};
+use crate::witness::{demanding, key, status, until_status, until_witnessed, write};
 
 fn copy(from: &Path, to: &Path) {
     fs::create_dir(to).unwrap();
@@ -33,7 +33,7 @@ async fn grow_to(node: &Member, wanted: u64) {
 }
 
 async fn until_conduct(witness: &Member, node: &Did, state: Conduct) {
-    until(witness, |status| {
+    until_status(witness, |status| {
         (status.witnessed.iter()).any(|seen| seen.node == *node && seen.state == state)
     })
     .await;
@@ -41,7 +41,7 @@ async fn until_conduct(witness: &Member, node: &Did, state: Conduct) {
 
 /// Waits until the status of `witness` accuses `node` and no other, and gives the evidence.
 async fn convicted(witness: &Member, node: &Did) -> Fork {
-    until(witness, |status| !status.forks.is_empty()).await;
+    until_status(witness, |status| !status.forks.is_empty()).await;
     let evidence = witness.client().evidence(node).await.unwrap();
     let forks = status(witness).await.forks;
     let listed = Vec::from_iter(forks.iter().map(|fork| (&fork.node, fork.round)));

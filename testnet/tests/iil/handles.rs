@@ -10,7 +10,7 @@ use waymark_protocol::{
 };
 use waymark_testnet::publisher::Publisher;
 
-use crate::indexer::{Indexer, in_time};
+use crate::{indexer::Indexer, waiting::in_time};
 
 async fn refusal(indexer: &Indexer, seed: u8, registration: &Register) -> String {
     let error = indexer.register(seed, registration).await.unwrap_err();

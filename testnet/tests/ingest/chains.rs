@@ -6,7 +6,7 @@ use serde_json::json;
 use waymark_protocol::ipni::{Advertisement, Codec};
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid};
 
-use crate::indexer::{Indexer, in_time};
+use crate::{indexer::Indexer, waiting::in_time};
 
 #[tokio::test]
 async fn entries_are_added_from_chunk_chains_in_both_codecs() {

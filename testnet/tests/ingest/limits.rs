@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures::future::join_all;
 use waymark_testnet::publisher::{Fault, Publisher};
 
-use crate::indexer::{Indexer, in_time};
+use crate::{indexer::Indexer, waiting::in_time};
 
 /// As many as there are turns, short and long, for new publishers.
 const SLOW: u8 = 128;

@@ -4,7 +4,7 @@ use waymark::client::{Agent, ClientError};
 use waymark_protocol::identity::SigningKey;
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid};
 
-use crate::indexer::{Indexer, in_time};
+use crate::{indexer::Indexer, waiting::in_time};
 
 async fn announce_status(indexer: &Indexer, publisher: &Publisher) -> u16 {
     let response = indexer.put_announce(publisher.announcement().to_cbor());

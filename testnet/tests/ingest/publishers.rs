@@ -5,7 +5,10 @@ use std::time::Duration;
 use waymark_protocol::{Multiaddr, ipni::Advertisement};
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid, send_announce};
 
-use crate::indexer::{Indexer, in_time};
+use crate::{
+    indexer::Indexer,
+    waiting::{in_time, until},
+};
 
 const OFTEN: Duration = Duration::from_millis(20);
 
@@ -208,7 +211,7 @@ async fn one_that_stays_unreachable_is_dropped_and_can_begin_again() {
         .until_status(publisher.id(), |line| line.is_null())
         .await;
     assert_eq!(indexer.json("/providers").await, serde_json::json!([]));
-    in_time(async { while indexer.json("/stats").await["EntriesCount"] != 0 {} }).await;
+    until(async || indexer.json("/stats").await["EntriesCount"] == 0).await;
 
     publisher.relocate().await.unwrap();
     indexer.sync(&publisher).await;

@@ -49,10 +49,9 @@ async fn results(indexer: &Indexer, multihash: &[u8]) -> Vec<serde_json::Value> 
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn of_the_go_chains_168_multihashes_126_stay() {
-    let Some(vectors) = folder("ipni") else {
-        return;
-    };
+    let vectors = folder("ipni");
     // The chain has no signed head, so another publisher carries it.
     let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(7).await.unwrap());
     let mut multihashes = BTreeSet::new();
@@ -84,10 +83,9 @@ async fn of_the_go_chains_168_multihashes_126_stay() {
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn both_javascript_chains_leave_four_multihashes_with_two_providers() {
-    let Some(vectors) = folder("ipni") else {
-        return;
-    };
+    let vectors = folder("ipni");
     for chain in ["js-chain-dagjson", "js-chain-dagcbor"] {
         let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
         serve(&publisher, &vectors.join(chain));
@@ -125,10 +123,9 @@ async fn both_javascript_chains_leave_four_multihashes_with_two_providers() {
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn a_hamt_that_go_wrote_gives_its_24_multihashes() {
-    let Some(vectors) = folder("ipni") else {
-        return;
-    };
+    let vectors = folder("ipni");
     let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
     serve(&publisher, &vectors.join("go-hamt"));
     let entries: Cid = "baguqeeram3c2m5fjwozifq3vrxwwrcvnwgjaszr6i5fq5soig562rttv4ybq"
@@ -151,10 +148,9 @@ async fn a_hamt_that_go_wrote_gives_its_24_multihashes() {
 
 /// Their links lead to blocks that the vectors lack, which become gaps.
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn each_captured_advertisement_is_applied_under_its_providers_base58_id() {
-    let Some(vectors) = folder("ipni") else {
-        return;
-    };
+    let vectors = folder("ipni");
     let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(7).await.unwrap());
     let mut blocks = serve(&publisher, &vectors.join("ads"));
     let old_signature = Block::new(

@@ -1,16 +1,16 @@
 //! From a name to a node, and every way in which that is refused.
 
 use serde_json::json;
-use tokio::time::timeout;
 use waymark_protocol::aiip::Statement;
 
 use super::world::{WELL_KNOWN, World, document_of};
 use crate::{
     cli::{
         tls::certify,
-        user::{DEADLINE, Ran, text},
+        user::{Ran, text},
     },
     fixture::key,
+    waiting::in_time,
 };
 
 const HOME: &str = "node.example";
@@ -176,7 +176,7 @@ async fn a_named_peer_is_found_once_dns_is_up_and_again_when_it_moves() {
     world.zone.lock().is_down = true;
     let flags = format!("--data follower --peer {}", world.name());
     let follower = user.starts_node(&flags).await;
-    timeout(DEADLINE, world.asked.notified()).await.unwrap();
+    in_time(world.asked.notified()).await;
 
     let mut peers = Vec::new();
     for data in ["first", "second"] {

@@ -1,17 +1,15 @@
 //! What becomes of a `--peer` name while a part of its discovery is down.
 
 use serde_json::json;
-use tokio::{
-    net::{TcpListener, TcpStream},
-    time::timeout,
-};
+use tokio::net::{TcpListener, TcpStream};
 use waymark_protocol::aiip::{Document, Statement};
 
 use super::world::{WELL_KNOWN, World, plain_http};
 use crate::{
-    cli::user::{DEADLINE, Running, text},
-    fixture::{eventually, key},
+    cli::user::{Running, text},
+    fixture::key,
     resolver::rest::Reply,
+    waiting::{eventually, in_time},
 };
 
 /// A node that follows a name, which its host has delegated to `hosted.key` elsewhere.
@@ -45,8 +43,8 @@ impl Following {
     }
 
     async fn next_call(&self) -> TcpStream {
-        let call = timeout(DEADLINE, self.listener.accept()).await;
-        call.expect("the follower dials its peer").unwrap().0
+        let call = in_time(self.listener.accept()).await;
+        call.unwrap().0
     }
 }
 

@@ -15,10 +15,7 @@ use std::{
 
 use futures::future::join_all;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedMutRandom};
-use tokio::{
-    sync::oneshot,
-    time::{sleep, timeout},
-};
+use tokio::{sync::oneshot, time::sleep};
 use waymark_protocol::log::Timestamp;
 use waymark_storage::{SledBackend, Store};
 
@@ -27,7 +24,8 @@ use self::{
     monitor::Monitor,
     remote::Remote,
 };
-use super::user::{DEADLINE, Running, User, text};
+use super::user::{Running, User, text};
+use crate::waiting::until;
 
 /// A run of 1,024 postings is left to the mergers, and one of 32,768 is kept in files.
 const SMALL_CARS: [usize; 4] = [3, 40, 1030, 1030];
@@ -80,15 +78,6 @@ fn files_in(folder: &Path) -> BTreeSet<PathBuf> {
 fn is_temporary(file: &Path) -> bool {
     let name = file.file_name().unwrap();
     name.to_string_lossy().starts_with(".tmp")
-}
-
-async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
-    let wait = async {
-        while !holds().await {
-            sleep(Duration::from_millis(5)).await;
-        }
-    };
-    timeout(DEADLINE, wait).await.expect(what);
 }
 
 impl Soak {
@@ -179,7 +168,7 @@ impl Soak {
             };
             for _ in 0..changes {
                 let before = files_in(&runs);
-                until("a change", async || files_in(&runs) != before).await;
+                until(async || files_in(&runs) != before).await;
             }
         };
         let kill = async {
@@ -237,7 +226,7 @@ impl Soak {
         let head = self.publisher.chain_head().await.unwrap();
         let route = format!("/sync/status/ad/{head}");
         let is_applied = async || node.json::<serde_json::Value>(&route).await["Indexed"] == true;
-        until("the publisher's chain is ingested", is_applied).await;
+        until(is_applied).await;
         for customer in &self.published {
             assert!(customer.is_indexed_by(node).await);
         }
@@ -279,7 +268,7 @@ impl Soak {
             customer.reach(State::Absent, node).await;
             files_in(&data.join("db/runs")).is_empty()
         };
-        until("the run files are deleted", runs_are_gone).await;
+        until(runs_are_gone).await;
         for folder in ["uploads", "scratch"] {
             assert_eq!(files_in(&data.join(folder)), [].into());
         }
@@ -287,7 +276,7 @@ impl Soak {
         let leftovers = Vec::from_iter(leftovers);
         // One that the node is writing just now goes by itself.
         let are_gone = async || !leftovers.iter().any(|file| file.exists());
-        until(&format!("{leftovers:?} are deleted"), are_gone).await;
+        until(are_gone).await;
         running.process.kill().await.unwrap();
 
         let backend = SledBackend::open(&data.join("db")).unwrap();

@@ -11,7 +11,7 @@ use waymark_protocol::{
     ucan::{self, CONTENT_TYPE, Delegation, Receipt, Request},
 };
 
-use crate::cli::user::{DEADLINE, Running};
+use crate::{cli::user::Running, waiting::DEADLINE};
 
 pub(super) struct Remote {
     http: Client,

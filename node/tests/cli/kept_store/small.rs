@@ -1,33 +1,23 @@
-//! A backup in each released format is kept in `tests/stores`, and every later release must open it.
-//!
-//! This makes the one in today's format again. Never do that once the format is released:
-//!
-//! ```sh
-//! WAYMARK_REGENERATE=1 cargo test --workspace --test node kept_store
-//! ```
+//! The small store of each released format, which has a witness's files too.
 
-use std::{
-    env, fs,
-    path::{Path, PathBuf},
-};
+use std::{env, fs, path::Path};
 
 use serde_json::json;
 
-use super::{
-    db::{find, kill, offer},
-    user::{User, block, copy_folder, text},
-    witness::{at, until},
+use super::{OPERATOR, stores};
+use crate::{
+    cli::{
+        db::{find, kill, offer},
+        user::{User, block, copy_folder, text},
+        witness::{at, until_status},
+    },
+    fixture::key,
 };
-use crate::fixture::key;
 
-const TODAYS_FORMAT: &str = "format-1";
-
-fn stores() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores")
-}
+const TODAYS_FORMAT: u32 = 1;
 
 /// The keys are made from seeds, so that no key file is kept.
-const KEYS: [(&str, u8); 2] = [("node.key", 1), ("operator.key", 2)];
+const KEYS: [(&str, u8); 2] = [("node.key", 1), ("operator.key", OPERATOR)];
 const PUBLISHER: u8 = 3;
 
 fn write_keys(user: &User) {
@@ -47,7 +37,7 @@ async fn regenerate(target: &Path) {
     let (ingested, _) = offer(&user, &publisher, "ingested").await;
     (user.retries(&format!("find {ingested} {}", at(&node)))).await;
     let is_witness = |status: &serde_json::Value| status["witnessed"] != json!([]);
-    until(&user, &node, is_witness).await;
+    until_status(&user, &node, is_witness).await;
     offer(&user, &node, "offered").await;
     let (_, car) = offer(&user, &node, "retracted").await;
     user.write("stamped", "stamped");
@@ -121,12 +111,11 @@ async fn assert_opens(store: &Path) {
 
 #[tokio::test]
 async fn every_kept_store_opens_and_proves_what_it_holds() {
-    let todays = stores().join(TODAYS_FORMAT);
+    let store = |format| stores().join(format!("format-{format}"));
     if env::var_os("WAYMARK_REGENERATE").is_some() {
-        regenerate(&todays).await;
+        regenerate(&store(TODAYS_FORMAT)).await;
     }
-    assert!(todays.is_dir());
-    for store in fs::read_dir(stores()).unwrap() {
-        assert_opens(&store.unwrap().path()).await;
+    for format in 1..=TODAYS_FORMAT {
+        assert_opens(&store(format)).await;
     }
 }

@@ -1,13 +1,13 @@
 //! Requests that ucanto's packages wrote, sent as they are.
 
-use std::{fs, io::Write, path::PathBuf};
+use std::{fs, path::PathBuf};
 
 use reqwest::{Response, StatusCode};
 use serde_json::Value;
 use tempfile::TempDir;
 use waymark_protocol::ucan::CONTENT_TYPE;
 
-use crate::fixture::Rig;
+use crate::{fixture::Rig, vectors};
 
 struct Vectors {
     folder: PathBuf,
@@ -25,28 +25,19 @@ fn list(value: &Value) -> impl Iterator<Item = &Value> {
 }
 
 impl Vectors {
-    fn load() -> Option<Self> {
-        let Some(root) = std::env::var_os("WAYMARK_VECTORS") else {
-            // The test harness captures `eprintln!`, but not direct writes.
-            let notice = b"skipped ucanto's requests: WAYMARK_VECTORS is not set\n";
-            std::io::stderr().write_all(notice).unwrap();
-            return None;
-        };
-        let (folder, source) = (
-            PathBuf::from(root).join("ucan"),
-            tempfile::tempdir().unwrap(),
-        );
+    fn load() -> Self {
+        let (folder, source) = (vectors::folder("ucan"), tempfile::tempdir().unwrap());
         let manifest: Value =
             serde_json::from_slice(&fs::read(folder.join("manifest.json")).unwrap()).unwrap();
         for file in manifest["content"].as_object().unwrap().values() {
             let named = source.path().join(text(&file["cid"]));
             fs::copy(folder.join(text(&file["file"])), named).unwrap();
         }
-        Some(Self {
+        Self {
             folder,
             manifest,
             source,
-        })
+        }
     }
 
     fn read(&self, file: &str) -> Vec<u8> {
@@ -81,10 +72,9 @@ async fn post(rig: &Rig, body: Vec<u8>) -> Response {
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn every_request_gets_its_recorded_verdict() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let shared = vectors.node("default").await;
     for case in list(&vectors.manifest["cases"]) {
         let (name, request) = (text(&case["name"]), vectors.read(text(&case["file"])));
@@ -127,10 +117,9 @@ async fn every_request_gets_its_recorded_verdict() {
 }
 
 #[tokio::test]
+#[ignore = "needs the public test files in WAYMARK_VECTORS"]
 async fn the_transport_answers_as_recorded() {
-    let Some(vectors) = Vectors::load() else {
-        return;
-    };
+    let vectors = Vectors::load();
     let rig = vectors.node("default").await;
     for case in list(&vectors.manifest["http"]).filter(|case| case["server"] != "legacy") {
         let mut request = rig
