@@ -3,7 +3,7 @@
 use std::{
     fs,
     path::{Path, PathBuf},
-    time::{Duration, SystemTime},
+    time::SystemTime,
 };
 
 use serde_json::{Value, json};
@@ -25,6 +25,8 @@ use waymark_protocol::{
     },
     state::StateRoot,
 };
+
+use crate::waiting::in_time;
 
 /// How many strangers a witness takes on.
 const MOST_NODES: usize = 256;
@@ -128,9 +130,7 @@ impl Peer {
                 }
             }
         };
-        tokio::time::timeout(Duration::from_secs(60), wait)
-            .await
-            .unwrap()
+        in_time(wait).await
     }
 
     async fn next_round(&mut self) -> VerifiedCheckpoint {

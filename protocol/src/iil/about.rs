@@ -57,6 +57,7 @@ impl About {
 
 impl AboutAnswer {
     /// The answer that gives, for each topic, its record or the proof that its key is absent.
+    #[doc(hidden)]
     pub fn new(anchor: Anchor, found: BTreeMap<Topic, Result<ProvedRecord, Vec<u8>>>) -> Self {
         let item = |(topic, found): (_, Result<ProvedRecord, _>)| {
             let (record, proof, completeness) = match found {

@@ -50,6 +50,7 @@ pub struct Anchor {
 
 impl Anchor {
     /// The anchor of `round`, which `checkpoint` signs and `attestations` cosign.
+    #[doc(hidden)]
     pub fn new(round: &Round, checkpoint: Checkpoint, attestations: Vec<Attestation>) -> Self {
         Self {
             iil_version: VERSION.into(),

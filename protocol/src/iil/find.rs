@@ -26,6 +26,7 @@ pub(super) const NOT_FOUND: &str = "record_not_found";
 
 /// What a node read from one round to answer a lookup.
 #[derive(Debug, Clone, Default)]
+#[doc(hidden)]
 pub struct Lookup {
     /// The binary multihash asked about.
     pub multihash: Vec<u8>,
@@ -92,6 +93,7 @@ impl Found {
 
 impl FindAnswer {
     /// The answer that `lookup` makes.
+    #[doc(hidden)]
     pub fn new(anchor: Anchor, mut lookup: Lookup) -> Self {
         lookup.results.sort_by_key(ProvedRecord::rank);
         lookup.providers.sort_by_key(ProvedRecord::rank);

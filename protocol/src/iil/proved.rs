@@ -105,6 +105,7 @@ impl From<&Record> for Integrity {
 
 impl ProvedRecord {
     /// Bundles `record` with the proof of its presence at `key` in `round`.
+    #[doc(hidden)]
     pub fn new(round: &Round, key: &[u8], record: Record, presence: &[u8]) -> Self {
         let mut inclusion = Vec::with_capacity(1 + key.len() + presence.len());
         varint::put_prefixed(&mut inclusion, key);
@@ -122,6 +123,7 @@ impl ProvedRecord {
     }
 
     /// Sets the node's advice on how far to believe the record.
+    #[doc(hidden)]
     pub fn set_score(&mut self, score: u32) {
         self.score = score;
     }

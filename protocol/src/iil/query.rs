@@ -76,6 +76,7 @@ impl Query {
 
 /// What a node read from one round to answer a [`Query`].
 #[derive(Debug, Clone, Default)]
+#[doc(hidden)]
 pub struct Matches {
     /// For each multihash, its context numbers and the proof of them.
     pub postings: Vec<(Vec<u64>, Vec<u8>)>,
@@ -148,6 +149,7 @@ fn holders<'a>(
 
 impl QueryAnswer {
     /// The page of up to `limit` of `matches` that follows the query's cursor.
+    #[doc(hidden)]
     pub fn new(anchor: Anchor, query: Query, mut matches: Matches, limit: usize) -> Self {
         let mut results: Vec<_> = matches
             .records

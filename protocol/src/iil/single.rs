@@ -85,6 +85,7 @@ pub struct Resolved {
 
 impl ResolveAnswer {
     /// The answer for `handle`: its record, or the proof that its key is absent.
+    #[doc(hidden)]
     pub fn new(anchor: Anchor, handle: Handle, found: Result<ProvedRecord, Vec<u8>>) -> Self {
         let miss = Miss::new(
             found.is_err(),
@@ -149,6 +150,7 @@ pub struct Got {
 
 impl GetAnswer {
     /// The answer for `hashid`, with the proof that its entry in the index of names is present or absent.
+    #[doc(hidden)]
     pub fn new(
         anchor: Anchor,
         hashid: HashId,

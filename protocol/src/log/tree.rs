@@ -42,6 +42,7 @@ pub fn root(leaves: &[Hash]) -> Hash {
 }
 
 /// Where the tree over `range`, of two leaves or more, divides.
+#[doc(hidden)]
 pub fn split(range: &Range<u64>) -> u64 {
     range.start + (1 << (range.end - range.start - 1).ilog2())
 }
@@ -69,6 +70,7 @@ fn descend(
 }
 
 /// The subtrees whose roots prove leaf `index` in a tree of `size` leaves.
+#[doc(hidden)]
 pub fn inclusion_ranges(index: u64, size: u64) -> Vec<Range<u64>> {
     descend(index, size, |_| false).1
 }
@@ -99,6 +101,7 @@ pub fn root_from_inclusion(leaf: &Hash, index: u64, size: u64, path: &[Hash]) ->
 
 /// The sides that an inclusion path takes, as bits from the lowest up: 1 where
 /// the leaf is in the right half. The timestamp service calls this `a`.
+#[doc(hidden)]
 pub fn address(index: u64, size: u64) -> u64 {
     let from_the_top = inclusion_ranges(index, size).into_iter().rev();
     from_the_top.fold(0, |address, sibling| {
@@ -108,6 +111,7 @@ pub fn address(index: u64, size: u64) -> u64 {
 
 /// The subtrees whose roots prove that a tree of `size` leaves starts with a
 /// tree of `old_size`, which is from 1 to `size`.
+#[doc(hidden)]
 pub fn consistency_ranges(old_size: u64, size: u64) -> Vec<Range<u64>> {
     let (shared, siblings) = descend(old_size - 1, size, |subtree| subtree.end == old_size);
     // If the old tree is itself a subtree of the new, the verifier has its root already.

@@ -15,9 +15,11 @@ pub const MAX_KEY_LENGTH: usize = 255;
 
 /// Each key byte counts as nine bits: a 1 that says the byte exists, and then
 /// its own eight. So no key is a prefix of another, and keys keep their order.
+#[doc(hidden)]
 pub const BITS_PER_BYTE: u16 = 9;
 
 /// The bit of `key` at `index`. Past the key's end every bit is 0.
+#[doc(hidden)]
 pub fn bit(key: &[u8], index: u16) -> bool {
     key.get(usize::from(index / BITS_PER_BYTE))
         .is_some_and(|&byte| (0x100 | u16::from(byte)) >> (8 - index % BITS_PER_BYTE) & 1 == 1)
@@ -29,17 +31,20 @@ pub fn value_hash(value: &[u8]) -> Digest {
 }
 
 /// The hash of a leaf whose value hashes to `value`.
+#[doc(hidden)]
 pub fn leaf_hash(key: &[u8], value: &Digest) -> Digest {
     Domain::RecordLeaf.hash(&[value, key])
 }
 
 /// The hash of a fork whose children differ first at `bit`.
+#[doc(hidden)]
 pub fn fork_hash(bit: u16, left: &Digest, right: &Digest) -> Digest {
     Domain::RecordFork.hash(&[&bit.to_be_bytes(), left, right])
 }
 
 /// The forks that a key's bits lead through, from the root down.
 #[derive(Debug, Clone, Default)]
+#[doc(hidden)]
 pub struct Path(Vec<(u16, Digest)>);
 
 impl Path {

@@ -12,6 +12,7 @@ use super::{Digest, Domain, ProofCursor, ProofError};
 use crate::varint;
 
 /// A subtree with no more postings than this is a bucket.
+#[doc(hidden)]
 pub const BUCKET_SIZE: usize = 32;
 
 const POSTING_BITS: u8 = 192;
@@ -67,6 +68,7 @@ pub struct Posting {
 }
 
 /// The postings of one key within a range of context numbers.
+#[doc(hidden)]
 pub fn range(key: Key, contexts: RangeInclusive<u64>) -> RangeInclusive<Posting> {
     Posting {
         key,
@@ -79,6 +81,7 @@ pub fn range(key: Key, contexts: RangeInclusive<u64>) -> RangeInclusive<Posting>
 
 /// A place in a run's tree: the postings whose first `depth` bits are the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Prefix {
     words: [u64; 3],
     depth: u8,
@@ -155,7 +158,7 @@ impl Prefix {
     }
 }
 
-/// The hash of a bucket of at most [`BUCKET_SIZE`] postings.
+/// The hash of a bucket of at most `BUCKET_SIZE` postings.
 fn bucket_hash(postings: &[Posting]) -> Digest {
     // One update of the whole bucket lets SHA-256 run over full blocks.
     let mut bytes = [[0; 24]; BUCKET_SIZE];
@@ -167,11 +170,13 @@ fn bucket_hash(postings: &[Posting]) -> Digest {
 }
 
 /// The hash of a fork.
+#[doc(hidden)]
 pub fn fork_hash(left: &Digest, right: &Digest) -> Digest {
     Domain::PostingFork.hash(&[left, right])
 }
 
 /// The hash of a list of runs.
+#[doc(hidden)]
 pub fn runs_hash<'a>(roots: impl IntoIterator<Item = &'a Digest>) -> Digest {
     let mut hasher = Domain::Runs.hasher();
     roots.into_iter().for_each(|root| hasher.update(root));
@@ -180,6 +185,7 @@ pub fn runs_hash<'a>(roots: impl IntoIterator<Item = &'a Digest>) -> Digest {
 
 /// A part of a run that is whole in memory.
 #[derive(Debug, Clone, Copy)]
+#[doc(hidden)]
 pub struct Subtree<'a> {
     /// Its place.
     pub prefix: Prefix,
@@ -221,6 +227,7 @@ impl Subtree<'_> {
 
 /// Writes the proof of a range: each run's tree in turn, parents before children.
 #[derive(Debug, Default)]
+#[doc(hidden)]
 pub struct ProofWriter(Vec<u8>);
 
 impl ProofWriter {
