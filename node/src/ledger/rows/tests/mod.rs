@@ -1,9 +1,11 @@
 //! The bytes of every table's rows. If a pin fails, stores that exist would no longer open:
 //! undo the change to the row's type, and do not touch the pin.
 
+mod accounts;
 mod index;
 mod ingest;
 mod node;
+mod publish;
 
 use std::collections::BTreeSet;
 
@@ -36,9 +38,15 @@ fn pin<V: Serialize + DeserializeOwned>(table: Table<V>, sample: V, hex: &'stati
 }
 
 fn pins() -> impl Iterator<Item = Pin> {
-    [node::pins(), index::pins(), ingest::pins()]
-        .into_iter()
-        .flatten()
+    [
+        node::pins(),
+        index::pins(),
+        ingest::pins(),
+        accounts::pins(),
+        publish::pins(),
+    ]
+    .into_iter()
+    .flatten()
 }
 
 /// A short CID, which holds `number` itself.
