@@ -10,10 +10,7 @@ use axum::{Router, handler::Handler, http::header, routing};
 use bytes::Bytes;
 use serde_json::{Map, Value};
 
-pub(super) use self::{
-    operation::{Operation, delete, get, post, put},
-    responses::ErrorForm,
-};
+pub(super) use self::operation::{ErrorForm, Operation, delete, get, post, put};
 use super::{ApiError, for_any_page, preflight};
 
 pub(super) const JSON: &str = "application/json";

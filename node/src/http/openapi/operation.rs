@@ -4,10 +4,23 @@ use axum::routing::MethodFilter;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use waymark_protocol::schema::{CidText, PeerIdText};
 
-use super::{ErrorForm, JSON};
+use super::JSON;
 
 /// A type's schema, made only when the description is asked for.
 pub(in crate::http) type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
+
+/// How a route words its errors.
+#[derive(Clone, Copy)]
+pub(in crate::http) enum ErrorForm {
+    Plain,
+    Text,
+    /// As `schema`, whose `field` has the name that `rename` gives a code.
+    Restated {
+        schema: SchemaOf,
+        field: &'static str,
+        rename: fn(&'static str) -> &'static str,
+    },
+}
 
 /// A media type, and the schema of its content if it is JSON.
 pub(super) type Content = (&'static str, Option<SchemaOf>);

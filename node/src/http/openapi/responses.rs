@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::{
     ANY_STATUS, CBOR, JSON, Operation, TEXT,
-    operation::{Content, SchemaOf},
+    operation::{Content, ErrorForm},
 };
 use crate::http::error::ErrorBody;
 
@@ -19,19 +19,6 @@ const ANYWHERE: [(u16, &str); 4] = [
     (503, "busy"),
     (503, "stopping"),
 ];
-
-/// How a route words its errors.
-#[derive(Clone, Copy)]
-pub(in crate::http) enum ErrorForm {
-    Plain,
-    Text,
-    /// As `schema`, whose `field` has the name that `rename` gives a code.
-    Restated {
-        schema: SchemaOf,
-        field: &'static str,
-        rename: fn(&'static str) -> &'static str,
-    },
-}
 
 /// Media types, each with the schemas that its content may have.
 #[derive(Default)]
