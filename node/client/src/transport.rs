@@ -3,7 +3,6 @@
 use std::{io, sync::Arc, time::Duration};
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use libp2p_identity::Keypair;
 use reqwest::{Method, header};
 use waymark_net::{
     aiip::{self, Answered, Call, UCAN_PATH},
@@ -12,7 +11,7 @@ use waymark_net::{
 use waymark_protocol::{
     PeerId,
     aiip::{Exchange, Header},
-    identity::Did,
+    identity::{Did, SigningKey},
     ucan,
 };
 
@@ -163,8 +162,14 @@ impl Transport {
         wait: Duration,
     ) -> Result<Reply, ClientError> {
         let failed = |error| ClientError::from_invoke(&self.name, error);
-        let key = (self.native.as_ref())
-            .map_or_else(|| Keypair::generate_ed25519().into(), |client| client.key());
+        let key = (self.native.as_ref()).map_or_else(
+            || {
+                SigningKey::from_seed(rand::random())
+                    .libp2p_keypair()
+                    .into()
+            },
+            |client| client.key(),
+        );
         let call = Call::seal(key, node, path, body, self.receipts.is_some(), &self.clock).await;
         let call = call.map_err(failed)?;
         let answered = match &self.native {
