@@ -39,8 +39,7 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     let last_round = LastRound::open(&config.data).unwrap();
     let profile = profile.into();
     let ledger = Ledger::start(
-        store,
-        writer,
+        (store, writer),
         profile,
         |_| Ok(()),
         disk,

@@ -119,8 +119,7 @@ pub(crate) struct Ledger {
 impl Ledger {
     /// Starts the sequencer, the mergers and the collector.
     pub(crate) fn start(
-        store: Store,
-        writer: Writer,
+        (store, writer): (Store, Writer),
         profile: Arc<Profile>,
         upkeep: Upkeep,
         disk: Disk,

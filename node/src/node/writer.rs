@@ -120,8 +120,7 @@ pub(super) async fn launch(
     });
 
     let ledger = Ledger::start(
-        store,
-        writer,
+        (store, writer),
         Arc::clone(&profile),
         handles::drop_lapsed,
         disk,

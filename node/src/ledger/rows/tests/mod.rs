@@ -7,7 +7,11 @@ mod ingest;
 mod node;
 mod publish;
 
-use std::collections::BTreeSet;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::Path,
+};
 
 use serde::{Serialize, de::DeserializeOwned};
 use waymark_protocol::{
@@ -15,6 +19,7 @@ use waymark_protocol::{
     identity::{Did, SigningKey},
     log::Timestamp,
 };
+use waymark_storage::{Map, SledBackend, Store, View};
 
 use crate::ledger::{Table, TableId};
 
@@ -90,4 +95,27 @@ fn every_table_is_pinned() {
         (0..=u8::MAX).map_while(|variant| postcard::from_bytes::<TableId>(&[variant]).ok());
     let unpinned = Vec::from_iter(tables.filter(|table| !pinned.contains(&(*table as u8))));
     assert!(unpinned.is_empty(), "{unpinned:?}");
+}
+
+/// The store is a copy, since opening one writes to it.
+#[test]
+fn every_row_that_the_first_release_wrote_reads_back_byte_for_byte() {
+    let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores/format-1-full/db");
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["conf", "db"] {
+        fs::copy(kept.join(name), folder.path().join(name)).unwrap();
+    }
+    fs::create_dir(folder.path().join("runs")).unwrap();
+    for run in fs::read_dir(kept.join("runs")).unwrap().flatten() {
+        fs::copy(run.path(), folder.path().join("runs").join(run.file_name())).unwrap();
+    }
+    let (store, _) = Store::open(SledBackend::open(folder.path()).unwrap(), time()).unwrap();
+    let rows = (store.snapshot()).scan(Map::Local, &[], &[Map::RESERVED + 1], usize::MAX);
+    let rewriters = BTreeMap::from_iter(pins().map(|pin| (pin.table as u8, pin.rewrite)));
+    let mut tables = BTreeSet::new();
+    for (key, row) in rows.unwrap() {
+        assert_eq!(rewriters[&key[0]](&row), Ok(row), "table {}", key[0]);
+        tables.insert(key[0]);
+    }
+    assert_eq!(tables.len(), 38);
 }
