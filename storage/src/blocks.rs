@@ -154,6 +154,13 @@ impl Transaction {
         self.hold_block(StagedBlock::write(self.base.store(), block)?)
     }
 
+    /// How many bytes [`Transaction::release_block`] would free: none unless the reference is the last.
+    #[doc(hidden)]
+    pub fn freed_by_release(&self, cid: &Cid) -> Result<u64> {
+        let last = stored(self, cid)?.filter(|entry| entry.references == 1);
+        Ok(last.map_or(0, |entry| entry.length))
+    }
+
     /// Gives up a reference to a block. The last one frees it.
     pub fn release_block(&mut self, cid: &Cid) -> Result<()> {
         match stored(self, cid)? {

@@ -11,11 +11,13 @@ pub enum StoreError {
     #[error("the database is damaged: {0}")]
     Damaged(String),
     /// The store was written in a format that this release does not know. It is left as it is.
-    #[error("the database has format version {found}, and this release reads version {supported}")]
+    #[error(
+        "the database has format version {found}, and this release reads versions up to {supported}"
+    )]
     UnknownFormat {
         /// The version in the store's head.
         found: u32,
-        /// The version that this release reads.
+        /// The newest version that this release reads.
         supported: u32,
     },
     /// A round may or may not have been committed. Opening the store again settles which.

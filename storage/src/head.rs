@@ -12,14 +12,17 @@ use crate::{
     run::Run,
 };
 
-/// Stands in the head's first four bytes, in every format.
-const FORMAT_VERSION: u32 = 1;
+/// Stands in the head's first four bytes, in every format. Formats 1 and 2 differ only in the
+/// node's rows, which the node upgrades, so both are read here and every commit writes the newer.
+pub(crate) const FORMAT_VERSION: u32 = 2;
 /// Stands before the whole head of a store that has been moved.
 const MOVED: &[u8] = b"MOVED";
 
 /// Where everything of the last round is.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Head {
+    #[serde(skip)]
+    pub(crate) format: u32,
     pub(crate) round: u64,
     pub(crate) next_object: u64,
     pub(crate) next_context: u64,
@@ -41,20 +44,24 @@ impl Head {
             return Err(StoreError::Moved);
         }
         let found = u32::from_be_bytes(*sealed.first_chunk().ok_or_else(damaged)?);
-        if found != FORMAT_VERSION {
+        if !(1..=FORMAT_VERSION).contains(&found) {
             return Err(StoreError::UnknownFormat {
                 found,
                 supported: FORMAT_VERSION,
             });
         }
         let bytes = unseal(HEAD_KEY, sealed).ok_or_else(damaged)?;
-        postcard::from_bytes(bytes.get(4..).ok_or_else(damaged)?).map_err(|_| damaged())
+        let head = postcard::from_bytes(bytes.get(4..).ok_or_else(damaged)?);
+        Ok(Self {
+            format: found,
+            ..head.map_err(|_| damaged())?
+        })
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
         seal(
             HEAD_KEY,
-            [FORMAT_VERSION.to_be_bytes().as_slice(), &encode(self)].concat(),
+            [self.format.to_be_bytes().as_slice(), &encode(self)].concat(),
         )
     }
 

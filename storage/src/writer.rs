@@ -8,7 +8,7 @@ use crate::{
     Backend, Snapshot, Store, StoreError, Transaction,
     error::Result,
     garbage,
-    head::Head,
+    head::{FORMAT_VERSION, Head},
     key::Space,
     log, merge,
     pages::Appender,
@@ -138,6 +138,7 @@ fn write_round(
     changes: &mut Layer,
 ) -> Result<Version> {
     let pages = &shared.pages;
+    head.format = FORMAT_VERSION;
     for mut merged in std::mem::take(&mut changes.merges) {
         replace_runs(&mut head, changes, merged.claim.runs(), merged.union.take());
         changes.merges.push(merged);

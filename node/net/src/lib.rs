@@ -27,6 +27,8 @@ pub mod aiip;
 #[doc(hidden)]
 pub mod backoff;
 #[doc(hidden)]
+pub mod bulk;
+#[doc(hidden)]
 pub mod cause;
 #[doc(hidden)]
 pub mod clock;

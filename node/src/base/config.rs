@@ -72,12 +72,16 @@ pub struct Config {
     pub trusted_attesters: Vec<(Did, Did)>,
     /// Publishers that may speak for a provider without its signature, each with that provider.
     pub allowed_publishers: Vec<(PeerId, PeerId)>,
+    /// Whether every publisher may speak for any provider, without its signature.
+    pub trust_publishers: bool,
     /// Whether a publisher is blocked until the operator allows it.
     pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
     pub mirror: bool,
     /// How many bytes of those chains it keeps.
     pub mirror_bytes: u64,
+    /// Waymark nodes and CAR mirrors, as URLs or folders, to ask for a chain before its publisher.
+    pub mirror_from: Vec<String>,
     /// How many connections the HTTP port takes. One client gets a quarter of them.
     pub max_connections: usize,
     /// Requests a minute for each client, under `/api/v1/`. Timestamps get ten times as many,
@@ -138,9 +142,11 @@ impl Config {
             announce_to: Vec::new(),
             trusted_attesters: Vec::new(),
             allowed_publishers: Vec::new(),
+            trust_publishers: false,
             block_by_default: false,
             mirror: false,
             mirror_bytes: 64 << 30,
+            mirror_from: Vec::new(),
             max_connections: 4096,
             api_rate: 60,
             trusted_proxies: Vec::new(),

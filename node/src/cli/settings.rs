@@ -101,6 +101,9 @@ pub(super) struct Settings {
     /// Let a publisher speak for a provider, both as peer IDs; repeatable
     #[arg(long, env = "WAYMARK_ALLOW_PUBLISHER", value_name = "PUBLISHER=PROVIDER", value_delimiter = ',', value_parser = pair::<PeerId>)]
     allow_publisher: Vec<(PeerId, PeerId)>,
+    /// Take any publisher's word for any provider; a stranger can then change or remove any provider's records
+    #[arg(long, env = "WAYMARK_TRUST_PUBLISHERS", switch = ())]
+    trust_publishers: Option<bool>,
     /// Follow only the publishers that `waymark admin allow` has named
     #[arg(long, env = "WAYMARK_BLOCK_BY_DEFAULT", switch = ())]
     block_by_default: Option<bool>,
@@ -110,6 +113,14 @@ pub(super) struct Settings {
     /// How much of them to keep [default: 64GiB]
     #[arg(long, env = "WAYMARK_MIRROR_BYTES", value_name = "SIZE", value_parser = values::size)]
     mirror_bytes: Option<u64>,
+    /// Ask this Waymark node or CAR mirror for a chain before its publisher; repeatable
+    #[arg(
+        long,
+        env = "WAYMARK_MIRROR_FROM",
+        value_name = "URL|DIR",
+        value_delimiter = ','
+    )]
+    mirror_from: Vec<String>,
     /// How many HTTP connections to take; one client gets a quarter [default: 4096]
     #[arg(long, env = "WAYMARK_MAX_CONNECTIONS", value_name = "N", value_parser = values::count::<usize>)]
     max_connections: Option<usize>,
@@ -202,9 +213,11 @@ impl Settings {
             announce_to: self.announce_to,
             trusted_attesters: self.trust_attester,
             allowed_publishers: self.allow_publisher,
+            trust_publishers: self.trust_publishers.unwrap_or(default.trust_publishers),
             block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
             mirror_bytes: self.mirror_bytes.unwrap_or(default.mirror_bytes),
+            mirror_from: self.mirror_from,
             max_connections: self.max_connections.unwrap_or(default.max_connections),
             api_rate: self.api_rate.unwrap_or(default.api_rate),
             trusted_proxies: self.trusted_proxy,

@@ -11,7 +11,6 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Serialize;
 use waymark_protocol::status::SyncStatus;
-use waymark_storage::StoreError;
 
 use super::{
     ApiError, Node,
@@ -20,6 +19,7 @@ use super::{
     path::Path,
     providers::parse_peer_id,
 };
+use crate::ledger::rows::ingest::{Outcome, Reading};
 use crate::{http::service::Service, ingest};
 
 pub(super) fn routes() -> Api<Arc<Service>> {
@@ -75,22 +75,16 @@ async fn one(State(node): Node, Path(publisher): Path<String>) -> Result<Respons
 #[serde(rename_all = "PascalCase")]
 struct AdvertisementStatus {
     ad: String,
-    /// As in storetheindex, one that was skipped counts too.
     indexed: bool,
 }
 
 async fn advertisement(State(node): Node, Path(cid): Path<String>) -> Result<Response, ApiError> {
     let cid = parse_cid(&cid)?;
-    let settled = node.core.ledger.read(move |round| {
-        for publisher in ingest::publishers(&round.snapshot)? {
-            if ingest::is_settled(&round.snapshot, &publisher.id, &cid)? {
-                return Ok(true);
-            }
-        }
-        Ok::<_, StoreError>(false)
-    });
+    let readings = (node.core.ledger).read(move |round| ingest::readings(&round.snapshot, &cid));
+    let is_indexed =
+        |reading: &Reading| matches!(reading.outcome, Outcome::Indexed | Outcome::Superseded);
     Ok(uncached(AdvertisementStatus {
         ad: cid.to_string(),
-        indexed: settled.await?,
+        indexed: readings.await?.iter().any(is_indexed),
     }))
 }

@@ -1,119 +1,38 @@
-//! One task for each publisher that has work waiting: sync, and back off after a failure.
+//! One task for each publisher that has work waiting. It asks for the head and reads the chain side by side.
 
-use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
-    time::Duration,
-};
+use std::{sync::Arc, time::Instant};
 
-use parking_lot::Mutex;
-use tokio::{
-    sync::Notify,
-    time::{Instant, sleep, timeout_at},
-};
-use tokio_util::sync::CancellationToken;
-use waymark_net::backoff;
+use futures::future::{BoxFuture, OptionFuture};
+use tokio::time::sleep_until;
 use waymark_protocol::PeerId;
 
 use super::{
-    Context, Lead,
+    Context,
+    contact::{Attempt, Contact},
     error::SyncError,
+    lead::Lead,
+    mailboxes::{Delivery, Line},
     orders,
-    state::MOST_PUBLISHERS,
-    status::Activity,
-    sync::{Attempt, Gaps, Progress},
+    runner::{Runner, Turn},
+    schedule::polling::Polling,
 };
 use crate::ledger::LedgerError;
 
-/// However often a failing publisher announces, it is tried no more often than this.
-const LEAST_SPACING: Duration = Duration::from_secs(1);
-/// After this many tries, over some five minutes, a lead that no signature backs is dropped.
+/// After this many tries, over some five minutes, an announced head that no signature backs is dropped.
 const MOST_TRIES: u32 = 14;
-/// How many publishers that have shown no authentic head yet are tried at once.
-const MOST_UNKNOWN: usize = 1024;
-
-#[derive(Default)]
-pub(super) struct Mailboxes {
-    /// The publishers that have a task.
-    open: HashMap<PeerId, Mailbox>,
-    /// The publishers that are stored. They always get one.
-    known: HashSet<PeerId>,
-}
-
-#[derive(Default)]
-struct Mailbox {
-    /// The leads that the task has not read, merged into one.
-    unread: Option<Lead>,
-    /// Wakes a task that is waiting. Polls do not ring it.
-    bell: Arc<Notify>,
-    /// Ends whatever the task is doing, so that it starts again.
-    interrupt: CancellationToken,
-    activity: Arc<Mutex<Activity>>,
-}
-
-impl Mailboxes {
-    /// Counts `publisher` among the stored ones. `false` if there is no room.
-    pub(super) fn admit(&mut self, publisher: PeerId) -> bool {
-        self.known.contains(&publisher)
-            || (self.known.len() < MOST_PUBLISHERS && self.known.insert(publisher))
-    }
-
-    pub(super) fn forget(&mut self, publisher: &PeerId) {
-        self.known.remove(publisher);
-    }
-
-    pub(super) fn interrupt(&mut self, publisher: &PeerId) {
-        if let Some(mailbox) = self.open.get_mut(publisher) {
-            mailbox.unread.get_or_insert_default();
-            mailbox.interrupt.cancel();
-        }
-    }
-
-    pub(super) fn activities(&self, only: Option<PeerId>) -> HashMap<PeerId, Activity> {
-        let wanted = self
-            .open
-            .iter()
-            .filter(|(id, _)| only.is_none_or(|only| only == **id));
-        let activities = wanted.map(|(id, mailbox)| (*id, mailbox.activity.lock().clone()));
-        // A peer that is only being asked whether it has a chain is no publisher yet.
-        activities
-            .filter(|(id, activity)| activity.known_head.is_some() || self.known.contains(id))
-            .collect()
-    }
-
-    fn has_room_for(&self, publisher: &PeerId) -> bool {
-        let unknown = || {
-            self.open
-                .keys()
-                .filter(|id| !self.known.contains(id))
-                .count()
-        };
-        self.known.contains(publisher) || self.open.len() < MOST_UNKNOWN || unknown() < MOST_UNKNOWN
-    }
-}
 
 /// Hands `lead` to the publisher's task, starting one if need be. `false` if there is no room for one.
 pub(super) fn deliver(context: &Arc<Context>, publisher: PeerId, lead: Lead) -> bool {
     if publisher == context.own_id {
         return true;
     }
-    let mut mailboxes = context.mailboxes.lock();
-    let is_new = !mailboxes.open.contains_key(&publisher);
-    if is_new && !mailboxes.has_room_for(&publisher) {
-        return false;
-    }
-    let mailbox = mailboxes.open.entry(publisher).or_default();
-    if let Some(head) = lead.head {
-        let mut activity = mailbox.activity.lock();
-        activity.known_head = Some(head);
-        activity.announced.hear(head);
-        mailbox.bell.notify_one();
-    }
-    mailbox.unread.get_or_insert_default().absorb(lead);
-    if is_new {
-        context
+    let delivery = context.mailboxes.lock().deliver(publisher, lead);
+    match delivery {
+        Delivery::Opened(line) => context
             .tasks
-            .spawn(Follower::new(context, publisher, &mailbox.activity).run());
+            .spawn(Follower::new(context, publisher, line).run()),
+        Delivery::Made => {}
+        Delivery::NoRoom => return false,
     }
     true
 }
@@ -121,196 +40,182 @@ pub(super) fn deliver(context: &Arc<Context>, publisher: PeerId, lead: Lead) -> 
 struct Follower {
     context: Arc<Context>,
     publisher: PeerId,
-    activity: Arc<Mutex<Activity>>,
+    line: Line,
     /// The leads that have not been seen through yet.
     lead: Lead,
-    failures: u32,
+    /// Whether the publisher has signed an announce since the last attempt began.
+    heard_from: bool,
+    polling: Polling,
     failing_since: Option<Instant>,
-    /// How often gaps have been tried in vain, and when they are next due.
-    gap_tries: u32,
-    gaps_due: Option<Instant>,
+    asking: Option<BoxFuture<'static, Result<Contact, SyncError>>>,
+    runner: Option<Box<Runner>>,
 }
 
 impl Follower {
-    fn new(context: &Arc<Context>, publisher: PeerId, activity: &Arc<Mutex<Activity>>) -> Self {
+    fn new(context: &Arc<Context>, publisher: PeerId, line: Line) -> Self {
         Self {
             context: Arc::clone(context),
             publisher,
-            activity: Arc::clone(activity),
+            line,
             lead: Lead::default(),
-            failures: 0,
+            heard_from: false,
+            polling: Polling::default(),
             failing_since: None,
-            gap_tries: 0,
-            gaps_due: None,
+            asking: None,
+            runner: None,
         }
     }
 
     async fn run(mut self) {
-        while let Some((bell, interrupt, heard_from)) = self.collect() {
-            // A sync may end at any point, as it does when the node stops.
-            let turn = interrupt.run_until_cancelled(self.take_turn(&bell, heard_from));
-            if turn.await.is_none() {
-                orders::await_queued_writes(&self.context).await;
+        loop {
+            let interrupt = self.context.mailboxes.lock().next_interrupt(self.publisher);
+            if interrupt.run_until_cancelled(self.follow()).await.is_some() {
+                return;
+            }
+            // Work may end at any point, as it does when the node stops.
+            (self.asking, self.runner, self.polling) = Default::default();
+            self.lead = Lead::default();
+            orders::await_queued_writes(&self.context).await;
+            self.polling.handle_lead(false, Instant::now());
+        }
+    }
+
+    /// Returns once there is nothing to do before the next poll, and the mailbox is closed.
+    async fn follow(&mut self) {
+        loop {
+            if self.asking.is_none() {
+                self.read_mail();
+            }
+            self.runner.iter_mut().for_each(|runner| runner.act());
+            let is_busy =
+                self.asking.is_some() || self.runner.as_ref().is_some_and(|it| it.is_busy());
+            self.line.activity.lock().syncing = is_busy;
+            let work_due = self.runner.as_ref().and_then(|runner| runner.next_due());
+            let can_end = !is_busy
+                && self.polling.due().is_none()
+                && work_due.is_none_or(|due| due > self.context.config.poll_interval);
+            if can_end && self.context.mailboxes.lock().close(self.publisher) {
+                return;
+            }
+            // What to make of the next head depends on the last one being stored.
+            let may_ask = self.asking.is_none()
+                && !self.runner.as_ref().is_some_and(|it| it.is_taking_a_head());
+            let poll_due = self.polling.due().filter(|_| may_ask);
+            tokio::select! {
+                () = self.line.bell.notified() => {}
+                Some(()) = OptionFuture::from(poll_due.map(|due| sleep_until(due.into()))) => self.ask(),
+                Some(outcome) = OptionFuture::from(self.asking.as_mut()) => {
+                    self.asking = None;
+                    if let Err(error) = self.take_contact(outcome).await {
+                        self.take_failure(&error).await;
+                    }
+                }
+                Some(turn) = OptionFuture::from(self.runner.as_mut().map(|it| it.turn())) => self.take_turn(turn).await,
             }
         }
     }
 
-    /// Syncs once, and waits if there is something to retry.
-    async fn take_turn(&mut self, bell: &Notify, heard_from: bool) {
-        if self.context.ledger.disk().until_ample().await {
-            // The time without room says nothing about the publisher.
-            self.failing_since = None;
+    fn read_mail(&mut self) {
+        if let Some(lead) = self.context.mailboxes.lock().take_unread(&self.publisher) {
+            self.polling
+                .handle_lead(lead.head.is_some(), Instant::now());
+            self.heard_from |= lead.authentic.is_some();
+            self.lead.absorb(lead);
         }
+    }
+
+    fn ask(&mut self) {
+        self.polling.handle_start();
         let attempt = Attempt {
-            context: &self.context,
+            context: Arc::clone(&self.context),
             publisher: self.publisher,
-            activity: &self.activity,
-            lead: &self.lead,
-            heard_from,
-            failing_for: self
-                .failing_since
-                .map_or(Duration::ZERO, |since| since.elapsed()),
-            retry_gaps: self.gaps_due.is_none_or(|due| due <= Instant::now()),
+            lead: self.lead.clone(),
+            heard_from: std::mem::take(&mut self.heard_from),
+            failing_for: self.failing_since.map(|since| since.elapsed()),
         };
-        self.activity.lock().syncing = true;
-        // Boxed, since it is large and a follower spends most of its life waiting without one.
-        let outcome = Box::pin(attempt.run()).await;
-        self.activity.lock().syncing = false;
-        if matches!(outcome, Err(SyncError::Ledger(LedgerError::DiskFull))) {
-            // The lead is kept, for a turn that waits for room.
-            self.failures = self.failures.max(1);
-            return;
-        }
-
-        let caught_up = matches!(
-            outcome,
-            Ok(Progress {
-                short_of_lead: false,
-                ..
-            })
-        );
-        self.take_in(outcome);
-        if !caught_up {
-            let delay = self.delay(self.failures);
-            let due = Instant::now() + delay;
-            sleep(delay.min(LEAST_SPACING)).await;
-            let _ = timeout_at(due, bell.notified()).await;
-        } else if let Some(due) = self.gaps_due {
-            let _ = timeout_at(due, bell.notified()).await;
-        }
+        // Being listed stores a publisher once. If it is dropped later, only a new listing brings it back.
+        self.lead.is_listed = false;
+        self.asking = Some(Box::pin(self.context.tasks.ahead(attempt.run())));
     }
 
-    /// Takes the unread leads, and says whether the publisher signed one. With
-    /// none, and nothing to retry, the mailbox closes instead.
-    fn collect(&mut self) -> Option<(Arc<Notify>, CancellationToken, bool)> {
-        let mut mailboxes = self.context.mailboxes.lock();
-        let mailbox = mailboxes.open.get_mut(&self.publisher)?;
-        let unread = mailbox.unread.take();
-        if unread.is_none() && self.failures == 0 && self.gaps_due.is_none() {
-            mailboxes.open.remove(&self.publisher);
-            return None;
+    async fn take_contact(&mut self, outcome: Result<Contact, SyncError>) -> Result<(), SyncError> {
+        let Contact {
+            sources,
+            head,
+            short_of_lead,
+            has_forgotten,
+        } = outcome?;
+        (self.failing_since, self.line.activity.lock().last_error) = (None, None);
+        if has_forgotten || sources.is_none() {
+            self.runner = None;
         }
-        let unread = unread.unwrap_or_default();
-        let heard_from = unread.authentic.is_some();
-        self.lead.absorb(unread);
-        (mailbox.bell, mailbox.interrupt) = Default::default();
-        Some((
-            Arc::clone(&mailbox.bell),
-            mailbox.interrupt.clone(),
-            heard_from,
-        ))
+        if let Some(sources) = sources {
+            let runner = match self.runner.take() {
+                Some(runner) => runner,
+                None => Runner::load(&sources, &self.line.activity).await?.into(),
+            };
+            self.runner.insert(runner).resume(sources, head);
+        }
+        self.retry_if(short_of_lead && self.polling.failures() < MOST_TRIES);
+        Ok(())
     }
 
-    /// Never longer than the wait for a poll.
-    fn delay(&self, failures: u32) -> Duration {
-        backoff::delay(failures).min(self.context.config.poll_interval)
-    }
-
-    fn take_in(&mut self, outcome: Result<Progress, SyncError>) {
-        let lead_is_worth_a_retry = self.lead.head.is_some() && self.failures < MOST_TRIES;
-        let retry = match outcome {
-            Ok(Progress {
-                short_of_lead,
-                gaps,
-            }) => {
-                (self.failing_since, self.activity.lock().last_error) = (None, None);
-                self.activity.lock().yields = 0;
-                self.schedule_gaps(gaps);
-                short_of_lead && lead_is_worth_a_retry
-            }
-            // The publisher was there, so this does not count towards its absence.
-            Err(error @ SyncError::Yielded) => {
-                self.activity.lock().yields += 1;
-                self.report(&error, true);
-                true
+    async fn take_turn(&mut self, turn: Result<Turn, SyncError>) {
+        match turn {
+            Ok(Turn::Went) => {}
+            // Every job that was under way reports the same outage.
+            Ok(Turn::Outage(_)) if self.polling.due().is_some() => {}
+            Ok(Turn::Outage(reason)) => self.take_failure(&SyncError::Outage(reason)).await,
+            Ok(Turn::Outdated) => {
+                self.runner = None;
+                self.retry_if(true);
             }
             Err(error) => {
-                self.failing_since.get_or_insert_with(Instant::now);
-                let known = self
-                    .context
-                    .mailboxes
-                    .lock()
-                    .known
-                    .contains(&self.publisher);
-                self.gaps_due = self.gaps_due.filter(|_| known);
-                self.report(&error, known);
-                if known || self.lead.head.is_some() {
-                    self.context.meters.failures.inc();
-                }
-                lead_is_worth_a_retry || known
+                self.runner = None;
+                self.take_failure(&error).await;
             }
-        };
-        self.failures = if retry {
-            self.failures.saturating_add(1)
-        } else {
-            0
-        };
-        if !retry {
-            let given_up = self.lead.head.take();
-            self.lead.authentic = None;
-            self.activity
-                .lock()
-                .known_head
-                .take_if(|head| Some(*head) == given_up);
         }
     }
 
-    fn schedule_gaps(&mut self, gaps: Gaps) {
-        self.gap_tries = match gaps {
-            Gaps::None => return self.gaps_due = None,
-            Gaps::Untried => return,
-            Gaps::Changed => 1,
-            Gaps::Unchanged => self.gap_tries.saturating_add(1),
-        };
-        self.gaps_due = Some(Instant::now() + self.delay(self.gap_tries));
-    }
-
-    fn report(&self, error: &SyncError, known: bool) {
-        let message = error.to_string();
-        let last = self
-            .activity
-            .lock()
-            .last_error
-            .replace((self.context.config.clock.now(), message.clone()));
-        if (known || self.lead.head.is_some()) && last.is_none_or(|(_, last)| last != message) {
-            tracing::warn!(publisher = %self.publisher, "sync failed: {message}");
+    async fn take_failure(&mut self, error: &SyncError) {
+        if matches!(error, SyncError::Ledger(LedgerError::DiskFull)) {
+            (self.asking, self.runner) = (None, None);
+            self.context.ledger.disk().until_ample().await;
+            // The time without room says nothing about the publisher.
+            self.failing_since = None;
+            return self.retry_if(true);
         }
+        let is_known = self.context.mailboxes.lock().knows(&self.publisher);
+        let (message, now) = (error.to_string(), self.context.ledger.clock().now());
+        let last = (self.line.activity.lock().last_error).replace((now, message.clone()));
+        if is_known || self.lead.head.is_some() {
+            self.context.meters.failures.inc();
+            if last.is_none_or(|(_, last)| last != message) {
+                tracing::warn!(publisher = %self.publisher, "sync failed: {message}");
+            }
+        }
+        self.failing_since.get_or_insert_with(Instant::now);
+        self.runner.take_if(|_| !is_known);
+        self.retry_if(
+            is_known || (self.lead.head.is_some() && self.polling.failures() < MOST_TRIES),
+        );
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_so_many_publishers_are_followed() {
-        let (mut mailboxes, first, late) =
-            (Mailboxes::default(), PeerId::random(), PeerId::random());
-        assert!(mailboxes.admit(first));
-        assert!((1..MOST_PUBLISHERS).all(|_| mailboxes.admit(PeerId::random())));
-        assert!(!mailboxes.admit(late));
-        assert!(mailboxes.admit(first));
-        mailboxes.forget(&first);
-        assert!(mailboxes.admit(late));
+    /// Has the head asked for again after a wait, or else lets go of the head that was announced.
+    fn retry_if(&mut self, retries: bool) {
+        if retries {
+            return (self.polling)
+                .handle_failure(self.context.config.poll_interval, Instant::now());
+        }
+        self.polling.handle_end();
+        let (seen_through, mut activity) = (self.lead.head.take(), self.line.activity.lock());
+        self.lead.authentic = None;
+        if activity.last_error.is_none()
+            && self.runner.as_ref().is_none_or(|it| !it.is_taking_a_head())
+        {
+            activity
+                .announced_head
+                .take_if(|head| Some(*head) == seen_through);
+        }
     }
 }

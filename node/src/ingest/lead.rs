@@ -20,6 +20,9 @@ pub(crate) struct Lead {
     pub(crate) authentic: Option<Announce>,
     /// Neighbours that passed the news on, and so may mirror the chain.
     pub(crate) relays: Vec<PeerId>,
+    /// Whether the operator, or an indexer that the operator named, lists the publisher.
+    /// It is then stored, shown and polled, even if it never answers.
+    pub(crate) is_listed: bool,
 }
 
 /// The distinct ones of `addresses`, without `/p2p`, up to the limit.
@@ -40,6 +43,7 @@ pub(super) fn distinct<'a>(addresses: impl IntoIterator<Item = &'a Multiaddr>) -
 impl Lead {
     /// Takes in a later lead for the same publisher. The result is no larger than one lead.
     pub(super) fn absorb(&mut self, later: Self) {
+        self.is_listed |= later.is_listed;
         self.head = later.head.or(self.head);
         self.addresses = distinct(later.addresses.iter().chain(&self.addresses));
         self.authentic = later.authentic.or(self.authentic.take());

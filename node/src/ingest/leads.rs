@@ -17,9 +17,8 @@ use waymark_protocol::{Cid, Multiaddr, PeerId, schema::PeerIdText};
 use waymark_storage::{Snapshot, StoreError};
 
 use super::{
-    Context,
+    Context, books,
     follower::deliver,
-    gaps,
     lead::{LONGEST_ADDRESS, Lead},
     state,
 };
@@ -63,6 +62,7 @@ pub(super) async fn from_network(context: Arc<Context>, mut events: mpsc::Receiv
                     addresses: announce.addresses.clone(),
                     authentic: (publisher == from).then_some(announce),
                     relays: vec![via],
+                    is_listed: false,
                 };
                 deliver(&context, publisher, lead);
             }
@@ -144,8 +144,8 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
         let lead = Lead {
             head: Some(head),
             addresses: known.addresses,
-            authentic: None,
             relays: vec![peer],
+            ..Lead::default()
         };
         deliver(context, known.publisher, lead);
     }
@@ -156,7 +156,7 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
 fn is_wanted(view: &Snapshot, id: &PeerId, head: &Cid, mirror: bool) -> Result<bool, StoreError> {
     let lacks_signature =
         |known: Publisher| mirror && known.head == Some(*head) && !known.has_signed_its_head();
-    Ok(!state::is_settled(view, id, head)?
-        || gaps::any_fillable(view, id)?
+    Ok(!books::is_known(view, id, head)?
+        || books::progress(view, id)?.gaps > 0
         || state::publisher(view, id)?.is_some_and(lacks_signature))
 }

@@ -1,56 +1,69 @@
-//! Following other publishers' chains.
+//! Following other publishers' chains, newest first.
 //!
 //! ```text
-//! announce, peer, poll → lead → signed head → walk back → verify → entries → rounds
-//!       (leads)       (follower)  (sources)     (walk)    (plan)  (entries)  (batch)
+//! announce, peer, poll → signed head → what to fetch → fetch, verify → one round's steps
+//!       (leads)           (contact)     (schedule)    (jobs, sources)      (books)
+//!                        └── follower ──┴────────────── runner ───────────────────┘
 //! ```
 //!
-//! Each publisher has a task of its own, so a slow or failing one delays no
-//! other. What cannot be fetched becomes a gap, and the rest goes on.
+//! Each publisher has a task of its own, so a slow or failing one delays no other. All that is
+//! still to be fetched is stored as work. Work that fails becomes a gap, and the rest goes on.
 
+mod activity;
 mod announced;
-mod batch;
-mod entries;
+mod books;
+mod contact;
 mod error;
 mod follower;
-mod gaps;
+mod jobs;
 mod lead;
 mod leads;
-mod mirror;
+mod mailboxes;
+#[cfg(test)]
+mod model;
 mod orders;
 mod plan;
 mod presence;
-mod reader;
+mod runner;
+mod schedule;
 mod sources;
 mod state;
 mod status;
-mod step;
-mod sync;
 #[cfg(test)]
 mod tests;
-mod turns;
-mod walk;
+mod upgrade;
+mod work;
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use waymark_net::{
+    bulk::Depot,
     fetch::Fetcher,
     swarm::{Event, Network},
 };
 use waymark_protocol::PeerId;
+use waymark_storage::{Store, Transaction};
 
-use self::{follower::Mailboxes, turns::Turns};
+use self::{books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts};
 pub(crate) use self::{
+    books::readings,
     lead::Lead,
     leads::KnownHead,
-    state::{is_settled, publisher, publishers},
+    state::{publisher, publishers},
+    upgrade::upgrade,
 };
 use crate::{
     base::{config::Config, meters::IngestMeters, tasks::Tasks},
-    ledger::Ledger,
+    ledger::{Ledger, LedgerError, Room},
 };
+
+/// The weight of all publishers' batches together, and the least and the most for one.
+/// Each batch becomes one run, so larger batches mean less merging.
+const BATCHES_BYTES: usize = 48 << 20;
+const LEAST_BATCH_BYTES: usize = 128 << 10;
+const MOST_BATCH_BYTES: usize = 16 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Ingest(Arc<Context>);
@@ -63,8 +76,54 @@ struct Context {
     fetcher: Fetcher,
     tasks: Tasks,
     mailboxes: Mutex<Mailboxes>,
-    turns: Turns,
+    hosts: Hosts,
+    /// The mirrors that the operator named.
+    mirrors: Vec<Depot>,
+    /// Each publisher that is being read holds a clone, so that they can be counted.
+    busy: Arc<()>,
     meters: IngestMeters,
+}
+
+impl Context {
+    fn judge(&self, publisher: PeerId) -> Judge<'_> {
+        Judge {
+            config: &self.config,
+            own_id: self.own_id,
+            publisher,
+        }
+    }
+
+    /// Where copies of blocks are staged, if the node is a mirror.
+    fn mirror(&self) -> Option<&Store> {
+        self.config.mirror.then(|| self.ledger.store())
+    }
+
+    /// One publisher's share of the memory for what has been fetched and is not yet committed.
+    fn batch_bytes(&self) -> usize {
+        (BATCHES_BYTES / Arc::strong_count(&self.busy)).clamp(LEAST_BATCH_BYTES, MOST_BATCH_BYTES)
+    }
+
+    /// How much of a chain is asked for at once. The least holds over a hundred small advertisements.
+    fn parcel_bytes(&self) -> u64 {
+        (self.batch_bytes() as u64 / 8).max(128 << 10)
+    }
+
+    /// Frees what removed contexts have left behind, whenever a round leaves some.
+    async fn keep_clearing(self: Arc<Self>) {
+        let mut rounds = self.ledger.watch();
+        while rounds.changed().await.is_ok() {
+            let any = self
+                .ledger
+                .look_up(|round| mirror::has_leftovers(&round.snapshot));
+            let clear =
+                |round: &mut Transaction| Ok::<_, LedgerError>(mirror::clear_leftovers(round)?);
+            if any.await.unwrap_or(true)
+                && let Err(error) = self.ledger.write_with(Room::Reserve, clear).await
+            {
+                tracing::error!("the blocks of removed contexts were not freed: {error}");
+            }
+        }
+    }
 }
 
 impl Ingest {
@@ -73,6 +132,7 @@ impl Ingest {
         own_id: PeerId,
         ledger: &Ledger,
         fetcher: &Fetcher,
+        mirrors: Vec<Depot>,
         tasks: &Tasks,
     ) -> Self {
         Self(Arc::new(Context {
@@ -82,7 +142,9 @@ impl Ingest {
             fetcher: fetcher.clone(),
             tasks: tasks.clone(),
             mailboxes: Mutex::default(),
-            turns: Turns::default(),
+            hosts: Hosts::default(),
+            mirrors,
+            busy: Arc::default(),
             meters: IngestMeters::default(),
         }))
     }
@@ -99,6 +161,7 @@ impl Ingest {
         self.0
             .tasks
             .spawn(leads::from_polls(Arc::clone(&self.0), network));
+        self.0.tasks.spawn(Arc::clone(&self.0).keep_clearing());
     }
 
     /// Has the operator's orders on `publisher` carried out now, even in the middle of a sync.

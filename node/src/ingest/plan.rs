@@ -1,23 +1,20 @@
-//! Deciding what to do with each advertisement.
-
-use std::{collections::HashMap, sync::Arc};
+//! Judging an advertisement: whether it is valid, and whether its publisher may speak for its provider.
 
 use waymark_protocol::{
     PeerId,
-    block::{Block, sha256},
-    ipni::{self, Advertisement, DecodeError, VerifiedAdvertisement, VerifyError},
+    block::Block,
+    ipni::{self, Advertisement, DecodeError, VerifyError},
     log::Fate,
 };
 use waymark_storage::{StoreError, Transaction};
 
-use super::Context;
 use crate::{
     base::config::Config,
-    index::{
-        catalog,
-        catalog::{Place, Published},
+    index::catalog::{self, Published},
+    ledger::rows::{
+        index::Position,
+        ingest::{Orders, RELAYED},
     },
-    ledger::rows::ingest::{Orders, RELAYED},
 };
 
 /// Why an advertisement is passed over for good.
@@ -48,107 +45,49 @@ impl Skip {
             Self::Replayed(_) => Fate::Replayed,
         }
     }
-}
 
-pub(super) enum Plan {
-    Apply(Arc<Published>),
-    /// A later advertisement removes its context, so its entries need not be fetched.
-    Superseded(Arc<Published>),
-    Skip(Skip),
-}
-
-fn allowed(config: &Config, publisher: PeerId, provider: PeerId) -> bool {
-    config.allowed_publishers.contains(&(publisher, provider))
-}
-
-/// Checks an advertisement's signature, and that its signer may speak for its provider.
-pub(super) fn authorize(
-    config: &Config,
-    publisher: PeerId,
-    advertisement: Advertisement,
-) -> Result<VerifiedAdvertisement, Skip> {
-    let verified = advertisement.verify()?;
-    let provider = verified.provider();
-    if verified.signer() != provider && !allowed(config, publisher, provider) {
-        return Err(Skip::Unsigned(provider));
-    }
-    Ok(verified)
-}
-
-/// Whether `publisher` carries another's advertisements without the operator's word.
-pub(super) fn is_relayed(config: &Config, publisher: PeerId, provider: PeerId) -> bool {
-    publisher != provider && !allowed(config, publisher, provider)
-}
-
-pub(super) fn decode(block: &Block) -> Result<Advertisement, Skip> {
-    if block.bytes().len() > ipni::MAX_BLOCK_LEN {
-        return Err(Skip::Oversized(block.bytes().len()));
-    }
-    Ok(Advertisement::decode(block.cid().codec(), block.bytes())?)
-}
-
-/// An advertisement, and how many steps back from the head it is.
-pub(super) struct Walked {
-    pub(super) block: Block,
-    pub(super) depth: u64,
-}
-
-/// The contexts that the walked advertisements remove, each with the depth of its last removal.
-#[derive(Default)]
-pub(super) struct Removals(pub(super) HashMap<[u8; 32], u64>);
-
-impl Removals {
-    pub(super) fn name(advertisement: &VerifiedAdvertisement) -> [u8; 32] {
-        sha256(
-            &[
-                &advertisement.provider().to_bytes(),
-                advertisement.context_id(),
-            ]
-            .concat(),
-        )
-    }
-
-    /// Whether the context of `advertisement`, which stands at `depth`, is removed later on.
-    pub(super) fn supersede(&self, advertisement: &VerifiedAdvertisement, depth: u64) -> bool {
-        !self.0.is_empty()
-            && self
-                .0
-                .get(&Self::name(advertisement))
-                .is_some_and(|removal| *removal < depth)
-    }
-}
-
-/// Plans the advertisements of one walk.
-pub(super) struct Planner {
-    pub(super) context: Arc<Context>,
-    pub(super) publisher: PeerId,
-    pub(super) removals: Removals,
-    pub(super) place: Place,
-}
-
-impl Planner {
-    pub(super) fn plan(&self, walked: &Walked) -> Plan {
-        let (config, publisher) = (&self.context.config, self.publisher);
-        let advertisement =
-            match decode(&walked.block).and_then(|decoded| authorize(config, publisher, decoded)) {
-                Ok(advertisement) => advertisement,
-                Err(skip) => return Plan::Skip(skip),
-            };
-        let superseded =
-            !advertisement.is_removal() && self.removals.supersede(&advertisement, walked.depth);
-        let relayed = is_relayed(config, publisher, advertisement.provider());
-        let published = Arc::new(Published {
-            publisher,
-            cid: *walked.block.cid(),
-            advertisement,
-            relayed,
-            place: self.place,
-        });
-        if superseded {
-            Plan::Superseded(published)
-        } else {
-            Plan::Apply(published)
+    /// The provider that the publisher would need the operator's word to speak for.
+    pub(super) fn refused_provider(&self) -> Option<PeerId> {
+        match self {
+            Self::Unsigned(provider) | Self::Replayed(provider) => Some(*provider),
+            Self::Malformed(_) | Self::Oversized(_) | Self::Invalid(_) => None,
         }
+    }
+}
+
+/// Judges the advertisements of one publisher's chain.
+#[derive(Clone, Copy)]
+pub(super) struct Judge<'a> {
+    pub(super) config: &'a Config,
+    pub(super) own_id: PeerId,
+    pub(super) publisher: PeerId,
+}
+
+impl Judge<'_> {
+    /// Whether the operator takes the publisher's word for `provider`.
+    fn is_vouched_for(self, provider: PeerId) -> bool {
+        (self.config.trust_publishers && provider != self.own_id)
+            || (self.config.allowed_publishers).contains(&(self.publisher, provider))
+    }
+
+    /// Checks an advertisement's signature, and that its signer may speak for its provider.
+    pub(super) fn verdict(self, block: &Block, position: Position) -> Result<Published, Skip> {
+        if block.bytes().len() > ipni::MAX_BLOCK_LEN {
+            return Err(Skip::Oversized(block.bytes().len()));
+        }
+        let advertisement = Advertisement::decode(block.cid().codec(), block.bytes())?.verify()?;
+        let provider = advertisement.provider();
+        let is_vouched_for = self.is_vouched_for(provider);
+        if advertisement.signer() != provider && !is_vouched_for {
+            return Err(Skip::Unsigned(provider));
+        }
+        Ok(Published {
+            publisher: self.publisher,
+            cid: *block.cid(),
+            advertisement,
+            relayed: self.publisher != provider && !is_vouched_for,
+            position,
+        })
     }
 }
 
@@ -159,16 +98,22 @@ impl Planner {
 /// own, if it has one, and otherwise the first that showed the signature.
 pub(super) fn is_replay(
     round: &mut Transaction,
+    config: &Config,
     published: &Published,
 ) -> Result<bool, StoreError> {
     let (publisher, provider) = (published.publisher, published.advertisement.provider());
-    if !published.relayed {
+    let is_named = config.allowed_publishers.contains(&(publisher, provider));
+    if publisher == provider || is_named {
         return Ok(false);
     }
     // The operator's block says that it has a chain, even if the node holds nothing of it.
-    if Orders::of(round, provider)?.blocked == Some(true)
-        || catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself)
-    {
+    if Orders::of(round, provider)?.blocked == Some(true) {
+        return Ok(true);
+    }
+    if !published.relayed {
+        return Ok(false);
+    }
+    if catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself) {
         return Ok(true);
     }
     let signed = published.advertisement.signed_digest();

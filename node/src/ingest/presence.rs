@@ -5,7 +5,7 @@ use std::time::Duration;
 use waymark_protocol::PeerId;
 use waymark_storage::Transaction;
 
-use super::{Context, state};
+use super::{Context, books, state};
 use crate::{
     base::config::Config,
     index::{
@@ -16,7 +16,7 @@ use crate::{
         LedgerError,
         rows::{
             index::{Provenance, Standing},
-            ingest::{GAPS, PUBLISHERS, Presence, Publisher, SETTLED},
+            ingest::{PUBLISHERS, Presence, Publisher},
         },
     },
 };
@@ -100,8 +100,7 @@ fn forget_some(
 ) -> Result<bool, LedgerError> {
     let prefix: [&[u8]; 1] = [&publisher.to_bytes()];
     let done = catalog::forget_publisher(round, publisher, presence.reason(), ROWS_PER_ROUND)?
-        && SETTLED.delete_some(round, &prefix, ROWS_PER_ROUND)?
-        && GAPS.delete_some(round, &prefix, ROWS_PER_ROUND)?;
+        && books::forget_some(round, publisher, ROWS_PER_ROUND)?;
     match state::publisher(round, publisher)?.filter(|_| done) {
         Some(old) if presence == Presence::Resyncing => Publisher {
             addresses: old.addresses,

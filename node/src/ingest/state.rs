@@ -1,9 +1,9 @@
 //! What ingest remembers of each publisher across restarts.
 
-use waymark_protocol::{Cid, PeerId};
+use waymark_protocol::PeerId;
 use waymark_storage::{StoreError, Transaction, View};
 
-use crate::ledger::rows::ingest::{PUBLISHERS, Presence, Publisher, SETTLED};
+use crate::ledger::rows::ingest::{PUBLISHERS, Presence, Publisher};
 
 /// How many publishers are followed.
 pub(super) const MOST_PUBLISHERS: usize = 10_000;
@@ -39,7 +39,29 @@ impl Publisher {
         self.signed_head.as_ref().map(|(head, _)| *head) == self.head
     }
 
-    pub(super) fn save(&self, round: &mut Transaction) -> Result<(), StoreError> {
+    /// Stores where the publisher is and whether it answers, and leaves the reading of its chain
+    /// as it is stored. Gives its presence, which an order may have changed meanwhile.
+    pub(super) fn save_contact(self, round: &mut Transaction) -> Result<Presence, StoreError> {
+        let stored = publisher(round, &self.id)?.unwrap_or_else(|| Self::new(self.id));
+        if stored.presence.is_being_forgotten() {
+            return Ok(stored.presence);
+        }
+        let merged = Self {
+            addresses: self.addresses,
+            addresses_signed: self.addresses_signed,
+            unreachable_since: self.unreachable_since,
+            presence: self.presence,
+            signed_head: if self.head == stored.head {
+                self.signed_head
+            } else {
+                stored.signed_head
+            },
+            ..stored
+        };
+        merged.save(round).map(|()| merged.presence)
+    }
+
+    pub(crate) fn save(&self, round: &mut Transaction) -> Result<(), StoreError> {
         PUBLISHERS.put(round, &[&self.id.to_bytes()], self)
     }
 }
@@ -50,26 +72,4 @@ pub(crate) fn publisher(view: &impl View, id: &PeerId) -> Result<Option<Publishe
 
 pub(crate) fn publishers(view: &impl View) -> Result<Vec<Publisher>, StoreError> {
     PUBLISHERS.list(view, &[], usize::MAX)
-}
-
-pub(crate) fn is_settled(
-    view: &impl View,
-    publisher: &PeerId,
-    advertisement: &Cid,
-) -> Result<bool, StoreError> {
-    Ok(SETTLED
-        .get(view, &[&publisher.to_bytes(), &advertisement.to_bytes()])?
-        .is_some())
-}
-
-pub(super) fn settle(
-    round: &mut Transaction,
-    publisher: &PeerId,
-    advertisement: &Cid,
-) -> Result<(), StoreError> {
-    SETTLED.put(
-        round,
-        &[&publisher.to_bytes(), &advertisement.to_bytes()],
-        &(),
-    )
 }

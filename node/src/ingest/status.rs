@@ -3,58 +3,50 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use waymark_protocol::{
-    Cid, PeerId,
-    log::Timestamp,
-    status::{GapStatus, SyncStatus},
+    PeerId,
+    status::{BackFill, GapStatus, SyncStatus},
 };
 use waymark_storage::{Snapshot, StoreError};
 
-use super::{Ingest, announced::Announced, state};
+use super::{
+    Ingest,
+    activity::Activity,
+    books::{
+        self,
+        queue::{self, Kind},
+    },
+    state,
+};
 use crate::{
     base::config::Config,
-    ledger::rows::ingest::{GAPS, Gap, Missing, Orders, Presence, Publisher},
+    ledger::rows::ingest::{Orders, Part, Presence, Publisher, Work},
 };
 
 const MOST_LISTED_GAPS: usize = 20;
-const MOST_COUNTED_GAPS: usize = 10_000;
 
-/// What a publisher's task is doing. It is not stored.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Activity {
-    /// The last head that was announced or signed, until it is settled.
-    pub(super) known_head: Option<Cid>,
-    /// How many advertisements have been found and are not yet applied.
-    pub(super) lag: u64,
-    pub(super) announced: Announced,
-    pub(super) syncing: bool,
-    /// How often it has had to give up its turn since it last caught up.
-    pub(super) yields: u32,
-    pub(super) last_error: Option<(Timestamp, String)>,
-}
-
-impl From<&Gap> for GapStatus {
-    fn from(gap: &Gap) -> Self {
-        let block = match gap.missing {
-            Missing::Advertisement { .. } => Some(gap.advertisement),
-            Missing::Entries { block, .. } => Some(block),
-            Missing::Link => None,
-        };
-        Self {
-            advertisement: gap.advertisement.to_string(),
-            kind: gap.kind().into(),
-            block: block.map(|block| block.to_string()),
-            reason: gap.reason.clone(),
-            since: gap.since,
-        }
-    }
+fn gap_status(work: Work) -> Option<GapStatus> {
+    let block = match &work.part {
+        Part::Chain => Some(work.advertisement),
+        Part::Entries(left) => Some(left.next),
+        Part::Link => None,
+    };
+    let kind = Kind::of(&work).name().into();
+    work.gap.map(|gap| GapStatus {
+        advertisement: work.advertisement.to_string(),
+        kind,
+        block: block.map(|block| block.to_string()),
+        reason: gap.reason,
+        since: gap.since,
+        tries: gap.tries,
+        next_try: block.map(|_| gap.due),
+    })
 }
 
 impl Ingest {
     /// How many advertisements have been found on all chains, and are not yet applied.
     pub(crate) fn lag(&self) -> u64 {
         let activities = self.0.mailboxes.lock().activities(None);
-        let behind = (activities.values()).filter(|activity| activity.known_head.is_some());
-        behind.map(|activity| activity.lag).sum()
+        activities.values().map(|activity| activity.lag).sum()
     }
 
     /// The status of every publisher that is known or being tried, or of `only` one.
@@ -99,11 +91,24 @@ fn line(
     publisher: Publisher,
     activity: Activity,
 ) -> Result<SyncStatus, StoreError> {
-    let gaps = GAPS.list(snapshot, &[&publisher.id.to_bytes()], MOST_COUNTED_GAPS)?;
-    let unsettled = match activity.known_head {
-        Some(head) if !state::is_settled(snapshot, &publisher.id, &head)? => Some(head),
-        _ => None,
+    let (id, mut gaps) = (publisher.id, Vec::new());
+    let progress = books::progress(snapshot, &id)?;
+    for kind in Kind::ALL.into_iter().filter(|_| progress.gaps > 0) {
+        let some = queue::gaps(snapshot, &id, kind, MOST_LISTED_GAPS - gaps.len())?;
+        gaps.extend(some.into_iter().filter_map(gap_status));
+    }
+    let known_head = match activity.announced_head {
+        Some(head) if !books::is_known(snapshot, &id, &head)? => Some(head),
+        _ => progress.newest.map(|head| head.cid).or(publisher.head),
     };
+    let is_behind = known_head != publisher.head || progress.untried > 0;
+    // Of the walks that have not failed, the oldest is the one that reads back into the chain.
+    let mut walks = queue::first(snapshot, &id, Kind::Chain, MOST_LISTED_GAPS)?.into_iter();
+    let back_fill = walks.rfind(|walk| walk.gap.is_none()).map(|walk| BackFill {
+        next: walk.advertisement.to_string(),
+        depth: walk.position.depth,
+        per_second: (activity.rate.per_second() * 10.0).round() / 10.0,
+    });
     let orders = Orders::of(snapshot, publisher.id)?;
     let state = match publisher.presence {
         Presence::Resyncing => "resyncing",
@@ -114,8 +119,8 @@ fn line(
         Presence::Dropping => "dropping",
         Presence::Hidden => "hidden",
         Presence::Shown if publisher.unreachable_since.is_some() => "unreachable",
-        Presence::Shown if unsettled.is_some() && activity.syncing => "syncing",
-        Presence::Shown if unsettled.is_some() || activity.last_error.is_some() => "retrying",
+        Presence::Shown if is_behind && activity.syncing => "syncing",
+        Presence::Shown if is_behind || activity.last_error.is_some() => "retrying",
         Presence::Shown => "synced",
     };
     debug_assert!(SyncStatus::STATES.contains(&state));
@@ -130,15 +135,14 @@ fn line(
     Ok(SyncStatus {
         publisher: publisher.id,
         state: state.into(),
-        known_head: unsettled.or(publisher.head).map(|head| head.to_string()),
+        known_head: known_head.map(|head| head.to_string()),
         applied_head: publisher.head.map(|head| head.to_string()),
-        lag: if unsettled.is_some() {
-            activity.lag.max(1)
-        } else {
-            0
-        },
-        gap_count: gaps.len(),
-        gaps: gaps.iter().take(MOST_LISTED_GAPS).map(Into::into).collect(),
+        lag: progress.untried.max(is_behind.into()),
+        read: progress.read,
+        back_fill,
+        gap_count: progress.gaps as usize,
+        gaps,
+        refused_providers: progress.refused_providers,
         skipped: publisher.skipped,
         last_error: last_error.or(of_skip),
         last_error_time,

@@ -17,7 +17,10 @@ use crate::{
     base::{layout::LastRound, profile::Profile},
     ledger::{
         Disk, LedgerError,
-        rows::ingest::{Orders, Presence, Publisher},
+        rows::{
+            index::Position,
+            ingest::{Orders, Outcome, Presence, Publisher, READINGS, Reading},
+        },
     },
 };
 
@@ -49,7 +52,14 @@ fn start(tasks: &Tasks) -> (TempDir, Ledger, Ingest) {
     );
     let allow_private = true;
     let fetcher = Fetcher::new(Guard { allow_private });
-    let ingest = Ingest::new(&config, PeerId::random(), &ledger, &fetcher, tasks);
+    let ingest = Ingest::new(
+        &config,
+        PeerId::random(),
+        &ledger,
+        &fetcher,
+        Vec::new(),
+        tasks,
+    );
     (folder, ledger, ingest)
 }
 
@@ -122,8 +132,15 @@ async fn an_old_signed_announce_does_not_move_a_publisher_back() {
             ..Publisher::new(id)
         };
         let stored = ledger.write(move |round| {
-            state::settle(round, &id, &old)?;
-            state::settle(round, &id, &current)?;
+            for cid in [old, current] {
+                let reading = Reading {
+                    position: Position::of_head(0),
+                    outcome: Outcome::Indexed,
+                    time: round.timestamp(),
+                    work: None,
+                };
+                READINGS.put(round, &[&cid.to_bytes(), &id.to_bytes()], &reading)?;
+            }
             Ok::<_, LedgerError>(known.save(round)?)
         });
         stored.await.unwrap();
@@ -138,7 +155,7 @@ async fn an_old_signed_announce_does_not_move_a_publisher_back() {
                 extra_data: Vec::new(),
                 original_peer: None,
             }),
-            relays: Vec::new(),
+            ..Lead::default()
         };
         ingest.follow(id, lead);
         let moved = tokio::select! {

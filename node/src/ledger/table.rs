@@ -18,14 +18,14 @@ pub(crate) enum TableId {
     Owner = 1,
     Ports = 2,
     Chain = 3,
-    Contexts = 4,
-    Providers = 5,
+    Format1Contexts = 4,
+    Format1Providers = 5,
     Publishers = 6,
-    Settled = 7,
+    Format1Settled = 7,
     Relayed = 8,
     Expiries = 9,
     PublishedBy = 10,
-    Gaps = 11,
+    Format1Gaps = 11,
     Orders = 12,
     Mirrored = 13,
     Receipts = 16,
@@ -53,6 +53,17 @@ pub(crate) enum TableId {
     ScoreHistories = 71,
     Delegations = 80,
     DelegationArchives = 81,
+    Contexts = 90,
+    Providers = 91,
+    Additions = 92,
+    Retired = 93,
+    Held = 94,
+    Readings = 95,
+    ReadBy = 96,
+    Queue = 97,
+    Progress = 98,
+    Followed = 99,
+    Replayed = 100,
 }
 
 /// A place in a table.
@@ -146,8 +157,25 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
             .transpose()
     }
 
-    pub(crate) fn row(&self, key: &[&[u8]]) -> RowKey {
-        RowKey(self.key(key))
+    /// A place among the rows under `prefix`, which are sorted by their `rank`.
+    pub(crate) fn ranked(&self, prefix: &[&[u8]], rank: &[u64], name: &[u8]) -> RowKey {
+        let mut key = self.key(prefix);
+        key.extend(rank.iter().flat_map(|number| number.to_be_bytes()));
+        key.extend(&sha256(name)[..PART_BYTES]);
+        RowKey(key)
+    }
+
+    /// Puts `row` at a place that this table gave, or under the key that it had in another table.
+    pub(crate) fn put_at(
+        &self,
+        round: &mut Transaction,
+        place: RowKey,
+        row: &V,
+    ) -> Result<(), StoreError> {
+        let RowKey(mut key) = place;
+        key.splice(..1, [self.id as u8]);
+        round.put(Map::Local, key, self.encode(row)?);
+        Ok(())
     }
 
     /// Up to `limit` of the rows under `prefix`, from `from` on.

@@ -4,6 +4,7 @@ use std::{net::Ipv4Addr, sync::Arc};
 
 use multiaddr::Protocol;
 use waymark_net::{
+    bulk::Depot,
     discovery::{Discovery, Resolver},
     fetch::Fetcher,
     guard::Guard,
@@ -26,7 +27,7 @@ use crate::{
         published::Published,
         service::{Core, Service},
     },
-    ingest::Ingest,
+    ingest::{self, Ingest},
     ledger::{
         Ledger, Room,
         rows::node::{OWNER, PORTS},
@@ -80,6 +81,9 @@ pub(super) async fn launch(
     let tls = tasks
         .blocking(move || http::tls_acceptor(&settings))
         .await?;
+    let mirrors = config.mirror_from.iter().map(|name| Depot::mirror(name));
+    let mirrors = mirrors.collect::<Result<_, _>>();
+    let mirrors = mirrors.map_err(|error| NodeError::Config(format!("--mirror-from: {error}")))?;
     let (files, now) = (config.aiip_statements.clone(), config.clock.now());
     let statements = tasks.blocking(move || http::published::read_statements(&files, now));
     let statements = statements.await.map_err(NodeError::Config)?;
@@ -129,6 +133,8 @@ pub(super) async fn launch(
         tasks,
     );
     let not_written = |error: PublishError| NodeError::Store(error.to_string());
+    let upgraded = ingest::upgrade(&ledger, profile.key.peer_id()).await;
+    upgraded.map_err(|error| NodeError::Store(format!("cannot upgrade the store: {error}")))?;
     (record_start(&ledger, &config, &profile).await).map_err(not_written)?;
     (backup::succeed(&ledger, &profile).await).map_err(not_written)?;
 
@@ -138,7 +144,14 @@ pub(super) async fn launch(
     })
     .with_network(network.clone())
     .with_timeout(config.fetch_timeout);
-    let ingest = Ingest::new(&config, profile.key.peer_id(), &ledger, &fetcher, tasks);
+    let ingest = Ingest::new(
+        &config,
+        profile.key.peer_id(),
+        &ledger,
+        &fetcher,
+        mirrors,
+        tasks,
+    );
     let context = witness::Context {
         crowd: witness::Crowd::default(),
         profile: Arc::clone(&profile),

@@ -12,12 +12,15 @@ use crate::{
     base::profile::Profile,
     index::{
         catalog,
-        catalog::{Place, Published},
+        catalog::{Order, Published},
         chain::head,
     },
     ledger::{
         LedgerError,
-        rows::index::{TIP, Tip},
+        rows::{
+            index::{Position, TIP, Tip},
+            ingest::{Outcome, READINGS, Reading},
+        },
     },
 };
 
@@ -154,14 +157,25 @@ fn append(
     )?;
 
     let advertisement = advertisement.verify().map_err(|error| invalid(&error))?;
+    let position = Position::of_head(Position::era_of(round.round()));
     let published = Published {
         publisher,
         cid,
         advertisement,
         relayed: false,
-        place: Place::default(),
+        position,
     };
-    let applied = published.apply(round, keys)?;
+    let applied = published.apply(round, Order::OldestFirst)?;
+    if let Some(context) = applied.context {
+        round.add_postings(context, keys);
+    }
+    let reading = Reading {
+        position,
+        outcome: Outcome::Indexed,
+        time: round.timestamp(),
+        work: None,
+    };
+    READINGS.put(round, &[&cid.to_bytes(), &publisher.to_bytes()], &reading)?;
     reputation::note_advertising(round, publisher)?;
     catalog::log_fate(round, publisher, cid, applied.fate);
     Ok(cid)

@@ -4,4 +4,6 @@ mod witness;
 mod work;
 
 pub use witness::{Accusation, Conduct, Witnessed};
-pub use work::{ChainReader, ChainReaders, GapStatus, Neighbour, Readiness, Roster, SyncStatus};
+pub use work::{
+    BackFill, ChainReader, ChainReaders, GapStatus, Neighbour, Readiness, Roster, SyncStatus,
+};

@@ -52,10 +52,24 @@ pub struct SyncStatus {
     pub state: String,
     pub known_head: Option<String>,
     pub applied_head: Option<String>,
+    /// How many advertisements have been found, and have not been tried whole.
     pub lag: u64,
+    /// How many advertisements have been read.
+    #[serde(default)]
+    pub read: u64,
+    /// It is there while the chain is being read back from a head.
+    #[serde(default)]
+    pub back_fill: Option<BackFill>,
     pub gap_count: usize,
     pub gaps: Vec<GapStatus>,
     pub skipped: u64,
+    /// Some providers whose advertisements were skipped because this publisher may not speak for them.
+    #[serde(default)]
+    #[cfg_attr(
+        feature = "schemars",
+        schemars(with = "Vec<crate::schema::PeerIdText>")
+    )]
+    pub refused_providers: Vec<PeerId>,
     pub last_error: Option<String>,
     pub last_error_time: Option<Timestamp>,
     pub unreachable_since: Option<Timestamp>,
@@ -84,8 +98,28 @@ pub struct GapStatus {
     pub kind: String,
     /// The block that is missing.
     pub block: Option<String>,
+    /// Why the last try failed.
     pub reason: String,
     pub since: Timestamp,
+    #[serde(default)]
+    pub tries: u32,
+    /// A gap that no retry can fill has none.
+    #[serde(default)]
+    pub next_try: Option<Timestamp>,
+}
+
+/// How far back a chain has been read. Nobody knows its length until its start is reached.
+#[derive(Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(rename_all = "PascalCase")]
+#[doc(hidden)]
+pub struct BackFill {
+    /// The advertisement that is to be fetched next.
+    pub next: String,
+    /// How many links back from its head that is.
+    pub depth: u64,
+    /// Advertisements read a second, over the last ten seconds or so.
+    pub per_second: f64,
 }
 
 /// What anyone may know of a reader. Its address is not part of that.

@@ -60,7 +60,7 @@ where
                 .ok_or(FetchError::WrongRange)?,
             // The range starts at or after the end of the file.
             (StatusCode::RANGE_NOT_SATISFIABLE, Some(_)) => Extent::Prefix(0),
-            (status, _) => return Err(FetchError::from_status(status)),
+            (status, _) => return Err(FetchError::from_status(status, response.headers())),
         };
         let bounded = Self {
             body: response.into_body(),

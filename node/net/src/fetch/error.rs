@@ -1,8 +1,8 @@
 //! Why a fetch failed.
 
-use std::{error::Error, io};
+use std::{error::Error, io, time::Duration};
 
-use hyper::StatusCode;
+use hyper::{HeaderMap, StatusCode, header::RETRY_AFTER};
 
 use crate::{
     cause::{causes, root_cause},
@@ -17,6 +17,12 @@ pub enum FetchError {
     NotFound,
     #[error("the server answered {0}")]
     Status(StatusCode),
+    /// 429, or 503 with a `Retry-After`.
+    #[error("the server answered {status}")]
+    Busy {
+        status: StatusCode,
+        retry_after: Option<Duration>,
+    },
     #[error("the response is larger than {limit} bytes")]
     TooLarge { limit: u64 },
     #[error(transparent)]
@@ -39,9 +45,21 @@ pub enum FetchError {
 }
 
 impl FetchError {
-    pub(super) fn from_status(status: StatusCode) -> Self {
+    pub(super) fn from_status(status: StatusCode, headers: &HeaderMap) -> Self {
+        let retry_after = headers
+            .get(RETRY_AFTER)
+            .and_then(|value| value.to_str().ok()?.trim().parse().ok())
+            .map(Duration::from_secs);
         match status {
             StatusCode::NOT_FOUND | StatusCode::GONE => Self::NotFound,
+            StatusCode::TOO_MANY_REQUESTS => Self::Busy {
+                status,
+                retry_after,
+            },
+            StatusCode::SERVICE_UNAVAILABLE if retry_after.is_some() => Self::Busy {
+                status,
+                retry_after,
+            },
             _ => Self::Status(status),
         }
     }

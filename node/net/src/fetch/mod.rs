@@ -169,9 +169,10 @@ impl Fetcher {
         let request = self.web.client(url, origin).await?.put(url.clone());
         let sent = request.header(CONTENT_TYPE, content_type).body(body).send();
         let response = timeout(self.timeouts.head, sent).await?;
-        match response.map_err(FetchError::from_transport)?.status() {
+        let response = response.map_err(FetchError::from_transport)?;
+        match response.status() {
             status if status.is_success() => Ok(()),
-            status => Err(FetchError::from_status(status)),
+            status => Err(FetchError::from_status(status, response.headers())),
         }
     }
 

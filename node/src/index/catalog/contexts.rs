@@ -1,82 +1,115 @@
 //! What an advertisement does to its context.
 
 use waymark_protocol::{
-    claim,
+    PeerId, claim,
     iil::{ExtendedProviders, FileRecord, key},
     log::Fate,
-    state::postings::Key,
 };
 use waymark_storage::{Map, StoreError, Transaction, View};
 
-use super::{Published, REPLACED, log_drop, providers::extended_providers, records};
-use crate::ledger::rows::index::{Addition, CONTEXTS, Context};
-
-/// A context that grows by more than this above a gap outlives a removal that is found in the gap.
-const MOST_ADDITIONS: usize = 256;
+use super::{Order, Published, REPLACED, log_drop, providers::extended_providers, records};
+use crate::ledger::rows::index::{ADDITIONS, Addition, CONTEXTS, Context, HELD, Position, RETIRED};
 
 pub(crate) struct Applied {
     /// What the log says once all the advertisement's entries are in.
     pub(crate) fate: Fate,
-    /// The context that its entries go into, or that `lost` do.
+    /// The number of the context that its entries go into.
     pub(crate) context: Option<u64>,
     /// Newer entries that a late removal took with it, and that must be fetched again.
     pub(crate) lost: Vec<Addition>,
 }
 
-impl Applied {
-    fn new(fate: Fate, context: Option<u64>) -> Self {
+impl From<Fate> for Applied {
+    fn from(fate: Fate) -> Self {
         Self {
             fate,
-            context,
+            context: None,
             lost: Vec::new(),
         }
     }
 }
 
+fn stored(view: &impl View, provider: PeerId, id: &[u8]) -> Result<Context, StoreError> {
+    let context = CONTEXTS.get(view, &[&provider.to_bytes(), id])?;
+    Ok(context.unwrap_or_default())
+}
+
+/// Whether a removal that is newer than `position` has been applied to the context.
+pub(crate) fn is_removed_after(
+    view: &impl View,
+    provider: PeerId,
+    id: &[u8],
+    position: Position,
+) -> Result<bool, StoreError> {
+    Ok(stored(view, provider, id)?.removed > Some(position))
+}
+
+/// The context's number, if the entries of the advertisement at `position` still belong in it.
+pub(crate) fn holds_entries_of(
+    view: &impl View,
+    provider: PeerId,
+    id: &[u8],
+    position: Position,
+) -> Result<Option<u64>, StoreError> {
+    let context = stored(view, provider, id)?;
+    Ok((context.number).filter(|_| context.removed.max(context.opened) <= Some(position)))
+}
+
 /// Whether the context with this number is neither removed nor hidden.
-pub(crate) fn is_live(view: &impl View, context: u64) -> Result<bool, StoreError> {
+pub(super) fn is_live(view: &impl View, context: u64) -> Result<bool, StoreError> {
     Ok(view.get(Map::Records, &key::file(context))?.is_some())
 }
 
 pub(super) fn retire(round: &mut Transaction, context: u64) -> Result<(), StoreError> {
     records::delete(round, key::file(context))?;
     round.retire_context(context);
+    let key: [&[u8]; 1] = [&context.to_be_bytes()];
+    if ADDITIONS.list(round, &key, 1)?.len() + HELD.list(round, &key, 1)?.len() > 0 {
+        RETIRED.put(round, &key, &context)?;
+    }
     Ok(())
 }
 
+fn list(round: &mut Transaction, context: u64, addition: &Addition) -> Result<(), StoreError> {
+    let key: [&[u8]; 2] = [&context.to_be_bytes(), &addition.advertisement.to_bytes()];
+    ADDITIONS.put(round, &key, addition)
+}
+
 impl Published {
-    /// Applies the advertisement, with `keys` as its entries. One with very many
-    /// may be applied several times, each time with a part of them.
+    /// Applies all of the advertisement but its entries, which the caller files under the context that this gives.
     pub(crate) fn apply(
         &self,
         round: &mut Transaction,
-        keys: Vec<Key>,
+        order: Order,
     ) -> Result<Applied, StoreError> {
         self.apply_to_provider(round)?;
-        let advertisement = &self.advertisement;
+        let (advertisement, provider) = (&self.advertisement, self.advertisement.provider());
         let extends =
             advertisement.extended_providers().is_some() && !advertisement.context_id().is_empty();
         if !advertisement.is_removal() && advertisement.metadata().is_empty() && !extends {
-            return Ok(Applied::new(Fate::Applied, None));
+            return Ok(Fate::Applied.into());
         }
-
-        let name: [&[u8]; 2] = [
-            &advertisement.provider().to_bytes(),
-            advertisement.context_id(),
-        ];
-        let stored = CONTEXTS.get(round, &name)?;
-        let mut context = stored.clone().unwrap_or_default();
-        if self.place.yields_to(context.removed) {
-            return Ok(Applied::new(Fate::Superseded, None));
+        let before = stored(round, provider, advertisement.context_id())?;
+        let mut context = before.clone();
+        if context.relayed && !self.relayed {
+            if let Some(number) = context.number {
+                retire(round, number)?;
+                log_drop(round, provider, REPLACED);
+            }
+            context = Context::default();
+        }
+        if self.yields_to(context.removed) {
+            return Ok(Fate::Superseded.into());
         }
         let applied = if advertisement.is_removal() {
             self.remove(round, &mut context)?
         } else {
-            self.add(round, &mut context, keys)?
+            self.add(round, &mut context, order)?
         };
-        if context.number.is_none() && !self.place.above_a_gap {
+        let name: [&[u8]; 2] = [&provider.to_bytes(), advertisement.context_id()];
+        if context.number.is_none() && order == Order::OldestFirst {
             CONTEXTS.delete(round, &name);
-        } else if stored.as_ref() != Some(&context) {
+        } else if context != before {
             CONTEXTS.put(round, &name, &context)?;
         }
         Ok(applied)
@@ -86,18 +119,13 @@ impl Published {
         &self,
         round: &mut Transaction,
         context: &mut Context,
-        keys: Vec<Key>,
+        order: Order,
     ) -> Result<Applied, StoreError> {
-        let (advertisement, place) = (&self.advertisement, self.place);
-        if let Some(number) = context.number.filter(|_| context.relayed && !self.relayed) {
-            retire(round, number)?;
-            log_drop(round, advertisement.provider(), REPLACED);
-            *context = Context::default();
-        }
+        let position = self.position;
         let (number, mut file) = match context.number {
             Some(number) => (number, current_file(round, number)?),
             None => {
-                (context.opened, context.relayed) = (place.era, self.relayed);
+                context.relayed = self.relayed;
                 (
                     *context.number.insert(round.new_context()),
                     FileRecord::default(),
@@ -106,49 +134,51 @@ impl Published {
         };
         self.describe(context, &mut file);
         records::put(round, key::file(number), &file)?;
-        round.add_postings(number, keys);
-
-        context.opened = context.opened.min(place.era);
-        if let Some(entries) = advertisement.entries().filter(|_| place.above_a_gap) {
-            let addition = Addition {
-                era: place.era,
-                advertisement: self.cid,
-                entries,
-            };
-            if context.additions.len() <= MOST_ADDITIONS && !context.additions.contains(&addition) {
-                context.additions.push(addition);
+        context.opened = Some(
+            context
+                .opened
+                .map_or(position, |opened| opened.min(position)),
+        );
+        match self
+            .advertisement
+            .entries()
+            .filter(|_| !self.advertisement.metadata().is_empty())
+        {
+            Some(entries) if order == Order::Any => {
+                let addition = Addition {
+                    position,
+                    publisher: self.publisher,
+                    advertisement: self.cid,
+                    entries,
+                };
+                list(round, number, &addition)?;
             }
+            Some(_) => context.unlisted = context.unlisted.max(Some(position)),
+            None => {}
         }
-        Ok(Applied::new(Fate::Applied, Some(number)))
+        Ok(Applied {
+            context: Some(number),
+            ..Fate::Applied.into()
+        })
     }
 
     /// Writes into `file` whatever no newer advertisement has.
     fn describe(&self, context: &mut Context, file: &mut FileRecord) {
-        let (advertisement, place) = (&self.advertisement, self.place);
-        if !place.yields_to(context.metadata.max(context.extended)) {
+        let advertisement = &self.advertisement;
+        if !self.yields_to(context.metadata.max(context.extended)) {
             file.provider = advertisement.provider().to_base58();
             file.context_id = advertisement.context_id().to_vec();
             file.advertisement = self.cid.to_string();
-            // Another chain's eras must not outrank this advertisement, now that the record names it.
-            for era in [&mut context.metadata, &mut context.extended]
-                .into_iter()
-                .flatten()
-            {
-                *era = place.era.min(*era);
-            }
         }
-        if !advertisement.metadata().is_empty() && !place.yields_to(context.metadata) {
-            context.metadata = Some(place.era);
-            file.metadata = advertisement.metadata().to_vec();
-            let claim = claim::peek(&file.metadata);
-            file.car = claim.as_ref().map(|claim| claim.content.to_string());
-            file.index = claim.as_ref().map(|claim| claim.includes.to_string());
+        if !advertisement.metadata().is_empty() && !self.yields_to(context.metadata) {
+            context.metadata = Some(self.position);
+            set_metadata(file, advertisement.metadata());
         }
         if let Some(providers) = advertisement.extended_providers()
             && !advertisement.context_id().is_empty()
-            && !place.yields_to(context.extended)
+            && !self.yields_to(context.extended)
         {
-            context.extended = Some(place.era);
+            context.extended = Some(self.position);
             let (overrides, providers) = (advertisement.overrides(), extended_providers(providers));
             file.extended = (overrides || !providers.is_empty()).then_some(ExtendedProviders {
                 overrides,
@@ -162,49 +192,66 @@ impl Published {
         round: &mut Transaction,
         context: &mut Context,
     ) -> Result<Applied, StoreError> {
-        let (advertisement, place) = (&self.advertisement, self.place);
         let fate = Fate::Removed {
-            provider: advertisement.provider(),
-            context_id: advertisement.context_id().into(),
+            provider: self.advertisement.provider(),
+            context_id: self.advertisement.context_id().into(),
         };
-        let added_to_since = place.yields_to(context.metadata.max(context.extended));
-        context.removed = Some(place.era);
+        let added_to_since = self.yields_to(context.metadata.max(context.extended));
+        context.removed = Some(self.position);
         let Some(number) = context.number.filter(|_| added_to_since) else {
-            context
-                .number
-                .map(|number| retire(round, number))
-                .transpose()?;
+            (context.number.map(|number| retire(round, number))).transpose()?;
             *context = Context {
                 removed: context.removed,
+                relayed: self.relayed,
                 ..Context::default()
             };
-            return Ok(Applied::new(fate, None));
+            return Ok(fate.into());
         };
-        if context.opened > place.era {
-            return Ok(Applied::new(Fate::Superseded, None));
+        if self.yields_to(context.opened) {
+            return Ok(Fate::Superseded.into());
         }
-        if context.additions.len() > MOST_ADDITIONS {
-            return Ok(Applied::new(Fate::Partial, None));
+        if self.yields_to(context.unlisted) {
+            return Ok(Fate::Partial.into());
         }
-
-        // Entries from before the removal and from after it share one number, so it has to go.
-        let mut file = current_file(round, number)?;
-        if !place.yields_to(context.extended) {
-            (file.extended, context.extended) = (None, None);
-        }
-        retire(round, number)?;
-        let number = *context.number.insert(round.new_context());
-        records::put(round, key::file(number), &file)?;
-        context
-            .additions
-            .retain(|addition| addition.era > place.era);
-        context.opened = place.era + 1;
+        let lost = self.renumber(round, context, number)?;
         Ok(Applied {
-            fate,
-            context: Some(number),
-            lost: context.additions.clone(),
+            lost,
+            ..fate.into()
         })
     }
+
+    /// Entries from before this removal and from after it share one number, so the number has to go.
+    /// Gives the newer entries, which the context's new number lacks.
+    fn renumber(
+        &self,
+        round: &mut Transaction,
+        context: &mut Context,
+        old: u64,
+    ) -> Result<Vec<Addition>, StoreError> {
+        let mut file = current_file(round, old)?;
+        if !self.yields_to(context.extended) {
+            (file.extended, context.extended) = (None, None);
+        }
+        if !self.yields_to(context.metadata) {
+            set_metadata(&mut file, &[]);
+            context.metadata = None;
+        }
+        let mut lost = ADDITIONS.list(round, &[&old.to_be_bytes()], usize::MAX)?;
+        lost.retain(|addition| addition.position > self.position);
+        retire(round, old)?;
+        let number = *context.number.insert(round.new_context());
+        records::put(round, key::file(number), &file)?;
+        (lost.iter()).try_for_each(|addition| list(round, number, addition))?;
+        (context.opened, context.unlisted) = (Some(self.position), None);
+        Ok(lost)
+    }
+}
+
+fn set_metadata(file: &mut FileRecord, metadata: &[u8]) {
+    let claim = claim::peek(metadata);
+    file.metadata = metadata.to_vec();
+    file.car = claim.as_ref().map(|claim| claim.content.to_string());
+    file.index = claim.as_ref().map(|claim| claim.includes.to_string());
 }
 
 /// The record of a context that is not removed. If it was hidden, it is so no more.

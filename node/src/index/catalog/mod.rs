@@ -1,5 +1,8 @@
 //! What advertisements do to the index. The node's own and other publishers'
 //! go through the same code, so every node derives the same records.
+//!
+//! Advertisements may be applied in any order. Each fact remembers the position of the one that
+//! wrote it, and yields only to a newer one, so the result is that of reading oldest first.
 
 mod contexts;
 mod parked;
@@ -15,10 +18,12 @@ use waymark_protocol::{
 use waymark_storage::Transaction;
 
 pub(crate) use self::{
-    contexts::{Applied, is_live},
+    contexts::{holds_entries_of, is_removed_after},
     providers::{provenance, providers, published_by},
     sweep::{Sweep, forget_publisher},
 };
+
+use crate::ledger::rows::index::Position;
 
 /// Why a provider's contexts leave the answers, as the log says it.
 pub(crate) type Reason = &'static str;
@@ -33,24 +38,24 @@ pub(crate) struct Published {
     pub(crate) advertisement: VerifiedAdvertisement,
     /// Whether it is on another's chain, and the operator has not vouched for that chain.
     pub(crate) relayed: bool,
-    pub(crate) place: Place,
+    pub(crate) position: Position,
 }
 
-/// Where an advertisement stands among its chain's gaps.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Place {
-    /// Each gap divides the chain into eras. They rise toward the head, and mean nothing else.
-    pub(crate) era: u64,
-    /// Whether it fills a gap, and so comes after advertisements that are newer.
-    pub(crate) late: bool,
-    /// Whether older advertisements may still come after it.
-    pub(crate) above_a_gap: bool,
+/// Which of a chain's advertisements may still be applied after this one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    /// Only newer ones, as on the node's own chain.
+    OldestFirst,
+    /// Older ones too, but each of those is older than all that were applied before it.
+    NewestFirst,
+    /// Any at all, since there is an unread stretch with something beneath it.
+    Any,
 }
 
-impl Place {
-    /// Whether something written in `era` must stand against this advertisement.
-    fn yields_to(self, era: Option<u64>) -> bool {
-        self.late && Some(self.era) < era
+impl Published {
+    /// Whether what was written from `position` must stand against this advertisement.
+    fn yields_to(&self, position: Option<Position>) -> bool {
+        Some(self.position) < position
     }
 }
 
@@ -66,7 +71,7 @@ pub(crate) fn log_fate(round: &mut Transaction, publisher: PeerId, advertisement
     );
 }
 
-fn log_drop(round: &mut Transaction, provider: PeerId, reason: Reason) {
+pub(crate) fn log_drop(round: &mut Transaction, provider: PeerId, reason: Reason) {
     log(
         round,
         &IndexEvent::Dropped {

@@ -43,8 +43,8 @@ pub(crate) fn published_by(
 
 impl Published {
     /// Applies what the advertisement says of its provider, and leaves its context alone.
-    pub(crate) fn apply_to_provider(&self, round: &mut Transaction) -> Result<(), StoreError> {
-        let (advertisement, place) = (&self.advertisement, self.place);
+    pub(super) fn apply_to_provider(&self, round: &mut Transaction) -> Result<(), StoreError> {
+        let advertisement = &self.advertisement;
         let provider = advertisement.provider();
         let mut known = self.note_provenance(round)?;
 
@@ -55,10 +55,10 @@ impl Published {
         let mut service = parked.or(shown.clone()).unwrap_or_default();
         if self.publisher == provider && !std::mem::replace(&mut known.publishes_itself, true) {
             // What relays said of it counts no longer.
-            service = ServiceRecord::default();
+            (service, known.addresses, known.extended) = Default::default();
         }
         service.provider = name;
-        if !place.yields_to(known.addresses) && !advertisement.addresses().is_empty() {
+        if !self.yields_to(known.addresses) && !advertisement.addresses().is_empty() {
             let unchanged = service.addresses == advertisement.addresses();
             let addresses = if unchanged {
                 service.addresses.clone()
@@ -66,15 +66,15 @@ impl Published {
                 usable_addresses(advertisement.addresses())
             };
             if !addresses.is_empty() {
-                (service.addresses, known.addresses) = (addresses, Some(place.era));
+                (service.addresses, known.addresses) = (addresses, Some(self.position));
             }
         }
         if let Some(providers) = advertisement.extended_providers()
             && advertisement.context_id().is_empty()
-            && !place.yields_to(known.extended)
+            && !self.yields_to(known.extended)
         {
             (service.extended_providers, known.extended) =
-                (extended_providers(providers), Some(place.era));
+                (extended_providers(providers), Some(self.position));
         }
         if shown.as_ref() != Some(&service) {
             records::put(round, key, &service)?;
@@ -96,10 +96,13 @@ impl Published {
             standing: Standing::Shown,
             changes: 0,
             parked: None,
+            position: self.position,
             addresses: None,
             extended: None,
         });
-        if !self.place.late {
+        let displaces_relays = self.publisher == provider && !known.publishes_itself;
+        if displaces_relays || !self.yields_to(Some(known.position)) {
+            known.position = self.position;
             (known.advertisement, known.publisher, known.time) =
                 (self.cid, self.publisher, round.timestamp());
         }

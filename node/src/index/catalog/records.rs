@@ -18,7 +18,7 @@ pub(crate) fn get<P: Payload>(view: &impl View, key: &[u8]) -> Result<Option<P>,
     value.map(|value| decode(key, value)).transpose()
 }
 
-pub(super) fn decode<P: Payload>(key: &[u8], value: Vec<u8>) -> Result<P, StoreError> {
+pub(crate) fn decode<P: Payload>(key: &[u8], value: Vec<u8>) -> Result<P, StoreError> {
     Record::from_stored(value)
         .and_then(|record| record.payload())
         .ok_or_else(|| damaged(key))

@@ -1,5 +1,7 @@
 //! The rows behind the index: contexts, providers, and the head of the node's own chain.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 use waymark_protocol::{Cid, PeerId, log::Timestamp};
 
@@ -15,32 +17,81 @@ pub(crate) struct Tip {
     pub(crate) addresses: Vec<String>,
 }
 
+/// Where an advertisement stands among all that the node has read. A newer one is greater.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Position {
+    /// Each head that the node takes begins an era, with a number above all earlier ones.
+    pub(crate) era: u64,
+    /// How many links back from that head the advertisement is.
+    pub(crate) depth: u64,
+}
+
+impl Position {
+    /// The least era that a head taken in `round` can have. Format 1's eras are all lower.
+    pub(crate) fn era_of(round: u64) -> u64 {
+        (1 << 48) + round
+    }
+
+    pub(crate) fn of_head(era: u64) -> Self {
+        Self { era, depth: 0 }
+    }
+
+    /// The position of the advertisement that this one links back to.
+    pub(crate) fn below(self) -> Self {
+        Self {
+            depth: self.depth.saturating_add(1),
+            ..self
+        }
+    }
+}
+
+impl Ord for Position {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.era, other.depth).cmp(&(other.era, self.depth))
+    }
+}
+
+impl PartialOrd for Position {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 /// By provider and ContextID.
 pub(crate) const CONTEXTS: Table<Context> = Table::new(TableId::Contexts);
 
 /// A context's number, and what it takes to apply an older advertisement to it later.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Context {
-    /// `None` once it is removed. Such a row is kept only above a gap.
+    /// `None` once it is removed. The row stays, so that no older advertisement brings it back.
     pub(crate) number: Option<u64>,
     /// Whether only an unvouched relay says that the provider chose this ContextID.
     pub(crate) relayed: bool,
-    /// The era of its oldest entries.
-    pub(crate) opened: u64,
-    /// The eras of its last removal, of its metadata and of its extended providers.
-    pub(crate) removed: Option<u64>,
-    pub(crate) metadata: Option<u64>,
-    pub(crate) extended: Option<u64>,
-    /// The entries that it gained above a gap.
-    pub(crate) additions: Vec<Addition>,
+    /// Nothing that it holds is older than this.
+    pub(crate) opened: Option<Position>,
+    /// Its newest removal, and the advertisements that gave its metadata and its extended providers.
+    pub(crate) removed: Option<Position>,
+    pub(crate) metadata: Option<Position>,
+    pub(crate) extended: Option<Position>,
+    /// Its newest entries that have no row in [`ADDITIONS`].
+    pub(crate) unlisted: Option<Position>,
 }
+
+/// By context number and advertisement: entries that a removal may yet turn up beneath.
+pub(crate) const ADDITIONS: Table<Addition> = Table::new(TableId::Additions);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Addition {
-    pub(crate) era: u64,
+    pub(crate) position: Position,
+    pub(crate) publisher: PeerId,
     pub(crate) advertisement: Cid,
     pub(crate) entries: Cid,
 }
+
+/// By context number and CID: the entry blocks that a mirror holds for that context.
+pub(crate) const HELD: Table<Cid> = Table::new(TableId::Held);
+/// By number: the removed contexts that still have rows in [`ADDITIONS`] or [`HELD`].
+pub(crate) const RETIRED: Table<u64> = Table::new(TableId::Retired);
 
 /// By provider.
 pub(crate) const PROVIDERS: Table<Provenance> = Table::new(TableId::Providers);
@@ -73,9 +124,10 @@ pub(crate) struct Provenance {
     pub(crate) changes: u64,
     /// Its record, while that is hidden.
     pub(crate) parked: Option<ParkedService>,
-    /// The eras of its addresses, and of its extended providers.
-    pub(crate) addresses: Option<u64>,
-    pub(crate) extended: Option<u64>,
+    /// Its last advertisement, and those that gave its addresses and its extended providers.
+    pub(crate) position: Position,
+    pub(crate) addresses: Option<Position>,
+    pub(crate) extended: Option<Position>,
 }
 
 /// A provider's `service` record, while the provider is hidden.

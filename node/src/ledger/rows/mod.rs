@@ -6,6 +6,7 @@
 //! values and other types of this module, never a struct that has another job.
 
 pub(crate) mod accounts;
+pub(crate) mod format1;
 pub(crate) mod index;
 pub(crate) mod ingest;
 pub(crate) mod node;

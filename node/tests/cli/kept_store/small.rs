@@ -14,7 +14,7 @@ use crate::{
     fixture::key,
 };
 
-const TODAYS_FORMAT: u32 = 1;
+const TODAYS_FORMAT: u32 = 2;
 
 /// The keys are made from seeds, so that no key file is kept.
 const KEYS: [(&str, u8); 2] = [("node.key", 1), ("operator.key", OPERATOR)];

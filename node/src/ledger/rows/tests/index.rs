@@ -1,4 +1,4 @@
-use super::{Pin, cid, peer, pin, time};
+use super::{Pin, cid, peer, pin, position, time};
 use crate::ledger::rows::index::*;
 
 fn provenance(standing: Standing) -> Provenance {
@@ -21,8 +21,9 @@ fn provenance(standing: Standing) -> Provenance {
             addresses: vec!["b".into()],
             extended_providers: vec![extended],
         }),
-        addresses: Some(5),
-        extended: Some(6),
+        position: position(7),
+        addresses: Some(position(5)),
+        extended: Some(position(6)),
     }
 }
 
@@ -34,37 +35,38 @@ pub(super) fn pins() -> Vec<Pin> {
     let context = Context {
         number: Some(1),
         relayed: true,
-        opened: 2,
-        removed: Some(3),
-        metadata: Some(4),
-        extended: Some(5),
-        additions: vec![Addition {
-            era: 6,
-            advertisement: cid(7),
-            entries: cid(8),
-        }],
+        opened: Some(position(2)),
+        removed: Some(position(3)),
+        metadata: Some(position(4)),
+        extended: Some(position(5)),
+        unlisted: Some(position(6)),
+    };
+    let addition = Addition {
+        position: position(1),
+        publisher: peer(2),
+        advertisement: cid(3),
+        entries: cid(4),
     };
     vec![
         pin(TIP, tip, "050155000101010161"),
-        pin(
-            CONTEXTS,
-            context,
-            "010101020103010401050106050155000107050155000108",
-        ),
+        pin(CONTEXTS, context, "010101010264010364010464010564010664"),
+        pin(ADDITIONS, addition, "016403000102050155000103050155000104"),
+        pin(HELD, cid(1), "050155000101"),
+        pin(RETIRED, 300, "ac02"),
         pin(
             PROVIDERS,
             provenance(Standing::Shown),
-            "03000101050155000102030001038080e2c4f2a29903010000040101610101620101630101640441513d3d01050106",
+            "03000101050155000102030001038080e2c4f2a29903010000040101610101620101630101640441513d3d0764010564010664",
         ),
         pin(
             PROVIDERS,
             provenance(Standing::Mixed),
-            "03000101050155000102030001038080e2c4f2a29903010001040101610101620101630101640441513d3d01050106",
+            "03000101050155000102030001038080e2c4f2a29903010001040101610101620101630101640441513d3d0764010564010664",
         ),
         pin(
             PROVIDERS,
             provenance(Standing::Hidden),
-            "03000101050155000102030001038080e2c4f2a29903010002040101610101620101630101640441513d3d01050106",
+            "03000101050155000102030001038080e2c4f2a29903010002040101610101620101630101640441513d3d0764010564010664",
         ),
         pin(PUBLISHED_BY, peer(1), "03000101"),
     ]

@@ -1,4 +1,6 @@
-use super::{Pin, address, cid, peer, pin, time};
+use waymark_protocol::log::Timestamp;
+
+use super::{Pin, address, cid, peer, pin, position, time};
 use crate::ledger::rows::ingest::*;
 
 fn publisher(presence: Presence) -> Publisher {
@@ -16,12 +18,44 @@ fn publisher(presence: Presence) -> Publisher {
     }
 }
 
-fn gap(missing: Missing) -> Gap {
-    Gap {
-        advertisement: cid(1),
-        missing,
-        reason: "a".into(),
+fn reading(outcome: Outcome, part: Part) -> Reading {
+    let gap = Some(Gap {
         since: time(),
+        tries: 4,
+        reason: "a".into(),
+        due: Timestamp::from_micros(5),
+    });
+    Reading {
+        position: position(1),
+        outcome,
+        time: time(),
+        work: Some(Work {
+            advertisement: cid(2),
+            position: position(3),
+            part,
+            gap,
+        }),
+    }
+}
+
+fn progress() -> Progress {
+    let head = |number| {
+        Some(TakenHead {
+            cid: cid(number),
+            era: 3,
+            signed: Some(vec![4]),
+        })
+    };
+    Progress {
+        newest: head(1),
+        awaited: head(2),
+        untried: 5,
+        owed: 6,
+        gaps: 7,
+        read: 8,
+        first_era: Some(9),
+        valid_from: 10,
+        refused_providers: vec![peer(11)],
     }
 }
 
@@ -31,9 +65,17 @@ pub(super) fn pins() -> Vec<Pin> {
         blocked: Some(true),
         resync: false,
     };
-    let entries = Missing::Entries {
-        block: cid(2),
-        context: 3,
+    let entries = EntriesLeft {
+        provider: peer(6),
+        context_id: vec![7],
+        first: Some(cid(8)),
+        next: cid(9),
+        restarts: 10,
+        flaw: Some("b".into()),
+    };
+    let followed = Followed {
+        publisher: peer(1),
+        addresses: vec![address()],
     };
     vec![
         pin(
@@ -61,21 +103,33 @@ pub(super) fn pins() -> Vec<Pin> {
             publisher(Presence::Resyncing),
             "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990304",
         ),
-        pin(SETTLED, (), ""),
+        pin(FOLLOWED, followed, "03000101010804c0000201060050"),
         pin(
-            GAPS,
-            gap(Missing::Advertisement { era: 2 }),
-            "050155000101000201618080e2c4f2a29903",
+            READINGS,
+            reading(Outcome::Pending, Part::Chain),
+            "0164008080e2c4f2a2990301050155000102036400018080e2c4f2a2990304016105",
         ),
         pin(
-            GAPS,
-            gap(entries),
-            "050155000101010501550001020301618080e2c4f2a29903",
+            READINGS,
+            reading(Outcome::Indexed, Part::Entries(entries.into())),
+            "0164018080e2c4f2a2990301050155000102036401030001060107010501550001080501550001090a010162018080e2c4f2a2990304016105",
         ),
         pin(
-            GAPS,
-            gap(Missing::Link),
-            "0501550001010201618080e2c4f2a29903",
+            READINGS,
+            reading(Outcome::Superseded, Part::Link),
+            "0164028080e2c4f2a2990301050155000102036402018080e2c4f2a2990304016105",
+        ),
+        pin(
+            READINGS,
+            reading(Outcome::Skipped("c".into()), Part::Link),
+            "01640301638080e2c4f2a2990301050155000102036402018080e2c4f2a2990304016105",
+        ),
+        pin(READ_BY, cid(1), "050155000101"),
+        pin(QUEUE, cid(1), "050155000101"),
+        pin(
+            PROGRESS,
+            progress(),
+            "010501550001010301010401050155000102030101040506070801090a010300010b",
         ),
         pin(ORDERS, orders, "03000101010100"),
         pin(RELAYED, peer(1), "03000101"),

@@ -2,6 +2,7 @@
 //! undo the change to the row's type, and do not touch the pin.
 
 mod accounts;
+mod format1;
 mod index;
 mod ingest;
 mod node;
@@ -21,7 +22,7 @@ use waymark_protocol::{
 };
 use waymark_storage::{Map, SledBackend, Store, View};
 
-use crate::ledger::{Table, TableId};
+use crate::ledger::{Table, TableId, rows::index::Position};
 
 /// A sample row of one table, as today's types write it and as it was released.
 struct Pin {
@@ -45,6 +46,7 @@ fn pin<V: Serialize + DeserializeOwned>(table: Table<V>, sample: V, hex: &'stati
 fn pins() -> impl Iterator<Item = Pin> {
     [
         node::pins(),
+        format1::pins(),
         index::pins(),
         ingest::pins(),
         accounts::pins(),
@@ -70,6 +72,10 @@ fn did(number: u8) -> Did {
 
 fn address() -> Multiaddr {
     "/ip4/192.0.2.1/tcp/80".parse().unwrap()
+}
+
+fn position(era: u64) -> Position {
+    Position { era, depth: 100 }
 }
 
 fn time() -> Timestamp {
