@@ -16,6 +16,8 @@
 //! ```
 
 mod error;
+#[doc(hidden)]
+pub mod link;
 mod member;
 mod network;
 pub mod publisher;

@@ -19,18 +19,22 @@ use waymark_protocol::Multiaddr;
 /// How many reads may be under way in one direction.
 const WINDOW: usize = 256;
 
-pub(super) struct Link {
+/// A port on loopback that carries its connections to another, late.
+pub struct Link {
     /// What the near node dials.
-    pub(super) address: Multiaddr,
+    pub address: Multiaddr,
+    /// That address, for clients that take no multiaddr.
+    pub socket: SocketAddr,
     far_end: watch::Sender<Option<SocketAddr>>,
     _serving: AbortOnDropHandle<()>,
 }
 
 impl Link {
     /// A link that leads nowhere yet, and holds each byte back for `delay`.
-    pub(super) async fn new(delay: Duration) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let port = listener.local_addr().unwrap().port();
+    pub async fn new(delay: Duration) -> io::Result<Self> {
+        let listener = TcpListener::bind("127.0.0.1:0").await?;
+        let socket = listener.local_addr()?;
+        let address = format!("/ip4/127.0.0.1/tcp/{}", socket.port()).parse();
         let (far_end, watched) = watch::channel(None);
         let serve = async move {
             let mut connections = JoinSet::new();
@@ -39,15 +43,16 @@ impl Link {
                 connections.spawn(carry(near, watched.clone(), delay));
             }
         };
-        Self {
-            address: format!("/ip4/127.0.0.1/tcp/{port}").parse().unwrap(),
+        Ok(Self {
+            address: address.map_err(io::Error::other)?,
+            socket,
             far_end,
             _serving: AbortOnDropHandle::new(tokio::spawn(serve)),
-        }
+        })
     }
 
     /// Leads the link to `far_end`, or cuts it. A change ends its connections.
-    pub(super) fn lead_to(&self, far_end: Option<SocketAddr>) {
+    pub fn lead_to(&self, far_end: Option<SocketAddr>) {
         (self.far_end).send_if_modified(|old| std::mem::replace(old, far_end) != far_end);
     }
 }
@@ -84,7 +89,8 @@ async fn copy_late(
             if from.read_buf(&mut bytes).await? == 0 {
                 return Ok(());
             }
-            send.send((Instant::now() + delay, bytes)).await.unwrap();
+            let sent = send.send((Instant::now() + delay, bytes)).await;
+            sent.map_err(|_| io::ErrorKind::BrokenPipe)?;
         }
     };
     let write = async {

@@ -1,17 +1,22 @@
 //! A plain IPNI publisher on loopback, whose chain and faults its owner controls.
 
-use std::{collections::HashMap, io, net::Ipv4Addr, ops::Range, sync::Arc};
+use std::{collections::HashMap, io, net::Ipv4Addr, ops::Range, sync::Arc, time::Duration};
 
 use axum::{
     Router,
     body::Bytes,
     extract::{Path, State},
-    http::StatusCode,
+    http::{StatusCode, header},
+    response::{IntoResponse, Response},
     routing::get,
     serve::ListenerExt,
 };
 use parking_lot::Mutex;
-use tokio::{net::TcpListener, sync::watch};
+use tokio::{
+    net::TcpListener,
+    sync::watch,
+    time::{Instant, sleep},
+};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use waymark_protocol::{
     Cid, Multiaddr, PeerId,
@@ -43,6 +48,60 @@ pub enum Fault {
     Hold,
 }
 
+/// How a publisher treats every request, its head's too.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Conditions {
+    /// How long each answer takes.
+    pub delay: Duration,
+    /// After every so many answers, it answers 429 with `Retry-After` for so many seconds.
+    pub limit: Option<(u64, u64)>,
+    /// One answer in this many is a 500.
+    pub loses_one_in: Option<u64>,
+    /// The status of every answer.
+    pub status: Option<u16>,
+}
+
+/// How many requests a publisher has had, of any kind.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Tally {
+    /// Those that were not refused.
+    pub answered: u64,
+    /// Those that got 429.
+    pub refused: u64,
+    /// Those of the answered that asked for a block.
+    pub blocks: u64,
+    rests_until: Option<Instant>,
+}
+
+impl Tally {
+    /// Counts a request, and gives what `conditions` have it answered with instead.
+    fn admit(&mut self, conditions: Conditions, is_block: bool) -> Option<Response> {
+        let now = Instant::now();
+        if let Some(until) = self.rests_until.filter(|until| *until > now) {
+            self.refused += 1;
+            let retry_after = [(header::RETRY_AFTER, (until - now).as_secs() + 1)];
+            return Some((StatusCode::TOO_MANY_REQUESTS, retry_after).into_response());
+        }
+        self.answered += 1;
+        self.blocks += u64::from(is_block);
+        if let Some((_, seconds)) =
+            (conditions.limit).filter(|(every, _)| self.answered.is_multiple_of(*every))
+        {
+            self.rests_until = Some(now + Duration::from_secs(seconds));
+        }
+        let is_lost =
+            (conditions.loses_one_in).is_some_and(|one_in| self.answered.is_multiple_of(one_in));
+        let status = conditions.status.or(is_lost.then_some(500))?;
+        Some(
+            StatusCode::from_u16(status)
+                .unwrap_or_default()
+                .into_response(),
+        )
+    }
+}
+
 #[derive(Default)]
 struct Served {
     blocks: Mutex<HashMap<Cid, Bytes>>,
@@ -50,6 +109,10 @@ struct Served {
     faults: watch::Sender<HashMap<Cid, Fault>>,
     requests: watch::Sender<HashMap<Cid, usize>>,
     head_requests: watch::Sender<usize>,
+    conditions: Mutex<Conditions>,
+    tally: Mutex<Tally>,
+    /// Blocks that are not served, each with the block whose request brings it back.
+    evicted: Mutex<HashMap<Cid, Cid>>,
 }
 
 /// A publisher that serves its chain over HTTP until it is dropped.
@@ -67,9 +130,13 @@ pub struct Publisher {
 impl Publisher {
     /// Starts a publisher with an empty chain, and a key made from `seed`.
     pub async fn start(seed: u8) -> io::Result<Self> {
+        Self::with_key(SigningKey::from_seed([seed; 32])).await
+    }
+
+    /// Starts a publisher with an empty chain.
+    pub async fn with_key(key: SigningKey) -> io::Result<Self> {
         let served = Arc::default();
         let (address, server) = serve(&served).await?;
-        let key = SigningKey::from_seed([seed; 32]);
         Ok(Self {
             key,
             head: None,
@@ -221,6 +288,23 @@ impl Publisher {
         });
     }
 
+    /// Answers 404 for the later `chunks` until the first is asked for again, as a publisher
+    /// does that builds them on demand and has dropped them from its cache.
+    pub fn evict(&self, chunks: &[Cid]) {
+        let later = chunks.iter().skip(1).map(|chunk| (*chunk, chunks[0]));
+        self.served.evicted.lock().extend(later);
+    }
+
+    /// Changes how every request is treated from now on.
+    pub fn set_conditions(&self, change: impl FnOnce(&mut Conditions)) {
+        change(&mut self.served.conditions.lock());
+    }
+
+    /// How many requests it has had.
+    pub fn tally(&self) -> Tally {
+        *self.served.tally.lock()
+    }
+
     /// How often `block` has been asked for.
     pub fn requests(&self, block: &Cid) -> usize {
         self.served
@@ -321,10 +405,19 @@ async fn serve(served: &Arc<Served>) -> io::Result<(Multiaddr, DropGuard)> {
     ))
 }
 
-async fn answer(
-    State(served): State<Arc<Served>>,
-    Path(name): Path<String>,
-) -> Result<Bytes, StatusCode> {
+async fn answer(State(served): State<Arc<Served>>, Path(name): Path<String>) -> Response {
+    let conditions = *served.conditions.lock();
+    let instead = served.tally.lock().admit(conditions, name != "head");
+    if !conditions.delay.is_zero() {
+        sleep(conditions.delay).await;
+    }
+    match instead {
+        Some(response) => response,
+        None => look_up(&served, &name).await.into_response(),
+    }
+}
+
+async fn look_up(served: &Served, name: &str) -> Result<Bytes, StatusCode> {
     if name == "head" {
         served.head_requests.send_modify(|count| *count += 1);
         return served
@@ -344,6 +437,11 @@ async fn answer(
         Some(Fault::Corrupt) => return Ok(Bytes::from_static(b"not the block")),
         Some(Fault::Hold) => drop(faults.wait_for(|faults| !faults.contains_key(&cid)).await),
         None => {}
+    }
+    let mut evicted = served.evicted.lock();
+    evicted.retain(|_, first| *first != cid);
+    if evicted.contains_key(&cid) {
+        return Err(StatusCode::NOT_FOUND);
     }
     served
         .blocks

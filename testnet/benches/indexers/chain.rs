@@ -96,11 +96,31 @@ impl Chain {
         Ok(start.elapsed())
     }
 
-    /// The same for a bulk ingest, after which multihashes from all over the chain must be found.
+    /// The time from announcing the head to the whole chain being indexed, in whichever order
+    /// that is done. Multihashes from all over it must then be found.
     pub(crate) async fn ingest(&self, subject: &Subject) -> Outcome<Duration> {
-        let elapsed = self.announce_and_wait(subject, POLL).await?;
+        let start = Instant::now();
+        self.announce_and_wait(subject, POLL).await?;
+        self.until_applied(subject).await?;
+        let elapsed = start.elapsed();
         self.check(subject).await?;
         Ok(elapsed)
+    }
+
+    /// Waymark reads newest first, and says when it is done. storetheindex is done with its newest content.
+    pub(crate) async fn until_applied(&self, subject: &Subject) -> Outcome<()> {
+        let (route, start) = (
+            format!("/sync/status/{}", self.publisher.id()),
+            Instant::now(),
+        );
+        let head = self.publisher.announcement().head.to_string();
+        while subject.name == "Waymark" && subject.json(&route).await?["AppliedHead"] != head {
+            if start.elapsed() > PATIENCE {
+                return Err("Waymark did not finish the ingest".into());
+            }
+            sleep(5 * POLL).await;
+        }
+        Ok(())
     }
 
     /// Waits for the multihash `number`. Errors count as misses, since a server may be in trouble.

@@ -163,7 +163,7 @@ pub(crate) async fn run(
             let current = if stage > 3 { &standby } else { &writer };
             chain.publisher.announce(&current.ingest_url()).await?;
             // So that the trouble comes in the middle of an ingest.
-            chain.until_found(&replicas[0], added.start).await?;
+            chain.until_found(&replicas[0], added.end - 1).await?;
             match stage {
                 1 => cassandra.order("kill", 2).await?,
                 2 => cassandra.order("revive", 2).await?,
@@ -177,8 +177,10 @@ pub(crate) async fn run(
                 _ => {}
             }
             for replica in &replicas {
-                chain.until_found(replica, added.end - each).await?;
-                chain.until_found(replica, added.end - 1).await?;
+                // The last chunk that is read holds an advertisement's first multihash.
+                for number in added.clone().step_by(each as usize) {
+                    chain.until_found(replica, number).await?;
+                }
             }
             ingested.set(added.end);
         }

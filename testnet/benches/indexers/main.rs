@@ -9,11 +9,14 @@ mod chain;
 mod chart;
 mod cluster;
 mod comparisons;
+mod distance;
 mod drill;
 mod growth;
 mod limits;
 mod load;
+mod network;
 mod offers;
+mod rehearsal;
 mod report;
 mod subject;
 
@@ -55,6 +58,12 @@ enum Scenario {
     Growth,
     /// A chain of 100,000 advertisements
     Long,
+    /// A plain publisher and a mirror, each 50 ms away
+    Distance,
+    /// 2,000 publishers
+    Crowd,
+    /// 200 publishers with a million advertisements, a tenth of them troubled; then a second node
+    Rehearsal,
     /// Offers of 1 M and 10 M entries
     Offer,
     /// A node beside a loop that puts one sled key for each multihash
@@ -94,6 +103,12 @@ async fn benchmark(options: Options) -> Outcome<()> {
             Scenario::Small => comparisons::small(&mut report, size(5000)).await?,
             Scenario::Growth => growth::tenfold(&mut report, size(100_000)).await?,
             Scenario::Long => growth::long_chain(&mut report, size(100_000)).await?,
+            Scenario::Distance => {
+                distance::plain(&mut report, size(400)).await?;
+                distance::mirrored(&mut report, size(50_000)).await?;
+            }
+            Scenario::Crowd => rehearsal::crowd(&mut report, size(2000)).await?,
+            Scenario::Rehearsal => rehearsal::run(&mut report, size(5000)).await?,
             Scenario::Offer => offers::tenfold(&mut report, size(1_000_000)).await?,
             Scenario::Layout => limits::layout(&mut report, size(100_000)).await?,
             Scenario::Cluster => cluster::run(&mut report, size(100_000)).await?,

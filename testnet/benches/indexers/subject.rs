@@ -12,6 +12,7 @@ use std::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::{net::TcpStream, time::sleep};
+use waymark_testnet::publisher::http_client;
 
 use crate::{Outcome, ROLE};
 
@@ -39,11 +40,13 @@ pub(crate) struct Subject {
     pub(crate) name: &'static str,
     pub(crate) find: SocketAddr,
     ingest: SocketAddr,
+    command: Command,
     process: Child,
+    http: reqwest::Client,
     folder: TempDir,
 }
 
-fn free_port() -> io::Result<SocketAddr> {
+pub(crate) fn free_port() -> io::Result<SocketAddr> {
     TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()
 }
 
@@ -104,7 +107,9 @@ impl Subject {
             name,
             find,
             ingest,
+            command,
             process,
+            http: http_client()?,
             folder,
         })
     }
@@ -124,6 +129,24 @@ impl Subject {
 
     pub(crate) fn kill(&mut self) {
         let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+
+    /// Kills it, and starts it again on the same folder and ports.
+    pub(crate) async fn kill_and_restart(&mut self) -> Outcome<()> {
+        self.kill();
+        self.process = self.command.spawn()?;
+        self.until_listening().await
+    }
+
+    /// Null for an answer that is not JSON.
+    pub(crate) async fn json(&self, route: &str) -> Outcome<Value> {
+        let response = self.http.get(format!("http://{}{route}", self.find)).send();
+        Ok(serde_json::from_slice(&response.await?.bytes().await?).unwrap_or_default())
+    }
+
+    /// How many files and sockets it has open.
+    pub(crate) fn descriptors(&self) -> Outcome<usize> {
+        Ok(fs::read_dir(format!("/proc/{}/fd", self.process.id()))?.count())
     }
 
     pub(crate) fn ingest_url(&self) -> String {

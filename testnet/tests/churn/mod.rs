@@ -3,8 +3,6 @@
 //! The nodes may not follow loopback addresses that they hear of, so all that
 //! passes between them takes the links that the test controls.
 
-mod link;
-
 use std::{
     collections::{BTreeMap, BTreeSet},
     net::SocketAddr,
@@ -15,9 +13,9 @@ use std::{
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IteratorRandom};
 use waymark::client::Finding;
 use waymark_protocol::{Cid, Multiaddr, iil::Record};
-use waymark_testnet::{Member, SampleCar, Testnet, TestnetError, publisher::http_client};
-
-use self::link::Link;
+use waymark_testnet::{
+    Member, SampleCar, Testnet, TestnetError, link::Link, publisher::http_client,
+};
 
 const NODES: usize = 20;
 /// Each node dials the ones that are this far ahead of it on a ring.
@@ -62,7 +60,7 @@ impl World {
         for (near, peers) in peers.iter_mut().enumerate() {
             for stride in STRIDES {
                 let delay = Duration::from_millis(random.random_range(0..=LONGEST_DELAY_MS));
-                let link = Link::new(delay).await;
+                let link = Link::new(delay).await.unwrap();
                 peers.push(link.address.clone());
                 links.insert((near, (near + stride) % NODES), link);
             }

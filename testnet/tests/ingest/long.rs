@@ -31,27 +31,22 @@ async fn resume_halfway(length: u64) {
         .collect();
     let half = length / 2;
     let (older, newer) = chain.split_at(half as usize);
-    let held = publisher.chunks(half..half + 1, 1)[0];
+    let held = *older.last().unwrap();
     publisher.fault(held, Some(Fault::Hold));
     publisher.announce(indexer.url()).await.unwrap();
-    for advertisement in chain.iter().rev().step_by(STRIDE) {
-        in_time(publisher.requested(advertisement, 1)).await;
-    }
-    for number in (0..half).step_by(STRIDE) {
+    for number in (half..length).rev().step_by(STRIDE) {
         indexer.until_found(number).await;
     }
-    indexer.until_found(half - 1).await;
     let line = indexer
-        .until_status(publisher.id(), |line| line["Lag"] == half)
+        .until_status(publisher.id(), |line| {
+            line["Read"] == half && line["Lag"] == 1
+        })
         .await;
     assert_eq!(line["State"], "syncing");
-    assert_eq!(line["AppliedHead"], older.last().unwrap().to_string());
+    assert_eq!(line["BackFill"]["Next"], held.to_string());
 
     let indexer = indexer.restart(|| publisher.fault(held, None)).await;
-    for advertisement in newer.iter().rev().step_by(STRIDE) {
-        in_time(publisher.requested(advertisement, 2)).await;
-    }
-    for number in (half..length).step_by(STRIDE) {
+    for number in (0..half).rev().step_by(STRIDE) {
         indexer.until_found(number).await;
     }
     let line = indexer
@@ -61,7 +56,7 @@ async fn resume_halfway(length: u64) {
     assert_eq!((&line["Lag"], &line["GapCount"]), (&0.into(), &0.into()));
     assert_eq!(indexer.json("/stats").await["EntriesCount"], length);
     assert!(
-        older.iter().all(|cid| publisher.requests(cid) == 1),
+        newer.iter().all(|cid| publisher.requests(cid) == 1),
         "what was applied is not read again"
     );
 }

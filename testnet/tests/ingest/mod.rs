@@ -2,6 +2,7 @@
 
 mod authority;
 mod chains;
+mod distance;
 mod extended;
 mod gaps;
 mod limits;
