@@ -1,6 +1,6 @@
 //! How far each publisher's chain has come.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{cmp::Reverse, collections::BTreeMap, sync::Arc};
 
 use waymark_protocol::{
     PeerId,
@@ -97,6 +97,7 @@ fn line(
         let some = queue::gaps(snapshot, &id, kind, MOST_LISTED_GAPS - gaps.len())?;
         gaps.extend(some.into_iter().filter_map(gap_status));
     }
+    gaps.sort_by_key(|gap| Reverse(gap.since));
     let known_head = match activity.announced_head {
         Some(head) if !books::is_known(snapshot, &id, &head)? => Some(head),
         _ => progress.newest.map(|head| head.cid).or(publisher.head),
@@ -124,10 +125,7 @@ fn line(
         Presence::Shown => "synced",
     };
     debug_assert!(SyncStatus::STATES.contains(&state));
-    let of_gap = gaps
-        .iter()
-        .max_by_key(|gap| gap.since)
-        .map(|gap| (gap.since, gap.reason.clone()));
+    let of_gap = gaps.first().map(|gap| (gap.since, gap.reason.clone()));
     let of_skip = publisher
         .last_skip
         .map(|(cid, reason)| format!("skipped advertisement {cid}: {reason}"));

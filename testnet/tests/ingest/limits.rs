@@ -7,8 +7,8 @@ use waymark_testnet::publisher::{Fault, Publisher};
 
 use crate::{indexer::Indexer, waiting::in_time};
 
-/// As many as there are turns, short and long, for new publishers.
-const SLOW: u8 = 128;
+/// As many as there are turns for strangers and for slow requests.
+const SLOW: u8 = 64 + 128;
 
 #[tokio::test]
 async fn slow_publishers_make_way_and_are_read_in_the_end() {
@@ -50,6 +50,7 @@ async fn a_full_mirror_goes_on_indexing_and_passes_on_only_what_it_has() {
     let kept = publisher.add("a", 0..1).unwrap();
     indexer.sync(&publisher).await;
     publisher.add("b", 1..200).unwrap();
+    indexer.sync(&publisher).await;
     let dropped = publisher.add("c", 200..201).unwrap();
     indexer.sync(&publisher).await;
     indexer.until_found(200).await;

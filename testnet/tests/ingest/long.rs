@@ -3,7 +3,7 @@
 use waymark_protocol::ipni::Codec;
 use waymark_testnet::publisher::{Fault, Publisher};
 
-use crate::{indexer::Indexer, waiting::in_time};
+use crate::indexer::Indexer;
 
 /// No wait spans more advertisements than this, so one deadline suits any length.
 const STRIDE: usize = 2500;

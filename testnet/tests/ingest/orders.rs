@@ -1,7 +1,10 @@
 //! An operator blocks, allows and resyncs publishers.
 
 use waymark::client::{Agent, ClientError};
-use waymark_protocol::identity::SigningKey;
+use waymark_protocol::{
+    identity::SigningKey,
+    ipni::{ExtendedProvider, ExtendedProviders},
+};
 use waymark_testnet::publisher::{Fault, Publisher, numbered_cid};
 
 use crate::{indexer::Indexer, waiting::in_time};
@@ -145,4 +148,32 @@ async fn orders_are_refused_from_strangers_and_for_the_wrong_ids() {
         assert!(refusal(result).contains("Unauthorized"));
     }
     until_state(&indexer, &publisher, "synced").await;
+}
+
+#[tokio::test]
+async fn a_hidden_provider_comes_back_with_its_extended_providers() {
+    let (indexer, mut publisher) = (Indexer::start().await, Publisher::start(1).await.unwrap());
+    let gateway = ExtendedProvider {
+        id: publisher.id().to_base58(),
+        addresses: vec!["/dns4/gateway.example/tcp/443/https".into()],
+        metadata: vec![1],
+        signature: Vec::new(),
+    };
+    let mut draft = publisher.draft("", 0..0);
+    draft.metadata.clear();
+    draft.extended_providers = Some(ExtendedProviders {
+        providers: vec![gateway],
+        overrides: false,
+    });
+    publisher.append(draft).unwrap();
+    publisher.add("a", 0..1).unwrap();
+    indexer.sync(&publisher).await;
+    let before = indexer.until_found(0).await;
+    assert_eq!(before.providers[0].extended_providers.len(), 1);
+
+    let (client, operator) = (indexer.client().await, indexer.operator());
+    client.block(&operator, publisher.id()).await.unwrap();
+    indexer.until(0, |found| found.is_absent()).await;
+    client.allow(&operator, publisher.id()).await.unwrap();
+    assert_eq!(indexer.until_found(0).await, before);
 }
