@@ -1,18 +1,44 @@
 //! The abilities that take one invocation each.
 
 use waymark_protocol::{
-    Cid, PeerId,
+    Cid, Ipld, PeerId,
     identity::Did,
     ucan::{
         Ability, Delegation,
         ability::{
-            Admit, Allow, Backup, Block, Dismiss, Resync, Retract, Revoke, RevokeWithReason,
-            StoreRemove,
+            Admit, Allow, Backup, Block, Dismiss, Follow, Resync, Retract, Revoke,
+            RevokeWithReason, StoreRemove, Unfollow,
         },
     },
 };
 
 use super::{Agent, Client, ClientError, invoke::field};
+
+/// A publisher that the node now follows.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Followed {
+    /// Its peer ID.
+    pub publisher: PeerId,
+    /// Why it gave no head just now, if it did not. The node keeps asking.
+    pub silence: Option<String>,
+}
+
+/// A publisher that the node is forgetting, and what will have the node follow it again.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Unfollowed {
+    /// Its peer ID.
+    pub publisher: PeerId,
+    /// Whether the node's settings name it, so that the next start brings it back.
+    pub in_settings: bool,
+    /// The followed indexers that list it.
+    pub indexers: Vec<String>,
+}
+
+fn publisher_in(ok: &Ipld) -> Result<PeerId, ClientError> {
+    (field::<String>(ok, "publisher")?.parse()).map_err(ClientError::reply)
+}
 
 impl Client {
     /// Withdraws the space's offer of `car`. Returns the advertisement of the removal,
@@ -61,6 +87,32 @@ impl Client {
     /// Undoes [`Client::admit`].
     pub async fn dismiss(&self, operator: &Agent, space: Did) -> Result<(), ClientError> {
         self.administer(operator, Dismiss { space }).await
+    }
+
+    /// Has the node remember and poll the publisher at `address`, which is a URL or a multiaddr.
+    pub async fn follow(&self, operator: &Agent, address: &str) -> Result<Followed, ClientError> {
+        let address = address.into();
+        let ok = (self.invoke(operator, &self.key, &Follow { address }, Vec::new())).await?;
+        Ok(Followed {
+            publisher: publisher_in(&ok)?,
+            silence: field(&ok, "silence").ok(),
+        })
+    }
+
+    /// Has the node forget `publisher`, which is a peer ID or an address, and delete its records.
+    pub async fn unfollow(
+        &self,
+        operator: &Agent,
+        publisher: &str,
+    ) -> Result<Unfollowed, ClientError> {
+        let publisher = publisher.into();
+        let ok = (self.invoke(operator, &self.key, &Unfollow { publisher }, Vec::new())).await?;
+        let indexers = field::<Vec<Ipld>>(&ok, "indexers")?.into_iter();
+        Ok(Unfollowed {
+            publisher: publisher_in(&ok)?,
+            in_settings: field(&ok, "in_settings")?,
+            indexers: indexers.filter_map(|url| url.try_into().ok()).collect(),
+        })
     }
 
     /// Has the node stop following `publisher`, and hide its providers. Nothing is deleted.

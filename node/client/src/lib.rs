@@ -83,8 +83,17 @@ pub use waymark_protocol::{
 #[cfg(not(feature = "libp2p"))]
 use self::no_peer as peer;
 pub use self::{
-    address::NodeAddress, agent::Agent, answer::Page, car::Offer, error::ClientError,
-    find::Finding, offer::Offered, overview::Overview, progress::Progress, stamp::StampAnswer,
+    abilities::{Followed, Unfollowed},
+    address::NodeAddress,
+    agent::Agent,
+    answer::Page,
+    car::Offer,
+    error::ClientError,
+    find::Finding,
+    offer::Offered,
+    overview::Overview,
+    progress::Progress,
+    stamp::StampAnswer,
     status::Status,
 };
 use self::{memory::Memory, transport::Transport};

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, de::DeserializeOwned};
-use waymark_protocol::status::{ChainReader, ChainReaders, Readiness, Roster, SyncStatus};
+use waymark_protocol::status::{
+    ChainReader, ChainReaders, Following, Readiness, Roster, SyncStatus,
+};
 
 use super::{Client, ClientError};
 
@@ -12,6 +14,7 @@ pub struct Overview {
     pub readiness: Readiness,
     pub entries: u64,
     pub publishers: Vec<SyncStatus>,
+    pub following: Following,
     pub roster: Roster,
     pub readers: Vec<ChainReader>,
 }
@@ -36,9 +39,18 @@ impl Client {
             readiness,
             entries: entries_count,
             publishers: publishers.into_values().collect(),
+            following: self.following().await?,
             roster,
             readers,
         })
+    }
+
+    /// An older node has no such route, and follows nothing.
+    async fn following(&self) -> Result<Following, ClientError> {
+        match self.unproved("following").await {
+            Err(ClientError::Status { status: 404, .. }) => Ok(Following::default()),
+            answer => answer,
+        }
     }
 
     /// A node that is not ready says why with a 503.

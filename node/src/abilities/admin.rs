@@ -1,11 +1,11 @@
 //! `admin/*`: which spaces may use the node, which publishers it follows, and backups.
 
 use waymark_protocol::{
-    PeerId,
+    Ipld, PeerId,
     identity::Did,
     ucan::{
         Outcome,
-        ability::{Admit, Allow, Backup, Block, Dismiss, Resync},
+        ability::{Admit, Allow, Backup, Block, Dismiss, Follow, Resync, Unfollow},
     },
 };
 use waymark_storage::Transaction;
@@ -13,7 +13,7 @@ use waymark_storage::Transaction;
 use super::{AbilityError, Call, fields};
 use crate::{
     accounts::{reputation, spaces},
-    ingest,
+    ingest::{self, FollowError, PublisherAddress},
     ledger::rows::ingest::Orders,
     ops::backup,
 };
@@ -37,9 +37,45 @@ async fn set_admitted(call: &Call, space: Did, admitted: bool) -> Result<Outcome
     .await
 }
 
+pub(super) async fn follow(call: Call) -> Result<Outcome, AbilityError> {
+    let Follow { address } = call.arguments()?;
+    let address: PublisherAddress = address.parse().map_err(FollowError::from)?;
+    let follows = &call.dispatcher.follows;
+    let (publisher, silence) = follows.identify(&address).await?;
+    let outcome = call.commit(move |call, round| {
+        call.dispatcher.follows.store(round, publisher, &address)?;
+        let silence = silence.map(|reason| ("silence", reason.into()));
+        let publisher = ("publisher", publisher.to_base58().into());
+        Ok(fields([publisher].into_iter().chain(silence)))
+    });
+    let outcome = outcome.await?;
+    follows.take_up(publisher).await?;
+    Ok(outcome)
+}
+
+pub(super) async fn unfollow(call: Call) -> Result<Outcome, AbilityError> {
+    let Unfollow { publisher } = call.arguments()?;
+    let follows = &call.dispatcher.follows;
+    let publisher = follows.find(publisher).await?;
+    let outcome = call.commit(move |call, round| {
+        let comeback = call.dispatcher.follows.remove(round, publisher)?;
+        let indexers = comeback.indexers.into_iter().map(Ipld::from);
+        Ok(fields([
+            ("publisher", publisher.to_base58().into()),
+            ("in_settings", comeback.is_in_settings.into()),
+            ("indexers", Ipld::List(indexers.collect())),
+        ]))
+    });
+    let outcome = outcome.await?;
+    follows.let_go(publisher);
+    Ok(outcome)
+}
+
 pub(super) async fn allow(call: Call) -> Result<Outcome, AbilityError> {
     let Allow { publisher } = call.arguments()?;
-    set_blocked(&call, publisher, false).await
+    let outcome = set_blocked(&call, publisher, false).await?;
+    call.dispatcher.follows.recall(publisher).await?;
+    Ok(outcome)
 }
 
 pub(super) async fn block(call: Call) -> Result<Outcome, AbilityError> {

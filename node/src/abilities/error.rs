@@ -8,6 +8,7 @@ use waymark_protocol::{
 
 use crate::{
     accounts::refusal::{AccountRefusal, Fault, MayBeFault},
+    ingest::FollowError,
     ledger::{DISK_RETRY, LedgerError},
     publish::refusal::ContentRefusal,
 };
@@ -29,6 +30,8 @@ pub(crate) enum AbilityError {
     InvalidPublisher,
     #[error("this node has read nothing from {0}; `waymark status` lists its publishers")]
     PublisherNotFound(PeerId),
+    #[error(transparent)]
+    Follow(FollowError),
     #[error("{0}")]
     BackupFailed(String),
     #[error(transparent)]
@@ -46,6 +49,7 @@ impl AbilityError {
             Self::InvalidPublisher => "InvalidPublisher",
             Self::InvalidReason(_) => "InvalidReason",
             Self::PublisherNotFound(_) => "PublisherNotFound",
+            Self::Follow(error) => follow_name(error),
             Self::BackupFailed(_) => "BackupFailed",
             Self::Fault(fault) => fault_name(fault),
         }
@@ -131,6 +135,18 @@ fn content_name(refusal: &ContentRefusal) -> &str {
     }
 }
 
+fn follow_name(error: &FollowError) -> &'static str {
+    use FollowError::*;
+    match error {
+        Address(_) | OwnNode | Ambiguous(..) => "InvalidPublisher",
+        NoHead(_) | EmptyChain => "NoSignedHead",
+        OthersHead { .. } | OtherPeer { .. } => "WrongPublisher",
+        Blocked(_) => "PublisherBlocked",
+        NotFollowed | OnlyInSettings => "PublisherNotFound",
+        Ledger(_) => "HandlerExecutionError",
+    }
+}
+
 fn fault_name(fault: &Fault) -> &'static str {
     match fault {
         Fault::Ledger(LedgerError::DiskFull) => "DiskFull",
@@ -166,5 +182,14 @@ impl From<AuthError> for AbilityError {
 impl From<ChangeError> for AbilityError {
     fn from(error: ChangeError) -> Self {
         Self::Account(AccountRefusal::Identity(error))
+    }
+}
+
+impl From<FollowError> for AbilityError {
+    fn from(error: FollowError) -> Self {
+        match error {
+            FollowError::Ledger(error) => error.into(),
+            refusal => Self::Follow(refusal),
+        }
     }
 }

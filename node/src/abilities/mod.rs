@@ -21,8 +21,9 @@ use waymark_protocol::{
         Ability, Bearer, Blocks, Capability, Failure, FormatError, Outcome, Receipt, Token,
         ability::{
             Admit, Allow, Approve, Attest, Backup, Block, Deactivate, DeprecateSchema, Dismiss,
-            Offer, Recover, Register, RegisterSchema, Resync, Retract, Revoke, RevokeAttestation,
-            Rotate, SetGuardians, StoreAdd, StoreDelegation, StoreRemove,
+            Follow, Offer, Recover, Register, RegisterSchema, Resync, Retract, Revoke,
+            RevokeAttestation, Rotate, SetGuardians, StoreAdd, StoreDelegation, StoreRemove,
+            Unfollow,
         },
     },
 };
@@ -35,7 +36,7 @@ use crate::{
         policy::Policy,
     },
     base::{config::Config, meters::RequestMeters, profile::Profile, tasks::Tasks},
-    ingest::Ingest,
+    ingest::{Follows, Ingest},
     ledger::{Ledger, Room},
     publish::Publishing,
 };
@@ -62,6 +63,8 @@ fn handler(ability: &str) -> Option<Handler> {
         RevokeAttestation::CAN => |call| attestation::revoke(call).boxed(),
         Admit::CAN => |call| admin::admit(call).boxed(),
         Dismiss::CAN => |call| admin::dismiss(call).boxed(),
+        Follow::CAN => |call| admin::follow(call).boxed(),
+        Unfollow::CAN => |call| admin::unfollow(call).boxed(),
         Allow::CAN => |call| admin::allow(call).boxed(),
         Block::CAN => |call| admin::block(call).boxed(),
         Resync::CAN => |call| admin::resync(call).boxed(),
@@ -76,7 +79,7 @@ fn room_needed(ability: &str) -> Room {
         Backup::CAN => Room::Exhausted,
         StoreRemove::CAN | Retract::CAN | Revoke::CAN | Dismiss::CAN | Block::CAN => Room::Reserve,
         Rotate::CAN | Approve::CAN | Recover::CAN | Deactivate::CAN => Room::Reserve,
-        RevokeAttestation::CAN | DeprecateSchema::CAN => Room::Reserve,
+        RevokeAttestation::CAN | DeprecateSchema::CAN | Unfollow::CAN => Room::Reserve,
         _ => Room::Ample,
     }
 }
@@ -90,6 +93,7 @@ pub(crate) struct Dispatcher {
     pub(crate) ledger: Ledger,
     pub(crate) publishing: Arc<Publishing>,
     pub(crate) ingest: Ingest,
+    pub(crate) follows: Arc<Follows>,
     pub(crate) meters: Arc<RequestMeters>,
     pub(crate) tasks: Tasks,
 }

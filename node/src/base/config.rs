@@ -74,6 +74,10 @@ pub struct Config {
     pub allowed_publishers: Vec<(PeerId, PeerId)>,
     /// Whether every publisher may speak for any provider, without its signature.
     pub trust_publishers: bool,
+    /// Publishers to follow, as URLs or multiaddrs. The node remembers them.
+    pub follow: Vec<String>,
+    /// Indexers whose publishers the node follows too.
+    pub follow_indexers: Vec<Url>,
     /// Whether a publisher is blocked until the operator allows it.
     pub block_by_default: bool,
     /// Whether the node keeps the chains that it ingests, and serves them to its peers.
@@ -143,6 +147,8 @@ impl Config {
             trusted_attesters: Vec::new(),
             allowed_publishers: Vec::new(),
             trust_publishers: false,
+            follow: Vec::new(),
+            follow_indexers: Vec::new(),
             block_by_default: false,
             mirror: false,
             mirror_bytes: 64 << 30,

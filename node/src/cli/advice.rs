@@ -64,6 +64,9 @@ fn after_refusal(ability: &str, failure: &Failure) -> Option<&'static str> {
             "make room with `waymark retract --delete`, or ask the node's operator for a larger quota"
         }
         "CarNotFound" => "check that the node can reach --url, or leave it out to upload the CAR",
+        "NoSignedHead" => {
+            "check the address, or give a multiaddr that ends in /p2p/PEER_ID to follow it before it answers"
+        }
         "IdentityNotFound" => "its holder registers it with `waymark identity register`",
         _ => return None,
     })

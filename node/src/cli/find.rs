@@ -6,11 +6,13 @@ use clap::Args;
 use futures::{StreamExt, stream};
 use serde_json::json;
 use waymark_client::{ClientError, Finding};
+use waymark_protocol::{state::postings, status::Following};
 
 use super::{
     Exit, Failure, Output,
     bar::Bar,
     files, list,
+    output::field,
     report::{Report, Status},
     subject::Subject,
     trust::LookupFlags,
@@ -86,6 +88,11 @@ fn show(name: &str, finding: &Finding, output: Output) -> Result<Exit, Failure> 
     };
     let mut report = Report::new(name, status, finding.first_page(), finding.results());
     report.json["cid"] = name.into();
+    // The signed round shows whether the node holds any postings, so this costs no request.
+    if finding.first_page().verified.head.round.state.postings == postings::runs_hash([]) {
+        let advice = format!("its operator can get publishers: {}", Following::ADVICE);
+        report.lines.push(field("empty index", advice));
+    }
     output.result(&report.json, &report.lines)?;
     Ok(exit)
 }

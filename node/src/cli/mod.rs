@@ -42,6 +42,7 @@ mod settings_file;
 mod spelling;
 mod stamp;
 mod status;
+mod status_publishers;
 mod status_report;
 mod stopped;
 mod subject;

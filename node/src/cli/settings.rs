@@ -98,13 +98,19 @@ pub(super) struct Settings {
     /// A service whose word on accounts is believed, and its key; repeatable
     #[arg(long, env = "WAYMARK_TRUST_ATTESTER", value_name = "DID=DID_KEY", value_delimiter = ',', value_parser = attester)]
     trust_attester: Vec<(Did, Did)>,
+    /// A publisher to follow, as a URL or a multiaddr; it is remembered until `waymark admin unfollow`; repeatable
+    #[arg(long, env = "WAYMARK_FOLLOW", value_name = "ADDRESS", value_delimiter = ',', value_parser = values::publisher_address)]
+    follow: Vec<String>,
+    /// Follow every publisher that this indexer lists, now and at every tenth poll; repeatable
+    #[arg(long, env = "WAYMARK_FOLLOW_INDEXER", value_name = "URL", value_delimiter = ',', value_parser = values::http_url)]
+    follow_indexer: Vec<Url>,
     /// Let a publisher speak for a provider, both as peer IDs; repeatable
     #[arg(long, env = "WAYMARK_ALLOW_PUBLISHER", value_name = "PUBLISHER=PROVIDER", value_delimiter = ',', value_parser = pair::<PeerId>)]
     allow_publisher: Vec<(PeerId, PeerId)>,
     /// Take any publisher's word for any provider; a stranger can then change or remove any provider's records
     #[arg(long, env = "WAYMARK_TRUST_PUBLISHERS", switch = ())]
     trust_publishers: Option<bool>,
-    /// Follow only the publishers that `waymark admin allow` has named
+    /// Follow only the publishers that --follow, `waymark admin follow` or `waymark admin allow` has named
     #[arg(long, env = "WAYMARK_BLOCK_BY_DEFAULT", switch = ())]
     block_by_default: Option<bool>,
     /// Keep the chains that are ingested, and serve them to peers
@@ -214,6 +220,8 @@ impl Settings {
             trusted_attesters: self.trust_attester,
             allowed_publishers: self.allow_publisher,
             trust_publishers: self.trust_publishers.unwrap_or(default.trust_publishers),
+            follow: self.follow,
+            follow_indexers: self.follow_indexer,
             block_by_default: self.block_by_default.unwrap_or(default.block_by_default),
             mirror: self.mirror.unwrap_or(default.mirror),
             mirror_bytes: self.mirror_bytes.unwrap_or(default.mirror_bytes),

@@ -20,7 +20,7 @@ use crate::witness::file_name;
     saved is wrong; 2 if a request failed; else 0, even if the node reports forks."
 )]
 pub(super) struct StatusCommand {
-    /// List every publisher, peer, reader and witness, with heads and gaps
+    /// List every publisher, followed address, peer, reader and witness, with heads and gaps
     #[arg(long)]
     all: bool,
     /// Check the evidence of each fork, and write it to this folder for `waymark verify`

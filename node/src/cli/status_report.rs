@@ -1,16 +1,18 @@
 //! How `status` shows a node.
 
-use std::cmp::Reverse;
-
 use indicatif::HumanCount;
 use serde_json::json;
 use waymark_client::{Conduct, Overview, Status, Witnessed};
 use waymark_protocol::{
     log::Timestamp,
-    status::{ChainReader, Neighbour, SyncStatus},
+    status::{ChainReader, Neighbour},
 };
 
-use super::{output::field, report::Report};
+use super::{
+    output::field,
+    report::Report,
+    status_publishers::{self, Section},
+};
 use crate::base::clock::Clock;
 
 /// How many entries of each list are shown, unless all are asked for.
@@ -22,6 +24,7 @@ pub(super) fn report(status: &Status, overview: &Overview, all: bool) -> Report 
         readiness,
         entries,
         publishers,
+        following,
         roster,
         readers,
     } = overview;
@@ -39,6 +42,7 @@ pub(super) fn report(status: &Status, overview: &Overview, all: bool) -> Report 
         "entries": entries,
         "witnesses": status.cosigners,
         "publishers": publishers,
+        "following": following,
         "peers": roster.peers,
         "missing_peers": roster.missing,
         "readers": readers,
@@ -46,8 +50,8 @@ pub(super) fn report(status: &Status, overview: &Overview, all: bool) -> Report 
     });
 
     let mut lines = summary(status, overview);
-    let mut list = |heading: String, rows: Vec<Vec<String>>| {
-        lines.push(heading);
+    let mut add = |Section { heading, rows }| {
+        lines.extend(heading);
         let shown = if all {
             rows.len()
         } else {
@@ -58,25 +62,14 @@ pub(super) fn report(status: &Status, overview: &Overview, all: bool) -> Report 
         lines.extend((hidden > 0).then(|| format!("  and {hidden} more; --all lists them")));
     };
 
-    let mut publishers = Vec::from_iter(publishers);
-    publishers.sort_by_key(|line| {
-        Reverse((
-            line.state != "synced",
-            line.lag,
-            line.gap_count,
-            line.skipped,
-        ))
-    });
-    let (lag, gaps) = publishers.iter().fold((0u64, 0usize), |(lag, gaps), line| {
-        (
-            lag.saturating_add(line.lag),
-            gaps.saturating_add(line.gap_count),
-        )
-    });
-    list(
-        format!("Publishers: {} (lag {lag}, gaps {gaps})", publishers.len()),
-        publishers.iter().map(|line| publisher(line, all)).collect(),
-    );
+    let of_publishers = status_publishers::sections(overview, status.key.peer_id(), all);
+    of_publishers.into_iter().for_each(&mut add);
+    let mut list = |heading, rows| {
+        add(Section {
+            heading: vec![heading],
+            rows,
+        })
+    };
     let missing = match roster.missing {
         0 => String::new(),
         missing => format!(" ({missing} configured and not connected)"),
@@ -128,36 +121,6 @@ fn summary(
         field("verified", dated(round.index, round.timestamp)),
         field("entries", HumanCount(*entries)),
     ]);
-    lines
-}
-
-fn publisher(line: &SyncStatus, all: bool) -> Vec<String> {
-    let SyncStatus {
-        publisher,
-        lag,
-        gap_count,
-        skipped,
-        ..
-    } = line;
-    let counts = format!("{publisher}: lag {lag}, gaps {gap_count}, skipped {skipped}");
-    let ahead = (line.known_head.as_ref()).filter(|_| line.known_head != line.applied_head);
-    let details = [
-        ("  applied", line.applied_head.as_ref().filter(|_| all)),
-        ("  known", ahead.filter(|_| all)),
-        ("  last error", line.last_error.as_ref()),
-    ];
-    let mut lines = vec![field(&line.state, counts)];
-    lines.extend(
-        details
-            .into_iter()
-            .filter_map(|(name, value)| Some(field(name, value?))),
-    );
-    lines.extend(line.gaps.iter().filter(|_| all).map(|gap| {
-        field(
-            "  gap",
-            format_args!("at {}: {}", gap.advertisement, gap.reason),
-        )
-    }));
     lines
 }
 

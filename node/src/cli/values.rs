@@ -6,7 +6,7 @@ use url::Url;
 use waymark_protocol::{Cid, Multiaddr, PeerId, aiip::Name, identity::Did, ipni};
 
 use super::subject::Subject;
-use crate::base::profile;
+use crate::{base::profile, ingest::PublisherAddress};
 
 /// Far enough, and far from overflowing a clock.
 const LONGEST_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
@@ -104,6 +104,22 @@ pub(super) fn peer_id(text: &str) -> Result<PeerId, &'static str> {
     (ipni::parse_peer_id(text))
         .or_else(|| text.parse::<Did>().ok()?.peer_id())
         .ok_or("expected a peer ID, such as 12D3KooW…; `waymark status` lists the publishers")
+}
+
+/// A publisher's URL or multiaddr.
+pub(super) fn publisher_address(text: &str) -> Result<String, String> {
+    match text.parse::<PublisherAddress>() {
+        Ok(_) => Ok(text.into()),
+        Err(error) => Err(error.to_string()),
+    }
+}
+
+pub(super) fn peer_id_or_address(text: &str) -> Result<String, String> {
+    match peer_id(text) {
+        Ok(id) => Ok(id.to_base58()),
+        Err(_) if text.contains('/') => publisher_address(text),
+        Err(expected) => Err(expected.into()),
+    }
 }
 
 /// A node's key, as a `did:key` or a peer ID.

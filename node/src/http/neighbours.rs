@@ -1,4 +1,4 @@
-//! The node's peers, and the readers of its chain.
+//! The node's peers, what it was told to follow, and the readers of its chain.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use axum::{
     http::{HeaderValue, header, request::Parts},
     response::Response,
 };
-use waymark_protocol::status::{ChainReaders, Roster};
+use waymark_protocol::status::{ChainReaders, Following, Roster};
 
 use super::{
     ApiError, Node,
@@ -21,9 +21,21 @@ pub(super) fn routes() -> Api<Arc<Service>> {
     Api::about("Node")
         .route(get("/peers", "Who is connected").ok::<Roster>(), peers)
         .route(
+            get(
+                "/following",
+                "What the operator has told the node to follow",
+            )
+            .ok::<Following>(),
+            following,
+        )
+        .route(
             get("/readers", "Who has fetched the node's chain").ok::<ChainReaders>(),
             readers,
         )
+}
+
+async fn following(State(node): Node) -> Result<Response, ApiError> {
+    Ok(uncached(node.dispatcher.follows.status().await?))
 }
 
 async fn peers(State(node): Node) -> Result<Response, ApiError> {

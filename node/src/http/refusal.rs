@@ -32,7 +32,7 @@ const MISSING_PROOFS: Answer = (StatusCode::NOT_EXTENDED, "missing_proofs");
 fn for_ability(error: &AbilityError) -> Answer {
     use AbilityError::*;
     match error {
-        InvalidReason(_) | InvalidPublisher => INVALID,
+        InvalidReason(_) | InvalidPublisher | Follow(_) => INVALID,
         UnknownAbility | TokenNotFound(_) | PublisherNotFound(_) => NOT_FOUND,
         BackupFailed(_) => CONFLICT,
         Account(refusal) => for_account(refusal),

@@ -85,7 +85,7 @@ impl Attempt {
                 (known.stored.as_ref()).filter(|it| it.presence.is_being_forgotten())
             {
                 presence::reconcile(&self.context, self.publisher, stored.presence).await?;
-                if stored.presence == Presence::Dropping
+                if stored.presence.is_being_dropped()
                     && !self.lead.is_listed
                     && self.lead.head.is_none()
                 {

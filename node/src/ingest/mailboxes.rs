@@ -88,8 +88,12 @@ impl Mailboxes {
         }
     }
 
+    /// A task that has been interrupted is given nothing, since it is about to forget its leads.
     pub(super) fn take_unread(&mut self, publisher: &PeerId) -> Option<Lead> {
-        self.open.get_mut(publisher)?.unread.take()
+        let mailbox = self.open.get_mut(publisher)?;
+        mailbox
+            .unread
+            .take_if(|_| !mailbox.interrupt.is_cancelled())
     }
 
     pub(super) fn interrupt(&mut self, publisher: &PeerId) {

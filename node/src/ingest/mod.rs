@@ -14,6 +14,7 @@ mod announced;
 mod books;
 mod contact;
 mod error;
+mod follow;
 mod follower;
 mod jobs;
 mod lead;
@@ -49,6 +50,7 @@ use waymark_storage::{Store, Transaction};
 use self::{books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts};
 pub(crate) use self::{
     books::readings,
+    follow::{FollowError, Follows, PublisherAddress},
     lead::Lead,
     leads::KnownHead,
     state::{publisher, publishers},

@@ -50,6 +50,7 @@ impl Presence {
         match self {
             Self::Blocked => "blocked",
             Self::Resyncing => "resync",
+            Self::Unfollowed => "unfollowed",
             Self::Shown | Self::Hidden | Self::Dropping => "unreachable",
         }
     }
@@ -57,7 +58,7 @@ impl Presence {
 
 fn sweep_for(provider: &Provenance, presence: Presence) -> Option<Sweep> {
     match (presence, provider.standing) {
-        (Presence::Dropping | Presence::Resyncing, _) => Some(Sweep::Drop(presence.reason())),
+        _ if presence.is_being_forgotten() => Some(Sweep::Drop(presence.reason())),
         (Presence::Hidden | Presence::Blocked, Standing::Shown | Standing::Mixed) => {
             Some(Sweep::Hide(presence.reason()))
         }
@@ -86,7 +87,7 @@ pub(super) async fn reconcile(
         let forget = move |round: &mut Transaction| forget_some(round, &publisher, presence);
         while !ledger.write(forget).await? {}
     }
-    if presence == Presence::Dropping {
+    if presence.is_being_dropped() {
         context.mailboxes.lock().forget(&publisher);
     }
     Ok(())

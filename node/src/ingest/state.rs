@@ -10,7 +10,12 @@ pub(super) const MOST_PUBLISHERS: usize = 10_000;
 
 impl Presence {
     pub(super) fn is_being_forgotten(self) -> bool {
-        matches!(self, Self::Dropping | Self::Resyncing)
+        self.is_being_dropped() || self == Self::Resyncing
+    }
+
+    /// Whether the publisher's own row is to go as well.
+    pub(super) fn is_being_dropped(self) -> bool {
+        matches!(self, Self::Dropping | Self::Unfollowed)
     }
 }
 

@@ -117,7 +117,7 @@ fn line(
         _ if orders.blocks(config) => "blocked",
         // It has just been allowed.
         Presence::Blocked => "syncing",
-        Presence::Dropping => "dropping",
+        Presence::Dropping | Presence::Unfollowed => "dropping",
         Presence::Hidden => "hidden",
         Presence::Shown if publisher.unreachable_since.is_some() => "unreachable",
         Presence::Shown if is_behind && activity.syncing => "syncing",

@@ -27,7 +27,7 @@ use crate::{
         published::Published,
         service::{Core, Service},
     },
-    ingest::{self, Ingest},
+    ingest::{self, Follows, Ingest},
     ledger::{
         Ledger, Room,
         rows::node::{OWNER, PORTS},
@@ -152,6 +152,7 @@ pub(super) async fn launch(
         mirrors,
         tasks,
     );
+    let follows = Follows::load(&ingest, &network).await?;
     let context = witness::Context {
         crowd: witness::Crowd::default(),
         profile: Arc::clone(&profile),
@@ -192,6 +193,7 @@ pub(super) async fn launch(
         ledger: ledger.clone(),
         publishing: Arc::clone(&publishing),
         ingest: ingest.clone(),
+        follows: Arc::clone(&follows),
         meters: Arc::clone(&core.meters),
         tasks: tasks.clone(),
     });
@@ -217,6 +219,7 @@ pub(super) async fn launch(
     }
     let metrics = ports.serve(router, &service.core, Some(Arc::clone(&service)));
     service.ingest.listen(network.clone(), swarm.events);
+    follows.start();
     (service.witness).listen(swarm.witness_events, config.poll_interval);
     announcer::start(
         &profile,

@@ -9,6 +9,7 @@ mod cluster;
 mod db;
 mod dishonest;
 mod find;
+mod follow;
 mod full_disk;
 mod help;
 mod hostile;

@@ -171,12 +171,15 @@ async fn status_cuts_a_long_list_but_its_json_does_not() {
             .await;
     }
     let status = format!("status --node {}", node.url);
-    let rows = async |line: &str| user.types(line).await.stdout.matches("blocked").count();
+    let rows = async |line: &str| user.types(line).await.stdout.matches("blocked  ").count();
     assert_eq!(
         (rows(&status).await, rows(&format!("{status} --all")).await),
         (5, 7)
     );
-    user.types(&status).await.prints("and 2 more");
+    user.types(&status)
+        .await
+        .prints("and 2 more")
+        .prints("in all         7 blocked");
     assert_eq!(
         user.json(&status).await["publishers"]
             .as_array()

@@ -23,7 +23,7 @@ pub enum IndexEvent {
     Dropped {
         /// Whose contexts they were.
         provider: PeerId,
-        /// One word: `unreachable`, or `replaced` by the provider's own chain.
+        /// One word, such as `unreachable`, `unfollowed`, or `replaced` by the provider's own chain.
         reason: String,
     },
 }

@@ -32,7 +32,7 @@ def tour(here: Visitor, there: Visitor) -> list[str]:
     log(here)
     for path in (
         "/ /verify.js /openapi.json /health /ready /api/v1/health /peers /.well-known/did.json"
-        " /.well-known/aiip /.well-known/libp2p/protocols"
+        " /following /.well-known/aiip /.well-known/libp2p/protocols"
     ).split():
         here.ask(f"GET {path}")
     here.ask("GET /page/{file}", "icon.svg")

@@ -4,6 +4,8 @@ mod authority;
 mod chains;
 mod distance;
 mod extended;
+mod follow;
+mod follow_indexer;
 mod gaps;
 mod limits;
 mod long;

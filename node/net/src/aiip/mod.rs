@@ -35,6 +35,7 @@ pub const UCAN_PATH: &str = "/ucan";
 /// The routes that answer in JSON.
 const JSON_PATHS: &[&str] = &[
     "/api/v1/",
+    "/following",
     "/iil/",
     "/peers",
     "/readers",

@@ -20,6 +20,7 @@ mod stream_behaviour;
 #[cfg(test)]
 pub(crate) mod tests;
 mod vet;
+mod vouched;
 
 use std::{sync::Arc, time::Duration};
 
@@ -124,6 +125,7 @@ pub struct Network {
     pub(crate) key: Arc<Keypair>,
     guard: Guard,
     configured: ConfiguredPeers,
+    vouched: vouched::Vouched,
 }
 
 impl Network {
@@ -167,6 +169,7 @@ impl Network {
             key: Arc::new(config.key),
             guard: config.guard,
             configured,
+            vouched: Default::default(),
         };
         for address in config.peers {
             tasks.spawn(redial::stay_connected(network.clone(), address));
@@ -241,7 +244,7 @@ impl Network {
         let open = async {
             let connection = match self.connect(Some(peer), Vec::new()).await {
                 Err(NetError::NoAddress) => {
-                    let vetted = vet::vet(addresses, self.guard).await?;
+                    let vetted = self.addresses_to_dial(peer, addresses).await?;
                     self.connect(Some(peer), vetted).await?
                 }
                 existing => existing?,

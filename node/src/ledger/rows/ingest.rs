@@ -39,6 +39,8 @@ pub(crate) enum Presence {
     Blocked,
     /// It is being forgotten on the operator's order. Its addresses are kept, to read it again.
     Resyncing,
+    /// It is being forgotten for good, on the operator's order.
+    Unfollowed,
 }
 
 /// By publisher.

@@ -36,6 +36,14 @@ admin_ability! {
     Dismiss, "admin/dismiss", space: Did
 }
 admin_ability! {
+    /// `admin/follow`: remembers and polls the publisher at a URL or multiaddr.
+    Follow, "admin/follow", address: String
+}
+admin_ability! {
+    /// `admin/unfollow`: forgets a publisher, given by its peer ID or an address, and deletes its records.
+    Unfollow, "admin/unfollow", publisher: String
+}
+admin_ability! {
     /// `admin/block`: stops following a publisher, and hides its providers.
     Block, "admin/block", publisher: PeerId
 }

@@ -5,7 +5,7 @@ mod attestation;
 mod delegation;
 mod identity;
 
-pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Resync};
+pub use self::admin::{Admit, Allow, Backup, Block, Dismiss, Follow, Resync, Unfollow};
 pub use self::attestation::{Attest, DeprecateSchema, RegisterSchema, RevokeAttestation};
 pub use self::delegation::{RevokeWithReason, StoreDelegation};
 pub use self::identity::{Approve, Deactivate, Recover, Rotate, SetGuardians};

@@ -103,6 +103,11 @@ pub(super) fn pins() -> Vec<Pin> {
             publisher(Presence::Resyncing),
             "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990304",
         ),
+        pin(
+            PUBLISHERS,
+            publisher(Presence::Unfollowed),
+            "03000101010804c000020106005001010501550001020105015500010301040506010501550001070161018080e2c4f2a2990305",
+        ),
         pin(FOLLOWED, followed, "03000101010804c0000201060050"),
         pin(
             READINGS,

@@ -35,7 +35,7 @@ test('a publisher’s gap and error appear by themselves, and its chain can be w
   while (published.length < 12) published.push(await publisher.advertise(`context ${published.length}`, await newCid()))
   publisher.blocks.delete(published[3].entries)
   await publisher.announce(rig.last)
-  await shows(page, `main .card:has-text("${publisher.id}")`, /Lag0Gaps1/, 'Last error', published[3].advertisement)
+  await shows(page, `main .card:has-text("${publisher.id}")`, /Lag0Gaps1Skipped0Read12/, 'Last error', 'so far; the next is at', published[3].advertisement)
 
   await page.getByRole('link', { name: published[11].advertisement }).first().click()
   await shows(page, '.chain', '"context 11"', '"context 2"', 'transport-bitswap', 'The provider')
@@ -45,6 +45,18 @@ test('a publisher’s gap and error appear by themselves, and its chain can be w
 
   await page.goto(`${rig.last.url}/#/chain/${published[0].entries}`)
   await shows(page, '.empty', 'does not hold that advertisement')
+})
+
+test('what the node cannot follow is shown with its reason', async (t) => {
+  const nowhere = `${rig.first.url}/nowhere`
+  const node = await start('--follow', nowhere, '--follow-indexer', rig.first.url)
+  try {
+    const page = await rig.open(t, node, 'publishers')
+    await shows(page, 'main .card:has-text("not followed yet")', nowhere, 'not found')
+    await shows(page, 'main .card:has(.badge:text-is("indexer"))', rig.first.url, /Lists\d+ publisher/)
+  } finally {
+    await node.stop()
+  }
 })
 
 test('the network shows peers, verified witnesses and readers', async (t) => {
@@ -89,7 +101,7 @@ test('a new node says what to do next, and one that stops is shown as offline', 
     page = await rig.open(t, node)
     await shows(page, '.empty', 'Nothing is indexed yet', `waymark offer FILE.car --node ${node.url}`)
     await page.click('nav >> text=Publishers')
-    await shows(page, '.empty', 'No publishers yet')
+    await shows(page, '.empty', 'No publishers yet', 'waymark admin follow ADDRESS', '--follow-indexer')
     await page.click('nav >> text=Network')
     await shows(page, '.empty', 'No peer is connected', 'Nobody has cosigned', 'no other’s log', 'Nobody has fetched')
     await shows(page, '#pulse', 'live')
