@@ -201,7 +201,7 @@ async fn block(
     };
     let readers = Arc::clone(&node.readers);
     let bytes = node.core.ledger.read(move |round| {
-        let sent = |bytes: &Vec<u8>| readers.sent_block(round, visitor, cid, bytes.len());
+        let sent = |bytes: &Vec<u8>| readers.sent_blocks(round, visitor, cid, [bytes.len()]);
         held_block(&round.snapshot, &cid).inspect(sent)
     });
     let bytes = bytes.await?;

@@ -3,6 +3,7 @@
 mod accept;
 mod advertisement;
 mod aiip;
+mod bulk;
 mod chain;
 mod discovery;
 mod error;
@@ -95,6 +96,7 @@ pub(crate) fn api(service: &Arc<Service>) -> Api {
     let core = &service.core;
     let costly = Api::new()
         .merge(advertisement::routes())
+        .merge(bulk::routes())
         .merge(chain::routes())
         .merge(neighbours::routes())
         .merge(providers::routes())
@@ -110,6 +112,7 @@ pub(crate) fn api(service: &Arc<Service>) -> Api {
         .merge(log::signing_routes(core))
         .merge(page::routes())
         .merge(resolver::routes(service))
+        .merge(sync::batch_routes())
         .merge(ucan::routes())
         .merge(upload::routes())
         .wrap(|router| router.fallback(page_or_unknown_route));

@@ -3,3 +3,4 @@
 pub(crate) mod catalog;
 pub(crate) mod chain;
 pub(crate) mod explain;
+pub(crate) mod stretch;

@@ -16,6 +16,7 @@ mod contact;
 mod error;
 mod follow;
 mod follower;
+mod inquiry;
 mod jobs;
 mod lead;
 mod leads;
@@ -49,8 +50,8 @@ use waymark_storage::{Store, Transaction};
 
 use self::{books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts};
 pub(crate) use self::{
-    books::readings,
     follow::{FollowError, Follows, PublisherAddress},
+    inquiry::{AdvertisementState, advertisement_state},
     lead::Lead,
     leads::KnownHead,
     state::{publisher, publishers},

@@ -157,6 +157,18 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
             .transpose()
     }
 
+    /// The row whose key is the last part of the key of `other`, which is a row of another table.
+    pub(crate) fn get_by_end_of(
+        &self,
+        view: &impl View,
+        other: &RowKey,
+    ) -> Result<Option<V>, StoreError> {
+        let part = &other.0[other.0.len().saturating_sub(PART_BYTES)..];
+        view.get(Map::Local, &[&[self.id as u8], part].concat())?
+            .map(|row| self.decode(&row))
+            .transpose()
+    }
+
     /// A place among the rows under `prefix`, which are sorted by their `rank`.
     pub(crate) fn ranked(&self, prefix: &[&[u8]], rank: &[u64], name: &[u8]) -> RowKey {
         let mut key = self.key(prefix);

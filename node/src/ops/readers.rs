@@ -59,16 +59,25 @@ impl Readers {
         self.roll.lock().enter(visitor);
     }
 
-    /// Notes a block that was sent. Entries and mirrored blocks count only for one who reads the node's own chain.
-    pub(crate) fn sent_block(&self, round: &Sealed, visitor: Visitor, cid: Cid, bytes: usize) {
+    /// Notes the `lengths` of blocks that were sent together, of which `cid` is the first and the newest.
+    /// Entries and mirrored blocks count only for one who reads the node's own chain.
+    pub(crate) fn sent_blocks(
+        &self,
+        round: &Sealed,
+        visitor: Visitor,
+        cid: Cid,
+        lengths: impl IntoIterator<Item = usize>,
+    ) {
         let height = self.recent.lock().up_to(round).heights.get(&cid).copied();
         let mut roll = self.roll.lock();
         if height.is_none() && !roll.entries.contains_key(&visitor.caller) {
             return;
         }
         let entry = roll.enter(visitor);
-        entry.reader.blocks += 1;
-        entry.reader.bytes += bytes as u64;
+        for length in lengths {
+            entry.reader.blocks += 1;
+            entry.reader.bytes += length as u64;
+        }
         if height > entry.height {
             (entry.height, entry.reader.newest) = (height, Some(cid.to_string()));
         }

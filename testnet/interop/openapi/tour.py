@@ -117,12 +117,14 @@ def chains(node: Visitor, other: Visitor) -> None:
         node.ask(f"PUT {path}", status=204, body=announce, media_type="application/json")
     node.until("GET /sync/status", lambda it: it.get(publisher, {}).get("AppliedHead") == head)
     node.ask("GET /sync/status/{publisher}", publisher)
-    node.ask("GET /sync/status/ad/{cid}", head)
+    assert node.ask("GET /sync/status/ad/{cid}", head)["State"] == "indexed"
+    node.ask("POST /sync/status/ad", body={"Ads": [head, "nonsense"]})
     node.ask("GET /ipni/v1/heads")
     node.ask("GET /ipni/v1/heads/{publisher}", publisher)
     node.ask("GET /ipni/v1/ad/head")
     node.ask("GET /ipni/v1/ad/{cid}", head)
-    node.ask("GET /advertisements/{cid}", head)
+    node.ask("GET /ipni/v1/chain/{cid}", head, query={"bytes": 10_000})
+    node.ask("GET /ipni/v1/entries/{cid}", node.ask("GET /advertisements/{cid}", head)["entries"])
     node.ask("GET /providers/{id}", publisher)
     assert node.ask("GET /readers")["readers"]
 

@@ -1,6 +1,7 @@
 //! One node, fed by publishers that the tests control.
 
 mod authority;
+mod bulk;
 mod chains;
 mod distance;
 mod extended;
@@ -11,4 +12,5 @@ mod limits;
 mod long;
 mod orders;
 mod publishers;
+mod status_of_ads;
 mod vectors;

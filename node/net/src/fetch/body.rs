@@ -104,7 +104,7 @@ where
     }
 
     /// How much the headers say there is to read; zero if they do not say.
-    fn declared_length(&self) -> u64 {
+    pub(super) fn declared_length(&self) -> u64 {
         let declared = self.body.size_hint().lower();
         match self.extent {
             Extent::Whole => declared,
@@ -113,7 +113,7 @@ where
         }
     }
 
-    async fn next(&mut self) -> Result<Option<Bytes>, FetchError> {
+    pub(super) async fn next(&mut self) -> Result<Option<Bytes>, FetchError> {
         if matches!(self.extent, Extent::Prefix(length) if self.received == length) {
             return Ok(None);
         }

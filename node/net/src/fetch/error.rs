@@ -42,6 +42,12 @@ pub enum FetchError {
     BadUrl(String),
     #[error("cannot write the download: {0}")]
     Write(io::Error),
+    #[error("cannot read the file: {0}")]
+    Read(io::Error),
+    #[error("{0:?} is neither a folder nor a URL that starts with http:// or https://")]
+    NoSuchFolder(String),
+    #[error("the answer is malformed: {0}")]
+    Malformed(String),
 }
 
 impl FetchError {
@@ -74,6 +80,10 @@ impl FetchError {
             }
         }
         Self::Unreachable(root_cause(&error))
+    }
+
+    pub(crate) fn malformed(cause: impl ToString) -> Self {
+        Self::Malformed(cause.to_string())
     }
 
     pub(super) fn bad_url(error: impl Error + 'static) -> Self {

@@ -9,6 +9,7 @@ mod error;
 mod peer;
 #[cfg(test)]
 mod peer_tests;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod web;
@@ -22,6 +23,7 @@ use url::Url;
 use waymark_protocol::{Multiaddr, PeerId};
 
 pub use self::error::FetchError;
+pub(crate) use self::stream::{Download, Reply};
 use self::{body::BoundedBody, web::GuardedWeb};
 use crate::guard::{Guard, Origin};
 
@@ -66,6 +68,11 @@ pub enum Endpoint {
     },
 }
 
+fn url_under(base: &Url, path: &str) -> Result<Url, FetchError> {
+    let url = format!("{}/{path}", base.as_str().trim_end_matches('/'));
+    Url::parse(&url).map_err(FetchError::bad_url)
+}
+
 /// An HTTP client. Clones share their connections.
 #[derive(Clone)]
 pub struct Fetcher {
@@ -102,13 +109,14 @@ impl Fetcher {
         let path = path.trim_start_matches('/');
         match endpoint {
             Endpoint::Http { base, origin } => {
-                let url = format!("{}/{path}", base.as_str().trim_end_matches('/'));
-                let url = Url::parse(&url).map_err(FetchError::bad_url)?;
-                self.get_url(&url, *origin, max_bytes).await
+                self.get_url(&url_under(base, path)?, *origin, max_bytes)
+                    .await
             }
             #[cfg(feature = "swarm")]
             Endpoint::Libp2p { peer, addresses } => {
-                self.get_from_peer(*peer, addresses, path, max_bytes).await
+                let response = self.ask_peer(*peer, addresses, path).await?;
+                let bounded = BoundedBody::new(response, None, max_bytes, self.timeouts)?;
+                bounded.into_bytes().await
             }
             #[cfg(not(feature = "swarm"))]
             Endpoint::Libp2p { .. } => Err(FetchError::Unreachable(crate::NO_SWARM.into())),

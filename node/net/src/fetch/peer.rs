@@ -1,16 +1,18 @@
 //! HTTP on libp2p streams.
 
 use bytes::Bytes;
-use http_body_util::Empty;
+use http_body_util::{BodyExt, Empty};
 use hyper::{
-    Request,
+    Request, Response,
+    body::Body,
     header::{CONNECTION, HOST, USER_AGENT},
 };
 use hyper_util::rt::TokioIo;
 use libp2p::{Multiaddr, PeerId};
 use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
 
-use super::{FetchError, Fetcher, body::BoundedBody};
+use super::{FetchError, Fetcher};
 use crate::{
     AGENT,
     swarm::{NetError, Network, Protocol},
@@ -24,13 +26,13 @@ impl Fetcher {
     }
 
     /// One exchange on a stream of its own, as go-libp2p does it.
-    pub(super) async fn get_from_peer(
+    pub(super) async fn ask_peer(
         &self,
         peer: PeerId,
         addresses: &[Multiaddr],
         path: &str,
-        max_bytes: u64,
-    ) -> Result<Bytes, FetchError> {
+    ) -> Result<Response<impl Body<Data = Bytes, Error = hyper::Error> + Unpin + use<>>, FetchError>
+    {
         let Some(network) = &self.network else {
             return Err(FetchError::Unreachable("libp2p is not running".into()));
         };
@@ -44,21 +46,16 @@ impl Fetcher {
         let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(stream))
             .await
             .map_err(FetchError::from_transport)?;
-        let exchange = async {
-            let response = timeout(self.timeouts.head, sender.send_request(request)).await?;
-            let response = response.map_err(FetchError::from_transport)?;
-            let bounded = BoundedBody::new(response, None, max_bytes, self.timeouts)?;
-            bounded.into_bytes().await
-        };
         // The connection reports its failures through the exchange, which may outlast it.
-        let drive = async {
-            let _ = connection.await;
-            std::future::pending().await
+        let driver = AbortOnDropHandle::new(tokio::spawn(connection));
+        let response = timeout(self.timeouts.head, sender.send_request(request)).await?;
+        let response = response.map_err(FetchError::from_transport)?;
+        // The stream is driven for as long as the body is kept.
+        let keep = move |error| {
+            let _ = &driver;
+            error
         };
-        tokio::select! {
-            result = exchange => result,
-            never = drive => never,
-        }
+        Ok(response.map(|body| body.map_err(keep)))
     }
 }
 

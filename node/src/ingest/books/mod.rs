@@ -18,9 +18,6 @@ use crate::ledger::{
     rows::ingest::{Outcome, PROGRESS, Progress, QUEUE, READ_BY, READINGS, Reading, Work},
 };
 
-/// How many publishers' readings of one advertisement are looked at.
-const MOST_READINGS: usize = 16;
-
 pub(super) fn progress(view: &impl View, publisher: &PeerId) -> Result<Progress, StoreError> {
     Ok(PROGRESS
         .get(view, &[&publisher.to_bytes()])?
@@ -33,11 +30,6 @@ pub(super) fn reading(
     advertisement: &Cid,
 ) -> Result<Option<Reading>, StoreError> {
     READINGS.get(view, &[&advertisement.to_bytes(), &publisher.to_bytes()])
-}
-
-/// What became of an advertisement on each chain that carries it, the node's own included.
-pub(crate) fn readings(view: &impl View, advertisement: &Cid) -> Result<Vec<Reading>, StoreError> {
-    READINGS.list(view, &[&advertisement.to_bytes()], MOST_READINGS)
 }
 
 /// Whether the advertisement has been read, or is the next of a walk.

@@ -26,6 +26,8 @@ pub(super) struct Feed {
     stream: Option<Blocks>,
     early: HashMap<Cid, Block>,
     served: usize,
+    /// Whether a stream has broken or strayed. Another could do so after each block, at a timeout's cost.
+    was_let_down: bool,
 }
 
 impl Feed {
@@ -37,6 +39,7 @@ impl Feed {
             stream: None,
             early: HashMap::new(),
             served: 0,
+            was_let_down: false,
         }
     }
 
@@ -59,7 +62,10 @@ impl Feed {
         let weight = |block: &Block| size_of::<Block>() + block.bytes().len();
         let mut bytes: usize = self.early.values().map(weight).sum();
         while bytes < MOST_EARLY_BYTES {
-            let block = stream.next().await.ok()??;
+            let Ok(block) = stream.next().await else {
+                break;
+            };
+            let block = block?;
             if *block.cid() == cid {
                 self.stream = Some(stream);
                 return Some(block);
@@ -68,6 +74,7 @@ impl Feed {
             self.early.insert(*block.cid(), block);
         }
         self.early.clear();
+        self.was_let_down = true;
         None
     }
 
@@ -77,7 +84,8 @@ impl Feed {
             advertisement: self.work.advertisement,
             from: cid,
         };
-        if let Some(mut delivery) = sources.in_bulk(want, class, self.served > 0).await
+        if !self.was_let_down
+            && let Some(mut delivery) = sources.in_bulk(want, class, self.served > 0).await
             && let Some(block) = delivery.blocks.pop()
         {
             self.stream = delivery.rest;
