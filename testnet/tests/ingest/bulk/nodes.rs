@@ -1,19 +1,16 @@
 //! A new node fills from a real one, at a hundred or more advertisements for each request.
 
-use std::time::Duration;
-
 use futures::{StreamExt, stream};
 use serde_json::Value;
 use waymark::{Config, client::Offer};
 use waymark_protocol::{Cid, ipni};
 use waymark_testnet::{
     SampleCar,
-    link::Link,
     publisher::{Publisher, send_announce},
 };
 
 use super::{filling_from, records, varied_chain};
-use crate::{indexer::Indexer, waiting::until};
+use crate::indexer::Indexer;
 
 const ADVERTISEMENTS: u64 = 1500;
 
@@ -101,36 +98,37 @@ async fn offer_many(node: &Indexer) -> Cid {
 
 #[tokio::test]
 async fn from_a_waymark_publisher_on_http_and_on_libp2p() {
-    let front = Link::new(Duration::ZERO).await.unwrap();
-    let publisher = Indexer::with(|config| {
-        config.public_url = format!("http://{}", front.socket).parse().ok();
-        with_metrics(config);
-    });
-    let publisher = publisher.await;
-    let info = publisher.node().info();
-    front.lead_to(info.http.trim_start_matches("http://").parse().ok());
-    let head = offer_many(&publisher).await;
-    // A reader on libp2p would otherwise turn to the HTTP address that the publisher gives out.
-    front.lead_to(None);
+    let publisher = Indexer::with(with_metrics).await;
+    let (head, info) = (offer_many(&publisher).await, publisher.node().info());
+    let until_filled = async |new: &Indexer| {
+        let is_applied = |line: &Value| line["AppliedHead"] == head.to_string();
+        new.until_status(info.peer_id, is_applied).await;
+        assert_eq!(new.json("/stats").await["EntriesCount"], ADVERTISEMENTS);
+    };
+
     let port = info.http.rsplit(':').next().unwrap().parse().ok();
     let http = ipni::http_multiaddr("http", "127.0.0.1", port, "").unwrap();
-    for address in [http.with_p2p(info.peer_id).unwrap(), info.listen[0].clone()] {
+    let announce = ipni::Announce {
+        head,
+        addresses: vec![http.with_p2p(info.peer_id).unwrap()],
+        extra_data: Vec::new(),
+        original_peer: None,
+    };
+    in_few_requests(&publisher, async {
         let new = Indexer::start().await;
-        let announce = ipni::Announce {
-            head,
-            addresses: vec![address],
-            extra_data: Vec::new(),
-            original_peer: None,
-        };
-        let is_applied = |line: &Value| line["AppliedHead"] == head.to_string();
-        in_few_requests(&publisher, async {
-            send_announce(new.url(), &announce).await.unwrap();
-            new.until_status(info.peer_id, is_applied).await;
-        })
-        .await;
-        let entries = async |node: &Indexer| node.json("/stats").await["EntriesCount"].take();
-        until(async || entries(&new).await == ADVERTISEMENTS).await;
-    }
+        send_announce(new.url(), &announce).await.unwrap();
+        until_filled(&new).await;
+    })
+    .await;
+
+    // Without `allow_private`, this reader cannot turn to the HTTP address that the publisher gives out.
+    let as_peer = |config: &mut Config| {
+        (config.peers, config.allow_private) = (vec![info.listen[0].clone()], false);
+    };
+    in_few_requests(&publisher, async {
+        until_filled(&Indexer::with(as_peer).await).await
+    })
+    .await;
 
     let readers = publisher.json("/readers").await["readers"].take();
     assert_eq!(readers.as_array().unwrap().len(), 2);
