@@ -53,6 +53,11 @@ impl NodeHttp {
         })
     }
 
+    /// The node's URL, unless requests travel over libp2p.
+    pub(super) fn direct_url(&self) -> Option<&Url> {
+        self.tunnel.is_none().then_some(&self.base)
+    }
+
     /// `route` has no leading slash.
     pub(super) fn request(&self, method: Method, route: &str) -> RequestBuilder {
         self.http.request(method, format!("{}{route}", self.base))

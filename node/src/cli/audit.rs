@@ -60,6 +60,9 @@ pub(super) struct Audit {
     /// A publisher or mirror to ask for blocks that the node does not serve; repeatable
     #[arg(long, value_name = "URL", value_parser = http_url)]
     publisher: Vec<Url>,
+    /// How long a sampled audit may spend on tracing advertisements to their publishers' signed heads
+    #[arg(long, value_name = "SECONDS", default_value_t = Options::default().trace_time.as_secs(), conflicts_with = "full")]
+    trace_time: u64,
     /// The folder to write evidence to
     #[arg(long, value_name = "DIR", default_value = ".")]
     evidence: PathBuf,
@@ -138,6 +141,7 @@ impl Audit {
         options.multihashes = self.cid.iter().map(|cid| cid.multihash.clone()).collect();
         options.publishers = self.publisher.clone();
         options.allow_private = self.node.discovery.allow_private;
+        options.trace_time = Duration::from_secs(self.trace_time);
         options.most_evidence = self.max_evidence;
         options
     }
@@ -174,7 +178,9 @@ impl Audit {
         let (status, verdict) = match exit {
             Exit::WrongProof => ("caught", "the node is caught"),
             Exit::Failed => ("failed", "not completed"),
-            _ if summary.unchecked > 0 => ("clean", "no fault in what could be checked"),
+            _ if summary.unchecked + summary.untraced > 0 => {
+                ("clean", "no fault in what could be checked")
+            }
             _ => ("clean", "no fault found"),
         };
         let mut json = json!(summary);
@@ -200,6 +206,8 @@ impl Audit {
             ),
             field("records", summary.records),
             field("removed", summary.removed),
+            field("traced", summary.traced),
+            field("untraced", summary.untraced),
             field("admitted gaps", summary.gaps),
             field("unchecked", summary.unchecked),
             field("caught", summary.caught),
@@ -244,6 +252,7 @@ impl Screen<'_> {
             Stage::Rounds => "Rounds",
             Stage::Skipped => "Skipped",
             Stage::Applied => "Advertisements",
+            Stage::Chains => "Chains",
             _ => "Checking",
         };
         self.bar.items(stage, done, total);

@@ -63,8 +63,9 @@ async fn an_honest_node_is_clean_through_a_retraction_and_a_new_offer() {
 
     let full = user.json(&format!("audit --full {at}")).await;
     assert_eq!(full["status"], "clean");
-    let counts = ["multihashes", "removed", "unchecked"].map(|name| full[name].as_u64());
-    assert_eq!(counts, [Some(40), Some(1), Some(0)]);
+    let counts = ["multihashes", "removed", "unchecked", "untraced"];
+    assert_eq!(counts.map(|name| &full[name]), [40, 1, 0, 0]);
+    assert_eq!(full["traced"], full["events"]);
     let sampled = user
         .types(&format!("audit --samples 5 --cid {cid} {at}"))
         .await;
@@ -85,12 +86,11 @@ async fn an_omission_is_written_out_and_verifies_offline() {
     let ran = user.types(&line).await;
     let lines = ran.exits(3).stdout.lines();
     let lines: Vec<Value> = lines.map(|line| line.parse().unwrap()).collect();
-    assert_eq!(
-        (text(&lines[0]["kind"]), text(&lines[1]["status"])),
-        ("omission".into(), "caught".into())
-    );
+    // The forged store names no publisher that could give a head.
+    let kinds = [&lines[0]["kind"], &lines[1]["kind"], &lines[2]["status"]];
+    assert_eq!(kinds, ["untraced", "omission", "caught"]);
 
-    let (file, did) = (text(&lines[0]["evidence"]), node.did.clone());
+    let (file, did) = (text(&lines[1]["evidence"]), node.did.clone());
     drop(node);
     let verified = user.types(&format!("verify {file} --node-id {did}")).await;
     verified.exits(0).prints("no removal explains");

@@ -141,6 +141,8 @@ impl Omission {
         let (refuted, older) = (self.refuted(added)?, self.older(added)?);
         let (mut live, mut lack) = (HashMap::<PeerId, u64>::new(), EvidenceError::NotApplied);
         let mut logged_removals = HashSet::new();
+        // An older removal may take the entries, if the node says that it must fetch them again.
+        let (mut is_shaken, mut is_withdrawn) = (false, false);
         for (round, event) in self.index_events() {
             let ends = match event {
                 IndexEvent::Dropped { provider, .. } => provider == added.provider(),
@@ -162,12 +164,20 @@ impl Omission {
                         let stale = again
                             && older.contains(&advertisement)
                             && live.contains_key(&publisher);
-                        !stale && !refuted.contains(&advertisement)
+                        let is_valid = !refuted.contains(&advertisement);
+                        is_shaken |= stale && is_valid;
+                        !stale && is_valid
+                    }
+                    Fate::Applied => false,
+                    _ if advertisement == *cid => {
+                        is_withdrawn = !live.is_empty();
+                        false
                     }
                     _ => false,
                 },
             };
-            if ends && !live.is_empty() {
+            if (ends || is_shaken && is_withdrawn) && !live.is_empty() {
+                (is_shaken, is_withdrawn) = (false, false);
                 live.clear();
                 lack = EvidenceError::Explained;
             }

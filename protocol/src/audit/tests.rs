@@ -316,6 +316,20 @@ fn a_removal_logged_again_is_void_only_if_it_is_older_on_the_chain() {
 }
 
 #[test]
+fn an_older_removal_explains_an_absence_only_until_the_entries_are_restored() {
+    let old = removal(b"abc");
+    let readded = signed(|next| next.previous = Some(*old.cid()));
+    let [applied, partial] = ["applied", "partial"].map(|fate| logged(&readded, fate));
+    let again = removed(&old);
+    let case = |texts: &[&str]| Log::of(&[&[&*again, &applied], texts].concat()).case(&readded, 1);
+    assert_refused!(case(&[&again, &partial]), Explained);
+    assert_refused!(case(&[&partial, &again]), Explained);
+    assert!(verify(&case(&[&partial])).is_ok());
+    assert!(verify(&case(&[&again, &partial, &applied])).is_ok());
+    assert!(verify(&case(&[&again, &partial, &applied, &again])).is_ok());
+}
+
+#[test]
 fn a_record_contradicts_only_what_it_differs_from() {
     let (content, includes) = (*chunks()[0].cid(), *chunks()[1].cid());
     let metadata = Inclusion { content, includes }.to_block().into_bytes();

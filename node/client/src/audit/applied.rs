@@ -24,13 +24,13 @@ impl Auditor<'_> {
         let Some(promise) = self.promise(number).await? else {
             return Ok(false);
         };
-        if self.refute(&promise, u64::MAX).await?.is_none() {
+        if self.refute(&promise, None).await?.is_none() {
             return Ok(false);
         }
         let Logged { publisher, cid, .. } = promise.logged;
         let mut entries = Entries::new(publisher, promise.advertisement.entries());
         let (mut drawn, mut met) = (Vec::new(), 0);
-        while let Some(read) = entries.next(&mut self.blocks).await {
+        while let Some(read) = entries.next(&self.blocks).await {
             let (block, multihashes) = match read {
                 Ok(read) => read,
                 Err(problem) => {
@@ -71,6 +71,7 @@ impl Auditor<'_> {
             self.report.caught("false_event", message, None);
             return Ok(None);
         };
+        self.trace(&logged).await?;
         let adds = advertisement.entries().is_some() && !advertisement.metadata().is_empty();
         Ok(adds.then_some(Promise {
             logged,
@@ -109,7 +110,7 @@ impl Auditor<'_> {
     ) -> Result<(), AuditError> {
         let rounds = finding.pages().map(|page| page.verified.head.round.index);
         let round = rounds.max().unwrap_or_default();
-        let Some(refutation) = self.refute(promise, round).await? else {
+        let Some(refutation) = self.refute(promise, Some(round)).await? else {
             return Ok(());
         };
         let mut message = Offence::Omission {

@@ -32,17 +32,13 @@ impl Entries {
     /// The next block's CID and multihashes, or why it could not be read. The walk goes on after an error.
     pub(super) async fn next(
         &mut self,
-        blocks: &mut ChainBlocks<'_>,
+        blocks: &ChainBlocks<'_>,
     ) -> Option<Result<(Cid, Vec<Vec<u8>>), String>> {
         let cid = self.unread.pop()?;
         Some(self.read(blocks, cid).await.map(|held| (cid, held)))
     }
 
-    async fn read(
-        &mut self,
-        blocks: &mut ChainBlocks<'_>,
-        cid: Cid,
-    ) -> Result<Vec<Vec<u8>>, String> {
+    async fn read(&mut self, blocks: &ChainBlocks<'_>, cid: Cid) -> Result<Vec<Vec<u8>>, String> {
         let block = blocks.get(&self.publisher, &cid).await;
         let block = block.map_err(|error| error.to_string())?;
         let (links, multihashes) = blocking(move || {

@@ -29,6 +29,7 @@ mod postings;
 mod promise;
 mod records;
 mod report;
+mod trace;
 
 use std::{collections::HashMap, io, time::Duration};
 
@@ -40,6 +41,7 @@ use waymark_protocol::iil::HashId;
 pub use self::report::{Notice, Stage, Summary, Update, Verdict};
 use self::{
     blocks::ChainBlocks, journal::EventClass, log::Log, postings::PostingClaims, report::Report,
+    trace::Tracer,
 };
 use super::{Client, ClientError, Finding};
 
@@ -75,6 +77,8 @@ pub struct Options {
     pub allow_private: bool,
     /// The most pieces of evidence to make.
     pub most_evidence: usize,
+    /// How long each pass of a sampled audit may spend on tracing advertisements to signed heads.
+    pub trace_time: Duration,
 }
 
 /// The size of a random sample.
@@ -103,6 +107,7 @@ impl Default for Options {
             publishers: Vec::new(),
             allow_private: false,
             most_evidence: 10,
+            trace_time: Duration::from_secs(60),
         }
     }
 }
@@ -125,6 +130,7 @@ pub struct Auditor<'a> {
     options: Options,
     log: Log<'a>,
     blocks: ChainBlocks<'a>,
+    tracer: Tracer,
     report: Report<'a>,
     /// How many of the journal's events have had their turn.
     audited: usize,
@@ -145,6 +151,7 @@ impl<'a> Auditor<'a> {
             log: Log::new(client, options.from)?,
             blocks: ChainBlocks::new(client, &options),
             report: Report::new(watcher),
+            tracer: Tracer::default(),
             audited: 0,
             records: HashMap::new(),
             claims: PostingClaims::default(),
@@ -165,28 +172,39 @@ impl<'a> Auditor<'a> {
         let new = self.audited..self.log.journal.len();
         self.blocks.forget_places();
         self.records.clear();
+        let time = self.options.sample.map(|_| self.options.trace_time);
+        self.tracer.begin_pass(time);
 
-        for number in self.log.journal.of_class(EventClass::Admitted, new.clone()) {
-            self.check_admission(number).await?;
-        }
-        let wanted = (self.options.sample).map_or(usize::MAX, |sample| sample.advertisements);
-        let mut skipped = self.log.journal.of_class(EventClass::Skipped, new.clone());
-        self.shuffle(&mut skipped, wanted);
-        for (done, &number) in skipped.iter().enumerate() {
-            self.report.progress(Stage::Skipped, done, skipped.len());
-            self.check_skip(number).await?;
-        }
+        let (journal, wanted) = (&self.log.journal, self.sample_size());
+        let [skipped, removed, mut applied] = [
+            (EventClass::Skipped, wanted),
+            (EventClass::Removed, wanted),
+            (EventClass::Applied, wanted.saturating_mul(DRAWS_PER_SAMPLE)),
+        ]
+        .map(|(class, most)| self.draw(journal.of_class(class, new.clone()), most));
+        let unapplied = [skipped, removed].concat();
+        // An advertisement that is applied twice is checked once.
+        let is_applied = |number| journal.class(number) == EventClass::Applied;
+        applied.retain(|number| !journal.after(*number).any(is_applied));
 
-        let mut applied = self.log.journal.of_class(EventClass::Applied, new.clone());
-        self.shuffle(&mut applied, wanted.saturating_mul(DRAWS_PER_SAMPLE));
-        let (mut done, total) = (0, wanted.min(applied.len()));
-        for number in applied {
-            if done == total {
-                break;
+        let total = wanted.min(applied.len());
+        (self.walk_to(&[&unapplied, &applied[..total]].concat())).await?;
+        for (done, &number) in unapplied.iter().enumerate() {
+            self.report.progress(Stage::Skipped, done, unapplied.len());
+            self.check_unapplied(number).await?;
+        }
+        let (mut done, mut undrawn) = (0, &applied[..]);
+        while done < total && !undrawn.is_empty() {
+            let drawn;
+            (drawn, undrawn) = undrawn.split_at(undrawn.len().min(total - done));
+            if drawn.len() + undrawn.len() < applied.len() {
+                self.walk_to(drawn).await?;
             }
-            self.report.progress(Stage::Applied, done, total);
-            let counts = self.check_applied(number).await?;
-            done += usize::from(counts || self.options.sample.is_none());
+            for &number in drawn {
+                self.report.progress(Stage::Applied, done, total);
+                let counts = self.check_applied(number).await?;
+                done += usize::from(counts || self.options.sample.is_none());
+            }
         }
 
         for batch in self.options.multihashes.clone().chunks(BATCH) {
@@ -195,17 +213,25 @@ impl<'a> Auditor<'a> {
             }
         }
         self.check_claims().await?;
+        // The log has been read on meanwhile, and may have made up for some of these.
+        self.check_admissions(new.clone()).await?;
         self.options.multihashes.clear();
         self.audited = new.end;
         Ok(())
     }
 
+    /// How many events of each class are checked.
+    fn sample_size(&self) -> usize {
+        (self.options.sample).map_or(usize::MAX, |sample| sample.advertisements)
+    }
+
     /// In a sampled audit, keeps `most` of `numbers` at random.
-    fn shuffle(&self, numbers: &mut Vec<usize>, most: usize) {
+    fn draw(&self, mut numbers: Vec<usize>, most: usize) -> Vec<usize> {
         if self.options.sample.is_some() {
             numbers.shuffle(&mut rand::rng());
             numbers.truncate(most);
         }
+        numbers
     }
 
     /// The node's answer for each multihash, with the log read up to the round of every page.

@@ -12,7 +12,8 @@ use waymark_protocol::{
 use super::{
     AuditError, Auditor,
     entries::Entries,
-    journal::{EventClass, Subject},
+    journal::{EventClass, Logged, Subject},
+    trace::Order,
 };
 
 /// Multihashes wait until there are this many, so that a context is read once for all of them.
@@ -98,51 +99,110 @@ impl Auditor<'_> {
             claim.doubt = Some("its record cannot be read".into());
             return Ok(());
         };
-        let removal = self.last_removal(&provider, &claim.file.context_id, claim.round);
-        let is_removal = |auditor: &Self, cid: &Cid| {
-            let events = auditor.log.journal.about(Subject::Advertisement(cid));
-            removal.is_some_and(|removal| events.contains(&removal))
-        };
+        let removals = self.removals_by(&provider, &claim.file.context_id, claim.round);
+        let removals = self.log.journal.all_logged(&removals).await?;
 
         // The chain comes first. It also has those that are being applied, and are not yet logged.
         let mut next = Some(cid);
-        while let Some(cid) = next.filter(|cid| claim.is_open() && !is_removal(self, cid)) {
-            next = self.search_in(claim, publisher, cid).await;
+        while let Some(cid) =
+            next.filter(|cid| claim.is_open() && removals.iter().all(|it| it.cid != *cid))
+        {
+            next = self.search_in(claim, publisher, cid, &[]).await?;
         }
-        if removal.is_none() && self.log.from > 0 {
+        if removals.is_empty() && self.log.from > 0 {
             claim.doubt = Some(format!("the log was read from round {}", self.log.from));
         }
-        for number in (removal.unwrap_or(0)..self.log.journal.len()).rev() {
-            if !claim.is_open() {
+        // Entries that outlast a removal are logged again in its round, or later.
+        let since = removals.last().map_or(0, |removal| removal.round);
+        for number in (0..self.log.journal.len()).rev() {
+            if !claim.is_open() || self.log.journal.round(number) < since {
                 break;
             }
-            if self.log.journal.class(number) != EventClass::Removed
+            if files_entries(self.log.journal.class(number))
                 && let Some(logged) = self.log.journal.logged(number).await?
             {
-                self.search_in(claim, logged.publisher, logged.cid).await;
+                (self.search_in(claim, logged.publisher, logged.cid, &removals)).await?;
             }
         }
         Ok(())
     }
 
-    /// Strikes off what an advertisement adds to the context, and gives the one before it.
-    async fn search_in(&mut self, claim: &mut Claim, publisher: PeerId, cid: Cid) -> Option<Cid> {
-        claim.searched.insert(cid).then_some(())?;
+    /// Strikes off what an advertisement adds to the context, unless one of `removals` is newer,
+    /// and gives the advertisement before it.
+    async fn search_in(
+        &mut self,
+        claim: &mut Claim,
+        publisher: PeerId,
+        cid: Cid,
+        removals: &[Logged],
+    ) -> Result<Option<Cid>, AuditError> {
+        if !claim.searched.insert(cid) {
+            return Ok(None);
+        }
         let block = self.blocks.get(&publisher, &cid).await;
-        let block = (block.map_err(|error| claim.doubt = Some(error.to_string()))).ok()?;
+        let Ok(block) = block.map_err(|error| claim.doubt = Some(error.to_string())) else {
+            return Ok(None);
+        };
+        let previous = ipni::previous_link(cid.codec(), block.bytes())
+            .ok()
+            .flatten();
+        let journal = &self.log.journal;
+        let events = journal.about(Subject::Advertisement(&cid));
+        let classes = Vec::from_iter(events.iter().map(|number| journal.class(*number)));
+        if classes.contains(&EventClass::Skipped) && !classes.into_iter().any(files_entries) {
+            return Ok(previous);
+        }
+        let last = events
+            .into_iter()
+            .rfind(|it| journal.round(*it) <= claim.round);
+
         let mut entries = Entries::new(publisher, entries_for(&claim.file, &block));
-        while !claim.multihashes.is_empty()
-            && let Some(read) = entries.next(&mut self.blocks).await
+        let mut found = HashSet::new();
+        while found.len() < claim.multihashes.len()
+            && let Some(read) = entries.next(&self.blocks).await
         {
             match read {
-                Ok((_, listed)) => listed.iter().for_each(|multihash| {
-                    claim.multihashes.remove(multihash);
-                }),
+                Ok((_, listed)) => {
+                    found.extend(
+                        listed
+                            .into_iter()
+                            .filter(|it| claim.multihashes.contains(it)),
+                    );
+                }
                 Err(problem) => claim.doubt = Some(problem),
             }
         }
-        ipni::previous_link(cid.codec(), block.bytes()).ok()?
+        match last {
+            _ if found.is_empty() => {}
+            Some(last) if self.is_overruled(last, removals).await? => {
+                claim.doubt = Some(format!("only {cid} lists it, which is superseded"));
+            }
+            _ => claim.multihashes.retain(|it| !found.contains(it)),
+        }
+        Ok(previous)
     }
+
+    /// Whether the event gives its advertisement up, or one of `removals` is newer than that.
+    async fn is_overruled(
+        &mut self,
+        number: usize,
+        removals: &[Logged],
+    ) -> Result<bool, AuditError> {
+        let Some(logged) = self.log.journal.logged(number).await? else {
+            return Ok(false);
+        };
+        self.trace(&logged).await?;
+        for removal in removals {
+            if self.order(removal, &logged).await? == Order::Newer {
+                return Ok(true);
+            }
+        }
+        Ok(self.log.journal.class(number) == EventClass::Skipped)
+    }
+}
+
+fn files_entries(class: EventClass) -> bool {
+    matches!(class, EventClass::Applied | EventClass::Partial)
 }
 
 /// The first entry block, if `block` is a valid advertisement that adds to the context of `file`.

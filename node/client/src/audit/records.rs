@@ -7,7 +7,9 @@ use waymark_protocol::{
     ipni::{self, VerifiedAdvertisement},
 };
 
-use super::{AuditError, Auditor, entries::Entries, journal::Subject, promise::Promise};
+use super::{
+    AuditError, Auditor, entries::Entries, journal::Subject, promise::Promise, trace::Order,
+};
 use crate::{ClientError, Finding, Page};
 
 impl Auditor<'_> {
@@ -82,7 +84,9 @@ impl Auditor<'_> {
             );
             self.report.unchecked("authority", message);
         }
-        let logged = self.is_logged(publisher, cid, &advertisement, round).await;
+        let logged = self
+            .is_logged(publisher, cid, &advertisement, round)
+            .await?;
         self.report.summary.records += u64::from(logged);
         Ok(logged)
     }
@@ -95,7 +99,7 @@ impl Auditor<'_> {
         let Ok(cid) = file.advertisement.parse() else {
             return Ok(None);
         };
-        let journal = &mut self.log.journal;
+        let journal = &self.log.journal;
         let publisher = match journal.about(Subject::Advertisement(&cid)).last() {
             Some(number) => journal.logged(*number).await?.map(|last| last.publisher),
             None => ipni::parse_peer_id(&file.provider),
@@ -103,31 +107,61 @@ impl Auditor<'_> {
         Ok(publisher.map(|publisher| (publisher, cid)))
     }
 
-    /// The last removal of a context that is logged by `round`.
-    pub(super) fn last_removal(
+    /// The removals of a context that are logged by `round`.
+    pub(super) fn removals_by(
         &self,
         provider: &PeerId,
         context_id: &[u8],
         round: u64,
-    ) -> Option<usize> {
+    ) -> Vec<usize> {
         let journal = &self.log.journal;
-        let removals = journal.about(Subject::Removals(provider, context_id));
-        (removals.into_iter()).rfind(|number| journal.round(*number) <= round)
+        let mut removals = journal.about(Subject::Removals(provider, context_id));
+        removals.retain(|number| journal.round(*number) <= round);
+        removals
     }
 
-    /// Whether the log has the advertisement since the last removal of its context. If not, that is reported.
+    /// Whether the log has the advertisement, and no newer removal of its context. If not, that is reported.
     async fn is_logged(
         &mut self,
         publisher: PeerId,
         cid: Cid,
         advertisement: &VerifiedAdvertisement,
         round: u64,
-    ) -> bool {
-        let removal =
-            self.last_removal(&advertisement.provider(), advertisement.context_id(), round);
-        let events = self.log.journal.about(Subject::Advertisement(&cid));
-        if events.last().copied() > removal {
-            return true;
+    ) -> Result<bool, AuditError> {
+        let removals =
+            self.removals_by(&advertisement.provider(), advertisement.context_id(), round);
+        let last = self.log.journal.about(Subject::Advertisement(&cid)).pop();
+        let mut removal = removals.last().copied();
+        if let Some(logged) = self.log.journal.all_logged(last.as_slice()).await?.pop() {
+            self.trace(&logged).await?;
+            let mut doubted = None;
+            removal = None;
+            for other in self.log.journal.all_logged(&removals).await? {
+                match (
+                    self.order(&other, &logged).await?,
+                    other.number > logged.number,
+                ) {
+                    (Order::Older, _) | (Order::Unknown, false) => {}
+                    (Order::Newer, true) => removal = Some(other.number),
+                    // A publisher's old head, taken for a new one, brings back what was removed.
+                    (Order::Newer, false) | (Order::Unknown, true) => doubted = Some(other.cid),
+                }
+            }
+            if let (None, Some(other)) = (removal, doubted) {
+                let message = format!(
+                    "a record names advertisement {cid}, which is not seen to be newer than the removal {other}"
+                );
+                self.report.unchecked("order", message);
+            }
+            if removal.is_none() {
+                return Ok(doubted.is_none());
+            }
+        } else if self.log.from > 0
+            && let Some(other) = self.log.journal.all_logged(removal.as_slice()).await?.pop()
+            && !self.leads_to(&other, &cid).await?
+        {
+            // The advertisement's event may lie before the first round, and an older removal after it.
+            removal = None;
         }
         let message = match removal {
             Some(_) => format!("a record names advertisement {cid}, but its context is removed"),
@@ -136,17 +170,17 @@ impl Auditor<'_> {
         if removal.is_none() && self.log.from > 0 {
             let message = format!("{message} from round {} on", self.log.from);
             self.report.unchecked("unlogged", message);
-            return false;
+            return Ok(false);
         }
         // Only an advertisement of several blocks can show in a round before its event.
         let mut entries = Entries::new(publisher, advertisement.entries());
-        let first = entries.next(&mut self.blocks).await;
+        let first = entries.next(&self.blocks).await;
         if first.is_none_or(|read| read.is_ok()) && entries.is_finished() {
             self.report.caught("unlogged", message, None);
         } else {
             let message = format!("{message}; the node may still be applying it");
             self.report.unchecked("unlogged", message);
         }
-        false
+        Ok(false)
     }
 }

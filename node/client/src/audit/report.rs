@@ -32,6 +32,8 @@ pub enum Stage {
     Skipped,
     /// Checking advertisements that the node applied.
     Applied,
+    /// Tracing advertisements along their publishers' chains.
+    Chains,
 }
 
 /// One thing that is not in order.
@@ -77,6 +79,10 @@ pub struct Summary {
     pub multihashes: u64,
     /// Records that agree with their advertisement.
     pub records: u64,
+    /// Advertisements that were reached by links from a head that their publisher signed.
+    pub traced: u64,
+    /// Advertisements that were not reached, for lack of time or for a reason that a notice gives.
+    pub untraced: u64,
     /// Notices of [`Verdict::Caught`].
     pub caught: u64,
     /// Notices of [`Verdict::Gap`].

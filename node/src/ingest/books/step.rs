@@ -253,9 +253,11 @@ impl Steps<'_> {
             Fate::Superseded => (Fate::Superseded, Outcome::Superseded),
             fate => (fate, Outcome::Indexed),
         };
+        let removes = matches!(fate, Fate::Removed { .. });
         self.settle(cid, fate, outcome)?;
-        if !applied.lost.is_empty() && self.books.progress.valid_from > 0 {
-            // The log may hold this removal already, and then it would not explain the loss.
+        if removes && self.books.progress.valid_from > 0 {
+            // The log may hold this removal already, or newer advertisements whose places are no
+            // longer known, and then the removal alone would not explain what it takes.
             catalog::log_drop(self.round, advertisement.provider(), "reread");
         }
         (applied.lost.into_iter()).try_for_each(|lost| self.fetch_again(published, lost))

@@ -1,10 +1,13 @@
 //! Audits of honest nodes, and of real nodes that run on a store whose index was doctored.
 
+mod newest_first;
+mod tracing;
+
 use std::ops::Range;
 
 use tempfile::TempDir;
 use waymark::{
-    Client,
+    Client, Config,
     client::audit::{Auditor, Notice, Options, Sample, Summary, Update},
 };
 use waymark_protocol::{
@@ -26,6 +29,8 @@ use crate::{indexer::Indexer, waiting::in_time};
 fn multihash(number: u64) -> Vec<u8> {
     numbered_cid(number).hash().to_bytes()
 }
+
+const LOST: Option<Fault> = Some(Fault::Status(404));
 
 fn sampled() -> Options {
     let mut options = Options::default();
@@ -90,7 +95,8 @@ struct Forger {
 struct Forged {
     client: Client,
     publisher: Publisher,
-    _node: (Indexer, TempDir),
+    _node: Indexer,
+    folder: TempDir,
 }
 
 fn put<P: Payload>(round: &mut Transaction, key: Vec<u8>, payload: &P) {
@@ -165,21 +171,28 @@ impl Forger {
     }
 
     async fn start(self) -> Forged {
+        self.start_with(|_| ()).await
+    }
+
+    async fn start_with(self, adjust: impl FnOnce(&mut Config)) -> Forged {
         drop(self.writer);
-        let node = Indexer::with(|config| config.data = self.folder.path().into()).await;
+        let node = Indexer::with(|config| {
+            config.data = self.folder.path().into();
+            adjust(config);
+        });
+        let node = node.await;
         Forged {
             client: node.client().await,
             publisher: self.publisher,
-            _node: (node, self.folder),
+            _node: node,
+            folder: self.folder,
         }
     }
 }
 
 impl Forged {
     async fn audit(&self, mut options: Options) -> Audited {
-        let port = self.publisher.address().to_string();
-        let url = format!("http://127.0.0.1:{}", port.split('/').nth(4).unwrap());
-        options.publishers = vec![url.parse().unwrap()];
+        options.publishers = vec![url_of(&self.publisher).parse().unwrap()];
         audit(&self.client, options).await
     }
 
@@ -189,6 +202,11 @@ impl Forged {
         let evidence: Evidence = serde_json::from_str(&json).unwrap();
         evidence.verify(self.client.key()).unwrap()
     }
+}
+
+fn url_of(publisher: &Publisher) -> String {
+    let address = publisher.address().to_string();
+    format!("http://127.0.0.1:{}", address.split('/').nth(4).unwrap())
 }
 
 fn in_chunks(publisher: &Publisher, context: &str, numbers: Range<u64>) -> Advertisement {
