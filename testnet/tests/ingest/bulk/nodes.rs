@@ -90,7 +90,7 @@ async fn offer_many(node: &Indexer) -> Cid {
             .unwrap();
     };
     stream::iter(0..ADVERTISEMENTS)
-        .for_each_concurrent(16, |seed| offer(seed))
+        .for_each_concurrent(16, offer)
         .await;
     let head = node.json("/ipni/v1/ad/head").await;
     head["head"]["/"].as_str().unwrap().parse().unwrap()
