@@ -4,7 +4,10 @@ use std::time::{Duration, SystemTime};
 
 use axum::{Router, http::StatusCode};
 use tokio::net::TcpListener;
-use waymark::{Client, Clock, client::ClientError};
+use waymark::{
+    Client, Clock,
+    client::{Agent, ClientError},
+};
 use waymark_protocol::{
     Cid,
     block::{codec, sha256_cid},
@@ -74,6 +77,15 @@ async fn a_replayed_old_miss_is_refused_unless_the_limit_is_lifted() {
 }
 
 #[tokio::test]
+async fn a_change_of_identity_is_confirmed_by_its_round_whatever_the_clients_clock_says() {
+    let (rig, clock) = (Rig::open().await, Clock::default());
+    clock.advance(Duration::from_secs(600));
+    let client = rig.client().await.with_clock(clock);
+    let record = client.register_identity(&Agent::new(key(1))).await.unwrap();
+    assert!(reason(client.identity(&record.did).await.unwrap_err()).contains("too old"));
+}
+
+#[tokio::test]
 async fn a_client_refuses_the_miss_of_another_cid() {
     let rig = Rig::open().await;
     let [asked, other] = [1, 2].map(|byte| sha256_cid(codec::RAW, &[byte; 32]));
@@ -120,7 +132,7 @@ async fn each_question_accepts_only_its_own_answer() {
 
     let (multihash, cursor) = (&cids[0].hash().to_bytes(), 7);
     let mut query = Query::default();
-    query.handles.push(handles[0].clone());
+    query.handles = vec![handles[0].clone(); 2];
     let accepted = [
         answering(&rig, &answers, &LatestRound),
         answering(&rig, &answers, &FindPage { multihash, cursor }),

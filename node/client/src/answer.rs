@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, de::IgnoredAny};
 use waymark_protocol::{
     iil::{self, Question, Verified},
-    log::{Quorum, VerifiedCheckpoint},
+    log::{Demands, Quorum, VerifiedCheckpoint},
 };
 
 use super::{Client, ClientError, reply::Reply};
@@ -29,7 +29,7 @@ impl<T> Page<T> {
 
 impl Client {
     /// Refuses answers whose round is older than `max_age`, in place of the default of 120 s.
-    /// A node seals a round at least every 30 s.
+    /// A node seals a round at least every 30 s. Timestamps are true at any age, and are not held to it.
     #[must_use]
     pub fn with_max_age(mut self, max_age: Duration) -> Self {
         self.demands.max_age = Some(max_age);
@@ -57,11 +57,20 @@ impl Client {
         route: &str,
         question: &Q,
     ) -> Result<Page<Q::Answer>, ClientError> {
+        self.ask_with(&self.demands, route, question).await
+    }
+
+    pub(super) async fn ask_with<Q: Question>(
+        &self,
+        demands: &Demands,
+        route: &str,
+        question: &Q,
+    ) -> Result<Page<Q::Answer>, ClientError> {
         // Read first: answers to concurrent requests may overtake one another.
         let floor = self.last_round().await;
         let answer = self.fetch_answer(route).await?;
         let now = self.transport.clock.now();
-        let verified = match iil::verify_answer(&answer, &self.key, question, &self.demands, now) {
+        let verified = match iil::verify_answer(&answer, &self.key, question, demands, now) {
             Ok(verified) => verified,
             Err(reason) => return Err(ClientError::wrong_proof(reason, answer)),
         };

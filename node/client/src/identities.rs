@@ -4,6 +4,7 @@
 use waymark_protocol::{
     identity::{Did, SigningKey},
     iil::Topic,
+    log::Demands,
     resolver::AgentRecord,
     ucan::{
         Ability,
@@ -16,8 +17,27 @@ use super::{Agent, Client, ClientError, Page, invoke::field};
 impl Client {
     /// Asks for the record of the `did:aip` `identity`, or the proof that it has none.
     pub async fn identity(&self, identity: &Did) -> Result<Page<Option<AgentRecord>>, ClientError> {
+        self.identity_with(&self.demands, identity).await
+    }
+
+    /// A change reads the identity whatever the clocks say: the node refuses an old epoch,
+    /// and the receipt names the round that the answer has to be from.
+    async fn identity_for_a_change(
+        &self,
+        identity: &Did,
+    ) -> Result<Page<Option<AgentRecord>>, ClientError> {
+        let mut demands = self.demands.clone();
+        demands.max_age = None;
+        self.identity_with(&demands, identity).await
+    }
+
+    async fn identity_with(
+        &self,
+        demands: &Demands,
+        identity: &Did,
+    ) -> Result<Page<Option<AgentRecord>>, ClientError> {
         let topic = Topic::Agent(identity.clone());
-        let Page { answer, verified } = self.about(&topic).await?;
+        let Page { answer, verified } = self.about_with(demands, &topic).await?;
         match verified.content.payload(&topic) {
             Ok(record) => Ok(Page {
                 answer,
@@ -88,7 +108,7 @@ impl Client {
     }
 
     async fn epoch(&self, identity: &Did) -> Result<u64, ClientError> {
-        let record = self.identity(identity).await?.verified.content;
+        let record = self.identity_for_a_change(identity).await?.verified.content;
         (record.map(|it| it.epoch)).ok_or_else(|| ClientError::NoIdentity(identity.clone()))
     }
 
@@ -101,7 +121,7 @@ impl Client {
         let space = agent.space()?;
         let ok = self.invoke(agent, &space, &ability, Vec::new()).await?;
         let round: u64 = field(&ok, "round")?;
-        let Page { answer, verified } = self.identity(identity).await?;
+        let Page { answer, verified } = self.identity_for_a_change(identity).await?;
         let is_current = verified.head.round.index >= round;
         (verified.content.filter(|_| is_current)).ok_or_else(|| {
             ClientError::wrong_proof(

@@ -1,5 +1,7 @@
 //! Checking an answer against the question that was asked.
 
+use std::collections::BTreeSet;
+
 use super::{
     About, Found, Got, Handle, HashId, Queried, Query, Resolved, Statement, Topic, Verified,
     VerifyError, verify,
@@ -118,8 +120,18 @@ impl Question for Query {
     type Answer = Queried;
 
     fn answer_in(&self, statement: Statement) -> Option<Queried> {
+        // A node answers for each subject once, however often it was named.
+        fn same<T: Ord>(asked: &[T], answered: &[T]) -> bool {
+            BTreeSet::from_iter(asked) == BTreeSet::from_iter(answered)
+        }
+        let is_asked = |query: &Self| {
+            same(&self.handles, &query.handles)
+                && same(&self.multihashes, &query.multihashes)
+                && same(&self.providers, &query.providers)
+                && self.cursor == query.cursor
+        };
         match statement {
-            Statement::Query(queried) if queried.query == *self => Some(queried),
+            Statement::Query(queried) if is_asked(&queried.query) => Some(queried),
             _ => None,
         }
     }
