@@ -1,8 +1,7 @@
 //! One attempt to reach a publisher: carrying out the operator's orders, and learning its head.
 
-use std::{pin::pin, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use futures::StreamExt;
 use rand::seq::SliceRandom;
 use waymark_protocol::{Cid, Multiaddr, PeerId};
 use waymark_storage::{StoreError, Transaction};
@@ -14,15 +13,19 @@ use super::{
         queue::{self, Kind},
     },
     error::SyncError,
+    hearing::{Heard, Hearing},
     lead::{Lead, distinct},
     presence,
-    sources::{Answer, Silence, Sources, Whereabouts, turns::Class},
+    sources::{Sources, Whereabouts, turns::Class},
     state,
 };
 use crate::ledger::{
     LedgerError, Room,
     rows::ingest::{FOLLOWED, Orders, Presence, Publisher},
 };
+
+/// Once the publisher has been silent for this long, others' heads are taken without being traced.
+const LONGEST_DOUBT: Duration = Duration::from_hours(1);
 
 pub(super) struct Attempt {
     pub(super) context: Arc<Context>,
@@ -46,33 +49,14 @@ pub(super) struct Contact {
     pub(super) has_forgotten: bool,
 }
 
-/// What is unread of a chain. Heads carry no time, so an old head that lies there looks like a
-/// new one, and the more there is to lose, the fewer places are believed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Unread {
-    /// Any head that is not known is new.
-    Nothing,
-    /// If the publisher answers, mirrors and announces are not heard.
-    Gaps,
-    /// Only the likeliest place that answers is heard.
-    BackFill,
-}
-
 /// What the store holds of the publisher when the attempt begins.
 struct Known {
     stored: Option<Publisher>,
     orders: Orders,
     named: Vec<Multiaddr>,
     newest: Option<Cid>,
-    unread: Unread,
-}
-
-/// The best answer to "what is the head?".
-enum Heard {
-    /// A head that is not known.
-    News(Answer),
-    NothingNew(Answer),
-    Nothing(SyncError),
+    /// Whether a part of the chain is still to be walked.
+    has_unread: bool,
 }
 
 impl Attempt {
@@ -81,6 +65,10 @@ impl Attempt {
         let mut has_forgotten = false;
         loop {
             let known = self.known().await?;
+            if known.stored.is_none() {
+                // A poll that began before the publisher was dropped has counted it in again.
+                self.context.mailboxes.lock().forget(&self.publisher);
+            }
             if let Some(stored) =
                 (known.stored.as_ref()).filter(|it| it.presence.is_being_forgotten())
             {
@@ -111,19 +99,10 @@ impl Attempt {
                 orders: Orders::of(view, id)?,
                 named: followed.map(|it| it.addresses).unwrap_or_default(),
                 newest: books::progress(view, &id)?.newest.map(|head| head.cid),
-                unread: match queue::first(view, &id, Kind::Chain, 1)?.first() {
-                    None => Unread::Nothing,
-                    Some(walk) if walk.gap.is_some() => Unread::Gaps,
-                    Some(_) => Unread::BackFill,
-                },
+                has_unread: !queue::first(view, &id, Kind::Chain, 1)?.is_empty(),
             })
         });
         known.await
-    }
-
-    async fn is_known(&self, cid: Cid) -> Result<bool, StoreError> {
-        let (id, ledger) = (self.publisher, &self.context.ledger);
-        (ledger.look_up(move |round| books::is_known(&round.snapshot, &id, &cid))).await
     }
 
     /// `None` if an order to resync has been begun, which has to be finished first.
@@ -133,29 +112,48 @@ impl Attempt {
             orders,
             named,
             newest,
-            unread,
+            has_unread,
         } = known;
         if orders.blocks(&self.context.config) {
             return self.block(stored, orders).await;
         }
         let mut publisher = (stored.clone()).unwrap_or_else(|| Publisher::new(self.publisher));
         if self.lead.is_listed {
-            self.learn_addresses(&mut publisher, &named);
+            self.learn_addresses(&mut publisher, &named, true);
             self.save(stored.as_ref(), &publisher).await?;
             stored = Some(publisher.clone());
         }
-        // Any peer can send an old announce again, so one that the chain has passed counts as a stranger's.
-        if let Some(announce) = (self.lead.authentic.as_ref()).filter(|it| !it.addresses.is_empty())
-            && (newest.or(publisher.head) == Some(announce.head)
-                || !self.is_known(announce.head).await?)
+        let (newest, announce) = (newest.or(publisher.head), self.lead.authentic.as_ref());
+        let now = self.context.config.clock.now();
+        let is_gone =
+            (publisher.unreachable_since).is_some_and(|since| now.since(since) > LONGEST_DOUBT);
+        let anchor = newest.filter(|_| has_unread && !is_gone);
+        let mut sources = self.sources(&publisher, &named);
+        // Any peer can send an old announce again, so only the newest head's addresses stand.
+        if let Some(announce) = announce
+            && (newest == Some(announce.head)
+                || (anchor.is_none() && !sources.is_known(announce.head).await?))
         {
-            (publisher.addresses, publisher.addresses_signed) =
-                (distinct(&announce.addresses), true);
+            publisher.move_to(announce);
+            sources = self.sources(&publisher, &named);
         }
-        let sources = self.sources(&publisher, &named, unread);
-        let heard = self.hear(&sources, publisher.head, unread).await?;
+        let hearing = Hearing {
+            sources: &sources,
+            anchor,
+        };
+        let is_expecting = match self.lead.head {
+            Some(announced) => !sources.is_known(announced).await?,
+            None => false,
+        };
+        let class = match (self.failing_for, is_expecting) {
+            (Some(_), _) if !self.heard_from => Class::Slow,
+            (_, true) => sources.news,
+            (_, false) => Class::Routine,
+        };
+        let heard = hearing.hear(class, is_expecting).await?;
         if let Heard::News(answer) | Heard::NothingNew(answer) = &heard {
-            self.learn_addresses(&mut publisher, sources.prefer(answer));
+            let leads_the_way = anchor.is_none() && matches!(heard, Heard::News(_));
+            self.learn_addresses(&mut publisher, sources.prefer(answer), leads_the_way);
             // Nothing is forgotten until there is a head to read it again from.
             if orders.resync && answer.head.is_some() {
                 return self.start_over(stored.map(|_| publisher)).await;
@@ -168,7 +166,7 @@ impl Attempt {
                 publisher.signed_head.clone_from(&answer.head);
             }
         }
-        let has_answered = matches!(&heard, Heard::News(answer) | Heard::NothingNew(answer) if !answer.from_mirror);
+        let has_answered = matches!(&heard, Heard::News(answer) | Heard::NothingNew(answer) if !answer.is_second_hand);
         let is_busy =
             matches!(&heard, Heard::Nothing(SyncError::Head(error)) if error.is_refusal());
         if self.heard_from || has_answered || is_busy || matches!(heard, Heard::News(_)) {
@@ -182,12 +180,19 @@ impl Attempt {
             Heard::Nothing(error) => (None, Some(error)),
         };
         // A signed announce authenticates its head too, and may be ahead of a cached signed head.
-        if let Some(announce) = &self.lead.authentic
-            && head.is_none()
-            && (unread == Unread::Nothing || !has_answered)
-            && !self.is_known(announce.head).await?
-        {
-            head = Some((announce.head, None));
+        if let Some(announce) = announce {
+            if head.is_none()
+                && !sources.is_known(announce.head).await?
+                && hearing.is_new(announce.head).await?
+            {
+                head = Some((announce.head, None));
+            }
+            if head
+                .as_ref()
+                .is_some_and(|(head, _)| *head == announce.head)
+            {
+                publisher.move_to(announce);
+            }
         }
         let is_read = stored.is_some() || head.is_some();
         if is_read {
@@ -198,7 +203,7 @@ impl Attempt {
         }
         let short_of_lead = match self.lead.head {
             Some(lead) => {
-                head.as_ref().is_none_or(|it| it.0 != lead) && !self.is_known(lead).await?
+                head.as_ref().is_none_or(|it| it.0 != lead) && !sources.is_known(lead).await?
             }
             None => false,
         };
@@ -243,82 +248,45 @@ impl Attempt {
         Ok(None)
     }
 
-    fn sources(&self, publisher: &Publisher, named: &[Multiaddr], unread: Unread) -> Arc<Sources> {
+    fn sources(&self, publisher: &Publisher, named: &[Multiaddr]) -> Arc<Sources> {
         let mut stored = publisher.addresses.clone();
-        if self.lead.head.is_none() && !publisher.addresses_signed && unread != Unread::BackFill {
+        if self.lead.head.is_none() && !publisher.addresses_signed {
             // A poll ends at the first answer, so a host that serves an old head must not always be first.
             stored.shuffle(&mut rand::rng());
         }
+        let vouched = if publisher.addresses_signed {
+            usize::MAX
+        } else {
+            1
+        };
         let known = Whereabouts {
             named,
             stored: &stored,
+            vouched: &publisher.addresses[..vouched.min(publisher.addresses.len())],
             rumoured: &self.lead.addresses,
             relays: &self.lead.relays,
         };
         Sources::new(&self.context, self.publisher, &known, publisher.head).into()
     }
 
-    /// Keeps the addresses that `answered`, and the lead's others if there is room.
-    fn learn_addresses(&self, publisher: &mut Publisher, answered: &[Multiaddr]) {
-        let is_new = |address| !publisher.addresses.contains(address);
-        if answered.iter().any(is_new) {
-            publisher.addresses = distinct(answered.iter().chain(&publisher.addresses));
+    /// Keeps the addresses that `answered`, and the lead's others if there is room. An address that
+    /// `leads_the_way` becomes the first, which is the one that the publisher is taken to speak through.
+    fn learn_addresses(
+        &self,
+        publisher: &mut Publisher,
+        answered: &[Multiaddr],
+        leads_the_way: bool,
+    ) {
+        let is_new = answered.iter().any(|it| !publisher.addresses.contains(it));
+        if is_new || (leads_the_way && !publisher.addresses_signed) {
+            let place = usize::from(!leads_the_way).min(publisher.addresses.len());
+            let (before, after) = publisher.addresses.split_at(place);
+            publisher.addresses = distinct(before.iter().chain(answered).chain(after));
             publisher.addresses_signed = false;
         }
         if !publisher.addresses_signed {
             publisher.addresses = distinct(publisher.addresses.iter().chain(&self.lead.addresses));
         }
-    }
-
-    async fn hear(
-        &self,
-        sources: &Sources,
-        applied: Option<Cid>,
-        unread: Unread,
-    ) -> Result<Heard, SyncError> {
-        let is_expecting = match self.lead.head {
-            Some(announced) => !self.is_known(announced).await?,
-            None => false,
-        };
-        let class = match (self.failing_for, is_expecting) {
-            (Some(_), _) if !self.heard_from => Class::Slow,
-            (_, true) => sources.news,
-            (_, false) => Class::Routine,
-        };
-        let mut answers = pin!(sources.heads(class, unread != Unread::Nothing));
-        let (mut best, mut silence): (Option<Answer>, Option<Silence>) = (None, None);
-        while let Some(answer) = answers.next().await {
-            let answer = match answer {
-                Ok(answer) => answer,
-                Err(later) => {
-                    silence = silence.into_iter().chain([later]).min_by_key(|it| it.rank);
-                    continue;
-                }
-            };
-            let has_answered = best.as_ref().is_some_and(|best| !best.from_mirror);
-            if answer.from_mirror && has_answered && unread != Unread::Nothing {
-                break;
-            }
-            if let Some((head, _)) = answer.head
-                && !self.is_known(head).await?
-            {
-                return Ok(Heard::News(answer));
-            }
-            if unread == Unread::BackFill || (!answer.from_mirror && !is_expecting) {
-                return Ok(Heard::NothingNew(answer));
-            }
-            let rank = |answer: &Answer| {
-                (
-                    !answer.from_mirror,
-                    answer.head.as_ref().map(|head| head.0) == applied,
-                )
-            };
-            if best.as_ref().is_none_or(|best| rank(best) < rank(&answer)) {
-                best = Some(answer);
-            }
-        }
-        let error = || silence.map_or(SyncError::Outage("it has no address".into()), |it| it.error);
-        Ok(best.map_or_else(|| Heard::Nothing(error()), Heard::NothingNew))
     }
 
     /// Stores what the attempt has learnt of the publisher, beside what reading its chain has

@@ -133,12 +133,12 @@ impl Follower {
             heard_from: std::mem::take(&mut self.heard_from),
             failing_for: self.failing_since.map(|since| since.elapsed()),
         };
-        // Being listed stores a publisher once. If it is dropped later, only a new listing brings it back.
-        self.lead.is_listed = false;
         self.asking = Some(Box::pin(self.context.tasks.ahead(attempt.run())));
     }
 
     async fn take_contact(&mut self, outcome: Result<Contact, SyncError>) -> Result<(), SyncError> {
+        // Being listed stores a publisher once. If it is dropped later, only a new listing brings it back.
+        self.lead.is_listed &= matches!(outcome, Err(SyncError::Ledger(_)));
         let Contact {
             sources,
             head,

@@ -3,6 +3,7 @@
 use waymark_protocol::{Cid, log::Timestamp};
 use waymark_storage::{StoreError, View};
 
+use super::state::MOST_PUBLISHERS;
 use crate::{
     base::config::Config,
     ledger::{
@@ -10,9 +11,6 @@ use crate::{
         rows::ingest::{Orders, Outcome, PUBLISHERS, Presence, READINGS, Reading},
     },
 };
-
-/// How many publishers' readings of one advertisement are looked at.
-const MOST_READINGS: usize = 16;
 
 /// Several chains may carry one advertisement. The greatest of its states then stands.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +31,11 @@ pub(crate) fn advertisement_state(
 ) -> Result<AdvertisementState, StoreError> {
     let key: [&[u8]; 1] = [&advertisement.to_bytes()];
     let mut best = AdvertisementState::Unknown;
-    for (row, reading) in READINGS.page(view, &key, &RowKey::FIRST, MOST_READINGS)?.0 {
+    // Anyone can put an advertisement on a chain of their own, so no reading may hide another.
+    for (row, reading) in READINGS
+        .page(view, &key, &RowKey::FIRST, MOST_PUBLISHERS + 1)?
+        .0
+    {
         let read = as_read(reading);
         // The node's own chain has no publisher's row.
         let Some(publisher) = PUBLISHERS.get_by_end_of(view, &row)? else {

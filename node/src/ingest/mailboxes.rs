@@ -62,8 +62,9 @@ impl Mailboxes {
     }
 
     pub(super) fn forget(&mut self, publisher: &PeerId) {
-        self.known.remove(publisher);
-        if let Some(mailbox) = self.open.get(publisher) {
+        if self.known.remove(publisher)
+            && let Some(mailbox) = self.open.get(publisher)
+        {
             *mailbox.line.activity.lock() = Activity::default();
         }
     }

@@ -11,11 +11,13 @@
 
 mod activity;
 mod announced;
+mod backlog;
 mod books;
 mod contact;
 mod error;
 mod follow;
 mod follower;
+mod hearing;
 mod inquiry;
 mod jobs;
 mod lead;
@@ -39,7 +41,7 @@ mod work;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use waymark_net::{
     bulk::Depot,
     fetch::Fetcher,
@@ -48,8 +50,11 @@ use waymark_net::{
 use waymark_protocol::PeerId;
 use waymark_storage::{Store, Transaction};
 
-use self::{books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts};
+use self::{
+    backlog::Backlog, books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts,
+};
 pub(crate) use self::{
+    books::forget_some as forget_readings,
     follow::{FollowError, Follows, PublisherAddress},
     inquiry::{AdvertisementState, advertisement_state},
     lead::Lead,
@@ -67,6 +72,8 @@ use crate::{
 const BATCHES_BYTES: usize = 48 << 20;
 const LEAST_BATCH_BYTES: usize = 128 << 10;
 const MOST_BATCH_BYTES: usize = 16 << 20;
+/// A stream of entries keeps its connection between requests, so only so many stay open.
+const MOST_STREAMS: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Ingest(Arc<Context>);
@@ -84,6 +91,9 @@ struct Context {
     mirrors: Vec<Depot>,
     /// Each publisher that is being read holds a clone, so that they can be counted.
     busy: Arc<()>,
+    backlog: Backlog,
+    /// Turns at holding a stream of entries open.
+    streams: Arc<Semaphore>,
     meters: IngestMeters,
 }
 
@@ -148,6 +158,8 @@ impl Ingest {
             hosts: Hosts::default(),
             mirrors,
             busy: Arc::default(),
+            backlog: Backlog::default(),
+            streams: Semaphore::new(MOST_STREAMS).into(),
             meters: IngestMeters::default(),
         }))
     }

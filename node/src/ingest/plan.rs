@@ -6,16 +6,8 @@ use waymark_protocol::{
     ipni::{self, Advertisement, DecodeError, VerifyError},
     log::Fate,
 };
-use waymark_storage::{StoreError, Transaction};
 
-use crate::{
-    base::config::Config,
-    index::catalog::{self, Published},
-    ledger::rows::{
-        index::Position,
-        ingest::{Orders, RELAYED},
-    },
-};
+use crate::{base::config::Config, index::catalog::Published, ledger::rows::index::Position};
 
 /// Why an advertisement is passed over for good.
 #[derive(Debug, thiserror::Error)]
@@ -64,12 +56,6 @@ pub(super) struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    /// Whether the operator takes the publisher's word for `provider`.
-    fn is_vouched_for(self, provider: PeerId) -> bool {
-        (self.config.trust_publishers && provider != self.own_id)
-            || (self.config.allowed_publishers).contains(&(self.publisher, provider))
-    }
-
     /// Checks an advertisement's signature, and that its signer may speak for its provider.
     pub(super) fn verdict(self, block: &Block, position: Position) -> Result<Published, Skip> {
         if block.bytes().len() > ipni::MAX_BLOCK_LEN {
@@ -77,7 +63,8 @@ impl Judge<'_> {
         }
         let advertisement = Advertisement::decode(block.cid().codec(), block.bytes())?.verify()?;
         let provider = advertisement.provider();
-        let is_vouched_for = self.is_vouched_for(provider);
+        let is_named = (self.config.allowed_publishers).contains(&(self.publisher, provider));
+        let is_vouched_for = is_named || (self.config.trust_publishers && provider != self.own_id);
         if advertisement.signer() != provider && !is_vouched_for {
             return Err(Skip::Unsigned(provider));
         }
@@ -86,39 +73,8 @@ impl Judge<'_> {
             cid: *block.cid(),
             advertisement,
             relayed: self.publisher != provider && !is_vouched_for,
+            is_appointed: self.publisher == provider || is_named,
             position,
         })
-    }
-}
-
-/// Whether a publisher is passing on a signature that belongs on another chain.
-///
-/// A provider's signature covers neither the ContextID nor the time, so only
-/// the chain that it was made for vouches for those. That is the provider's
-/// own, if it has one, and otherwise the first that showed the signature.
-pub(super) fn is_replay(
-    round: &mut Transaction,
-    config: &Config,
-    published: &Published,
-) -> Result<bool, StoreError> {
-    let (publisher, provider) = (published.publisher, published.advertisement.provider());
-    let is_named = config.allowed_publishers.contains(&(publisher, provider));
-    if publisher == provider || is_named {
-        return Ok(false);
-    }
-    // The operator's block says that it has a chain, even if the node holds nothing of it.
-    if Orders::of(round, provider)?.blocked == Some(true) {
-        return Ok(true);
-    }
-    if !published.relayed {
-        return Ok(false);
-    }
-    if catalog::provenance(round, &provider)?.is_some_and(|known| known.publishes_itself) {
-        return Ok(true);
-    }
-    let signed = published.advertisement.signed_digest();
-    match RELAYED.get(round, &[&signed])? {
-        Some(first) => Ok(first != publisher),
-        None => RELAYED.put(round, &[&signed], &publisher).map(|()| false),
     }
 }

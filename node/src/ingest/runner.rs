@@ -3,7 +3,7 @@
 use std::{collections::HashMap, future, sync::Arc, time::Duration};
 
 use futures::{
-    StreamExt,
+    FutureExt, StreamExt,
     future::{BoxFuture, OptionFuture},
     stream::{self, AbortHandle, BoxStream, SelectAll},
 };
@@ -15,6 +15,7 @@ use waymark_storage::{StoreError, Transaction};
 use super::{
     Context,
     activity::Activity,
+    backlog::Charge,
     books::{
         queue,
         step::{self, Taken},
@@ -37,6 +38,8 @@ use crate::{
 /// What a commit came to, and the work that is stored after it. `None` if the publisher is no longer read.
 type Committed = Result<Option<(Taken, Vec<Work>)>, LedgerError>;
 
+type Reported = Result<(Report, Charge), StoreError>;
+
 /// Why a runner has handed control back.
 pub(super) enum Turn {
     /// Something has moved on.
@@ -51,7 +54,9 @@ pub(super) struct Runner {
     sources: Arc<Sources>,
     activity: Arc<Mutex<Activity>>,
     schedule: Schedule,
-    jobs: SelectAll<BoxStream<'static, (JobId, Result<Report, StoreError>)>>,
+    jobs: SelectAll<BoxStream<'static, (JobId, Reported)>>,
+    /// What the batch that is being gathered counts for in the backlog.
+    charges: Vec<Charge>,
     stops: HashMap<JobId, AbortHandle>,
     commit: Option<BoxFuture<'static, Committed>>,
     /// Counts this runner among those that share the memory for batches.
@@ -70,6 +75,7 @@ impl Runner {
             sources: Arc::clone(sources),
             activity: Arc::clone(activity),
             jobs: SelectAll::new(),
+            charges: Vec::new(),
             stops: HashMap::new(),
             commit: None,
             share: None,
@@ -126,7 +132,9 @@ impl Runner {
                 }
                 Action::Stop(id) => self.stops.remove(&id).iter().for_each(AbortHandle::abort),
                 Action::Commit(steps) => {
+                    let charges = std::mem::take(&mut self.charges);
                     let commit = commit(Arc::clone(&context), self.sources.publisher, steps);
+                    let commit = commit.inspect(move |_| drop(charges));
                     self.commit = Some(Box::pin(context.tasks.ahead(commit)));
                 }
             }
@@ -134,7 +142,8 @@ impl Runner {
         self.share = self.is_busy().then(|| Arc::clone(&context.busy));
     }
 
-    fn take_report(&mut self, id: JobId, report: Report) -> Turn {
+    fn take_report(&mut self, id: JobId, (report, charge): (Report, Charge)) -> Turn {
+        self.charges.push(charge);
         let now = self.sources.context.ledger.clock().now();
         let turn = match &report {
             Report::Failed(_, Failure::Outage(reason)) => Turn::Outage(reason.clone()),

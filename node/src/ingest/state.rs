@@ -1,8 +1,9 @@
 //! What ingest remembers of each publisher across restarts.
 
-use waymark_protocol::PeerId;
+use waymark_protocol::{PeerId, ipni::Announce};
 use waymark_storage::{StoreError, Transaction, View};
 
+use super::lead::distinct;
 use crate::ledger::rows::ingest::{PUBLISHERS, Presence, Publisher};
 
 /// How many publishers are followed.
@@ -37,6 +38,13 @@ impl Publisher {
 
     pub(crate) fn is_shown(&self) -> bool {
         self.presence == Presence::Shown
+    }
+
+    /// Takes the addresses of an announce that it signed, if there are any.
+    pub(super) fn move_to(&mut self, announce: &Announce) {
+        if !announce.addresses.is_empty() {
+            (self.addresses, self.addresses_signed) = (distinct(&announce.addresses), true);
+        }
     }
 
     /// Whether its signed head names its newest advertisement.

@@ -18,6 +18,9 @@ use crate::{
 const FIRST_WAIT: Duration = Duration::from_millis(250);
 pub(super) const LONGEST_WAIT: Duration = Duration::from_hours(4 * 24);
 
+/// About what one step holds in memory, and costs its round, apart from its bytes and keys.
+const STEP_WEIGHT: usize = 2048;
+
 /// A change to one publisher's books.
 pub(super) enum Step {
     /// A head that the publisher stands behind, with its signed form if there is one.
@@ -47,6 +50,18 @@ pub(super) struct Piece {
     pub(super) keys: Vec<Key>,
     /// Copies of their blocks, on a mirror.
     pub(super) copies: Vec<(Cid, StagedBlock)>,
+}
+
+impl Read {
+    pub(super) fn weight(&self) -> usize {
+        STEP_WEIGHT + self.bytes
+    }
+}
+
+impl Piece {
+    pub(super) fn weight(&self) -> usize {
+        STEP_WEIGHT + self.keys.len() * size_of::<Key>()
+    }
 }
 
 /// What follows a piece of entries.

@@ -19,7 +19,7 @@ use crate::{
         LedgerError,
         rows::{
             index::{Position, TIP, Tip},
-            ingest::{Outcome, READINGS, Reading},
+            ingest::{Outcome, READ_BY, READINGS, Reading},
         },
     },
 };
@@ -163,9 +163,10 @@ fn append(
         cid,
         advertisement,
         relayed: false,
+        is_appointed: true,
         position,
     };
-    let applied = published.apply(round, Order::OldestFirst)?;
+    let applied = published.apply(round, Order::OldestFirst, 0)?;
     if let Some(context) = applied.context {
         round.add_postings(context, keys);
     }
@@ -176,6 +177,8 @@ fn append(
         work: None,
     };
     READINGS.put(round, &[&cid.to_bytes(), &publisher.to_bytes()], &reading)?;
+    let place = READ_BY.ranked(&[&publisher.to_bytes()], &[round.round()], &cid.to_bytes());
+    READ_BY.put_at(round, place, &cid)?;
     reputation::note_advertising(round, publisher)?;
     catalog::log_fate(round, publisher, cid, applied.fate);
     Ok(cid)

@@ -7,7 +7,7 @@ use waymark_protocol::{
     identity::SigningKey,
     ipni::{Advertisement, Codec, SignedHead},
 };
-use waymark_testnet::publisher::{Publisher, numbered_cid, send_announce};
+use waymark_testnet::publisher::{Fault, Publisher, numbered_cid, send_announce};
 
 use crate::indexer::Indexer;
 
@@ -187,4 +187,49 @@ async fn an_announce_neither_reaches_a_local_address_nor_learns_it() {
         assert!(!line.to_string().contains("127.0.0.1"), "{line}");
         assert_eq!(publisher.head_requests(), 0);
     }
+}
+
+#[tokio::test]
+async fn a_second_relay_cannot_replay_what_the_first_has_not_been_read_back_to() {
+    let (indexer, mut genuine) = (Indexer::start().await, Publisher::start(1).await.unwrap());
+    let mut copier = Publisher::start(2).await.unwrap();
+    let old = signed(genuine.draft("a", 0..1), &provider());
+    let unread = genuine.append(old.clone()).unwrap();
+    let removal = Advertisement {
+        is_removal: true,
+        ..genuine.draft("a", 0..0)
+    };
+    genuine.append(signed(removal, &provider())).unwrap();
+    genuine.fault(unread, Some(Fault::Hold));
+    genuine.announce(indexer.url()).await.unwrap();
+    indexer
+        .until_status(genuine.id(), |line| line["Read"] == 1)
+        .await;
+
+    copier.chunks(0..1, 1);
+    copier.append(old).unwrap();
+    indexer.sync(&copier).await;
+    assert_eq!(indexer.contexts(0).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn a_publisher_that_is_only_trusted_does_not_take_over_a_provider_with_its_own_chain() {
+    let indexer = Indexer::with(|config| config.trust_publishers = true).await;
+    let (mut own, mut other) = (
+        Publisher::start(9).await.unwrap(),
+        Publisher::start(2).await.unwrap(),
+    );
+    own.add("own", 0..1).unwrap();
+    indexer.sync(&own).await;
+    let provider = own.id().to_base58();
+    other
+        .append(Advertisement {
+            provider,
+            ..other.draft("other", 0..1)
+        })
+        .unwrap();
+    indexer.sync(&other).await;
+    assert_eq!(indexer.contexts(0).await, ["other", "own"]);
+    let known = indexer.json(&format!("/providers/{}", own.id())).await;
+    assert_eq!(known["Publisher"]["ID"], own.id().to_string());
 }

@@ -169,22 +169,50 @@ async fn the_error_that_is_shown_is_the_publishers_own() {
 
 /// Another server with the publisher's key serves the chain as it once was.
 #[tokio::test]
-async fn an_old_head_from_a_stranger_rolls_nothing_back_during_a_back_fill() {
-    let (indexer, (mut publisher, _)) = (Indexer::start().await, with_chain(1).await);
-    let (frozen, _) = with_chain(1).await;
-    let held = publisher.add("between", 1..2).unwrap();
-    publisher.remove("0").unwrap();
-    publisher.add("newest", 2..3).unwrap();
-    publisher.fault(held, Some(Fault::Hold));
-    publisher.announce(indexer.url()).await.unwrap();
-    indexer.until_found(2).await;
-    let asked = publisher.head_requests();
-    frozen.announce(indexer.url()).await.unwrap();
-    in_time(publisher.head_requested(asked + 2)).await;
-    assert_eq!(frozen.tally().answered, 0);
-    publisher.fault(held, None);
-    indexer.until_synced(&publisher).await;
-    assert_eq!(indexer.contexts(0).await, [""; 0]);
+async fn an_old_head_from_a_stranger_rolls_nothing_back_while_a_part_is_unread() {
+    for (fault, is_down) in [
+        (Fault::Hold, false),
+        (Fault::Status(404), false),
+        (Fault::Status(404), true),
+    ] {
+        let (indexer, (mut publisher, chain)) = (Indexer::start().await, with_chain(1).await);
+        let (frozen, _) = with_chain(1).await;
+        publisher.remove("0").unwrap();
+        let unread = publisher.add("between", 1..2).unwrap();
+        publisher.add("newest", 2..3).unwrap();
+        publisher.fault(unread, Some(fault));
+        publisher.announce(indexer.url()).await.unwrap();
+        indexer.until_found(2).await;
+        publisher.set_conditions(|it| it.status = is_down.then_some(500));
+        frozen.announce(indexer.url()).await.unwrap();
+        // It is asked again only because its head was not taken.
+        in_time(frozen.head_requested(2)).await;
+        assert_eq!(frozen.requests(&frozen.chunks(0..1, 1)[0]), 0);
+        let status = indexer
+            .json(&format!("/sync/status/{}", publisher.id()))
+            .await;
+        assert_eq!(status["Read"], 1);
+
+        publisher.set_conditions(|it| it.status = None);
+        publisher.fault(unread, None);
+        indexer
+            .until_status(publisher.id(), |line| line["Read"] == 4)
+            .await;
+        assert_eq!(indexer.contexts(0).await, [""; 0]);
+        assert_eq!(publisher.requests(&chain[0]), 1);
+    }
+}
+
+#[tokio::test]
+async fn a_publisher_with_a_gap_is_followed_to_a_new_address_by_its_links() {
+    let (indexer, (mut publisher, chain)) = (Indexer::start().await, with_chain(2).await);
+    publisher.fault(chain[0], Some(Fault::Status(404)));
+    indexer.sync(&publisher).await;
+    publisher.relocate().await.unwrap();
+    publisher.add("moved", 2..3).unwrap();
+    publisher.add("on", 3..4).unwrap();
+    indexer.sync(&publisher).await;
+    assert_eq!(indexer.contexts(2).await, ["moved"]);
 }
 
 #[tokio::test]

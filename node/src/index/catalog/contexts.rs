@@ -17,6 +17,8 @@ pub(crate) struct Applied {
     pub(crate) context: Option<u64>,
     /// Newer entries that a late removal took with it, and that must be fetched again.
     pub(crate) lost: Vec<Addition>,
+    /// How many additions a late removal had to look through.
+    pub(crate) listed: usize,
 }
 
 impl From<Fate> for Applied {
@@ -25,6 +27,7 @@ impl From<Fate> for Applied {
             fate,
             context: None,
             lost: Vec::new(),
+            listed: 0,
         }
     }
 }
@@ -77,10 +80,12 @@ fn list(round: &mut Transaction, context: u64, addition: &Addition) -> Result<()
 
 impl Published {
     /// Applies all of the advertisement but its entries, which the caller files under the context that this gives.
+    /// A late removal that would have to look through more than `most_listed` additions leaves the older entries in place.
     pub(crate) fn apply(
         &self,
         round: &mut Transaction,
         order: Order,
+        most_listed: usize,
     ) -> Result<Applied, StoreError> {
         self.apply_to_provider(round)?;
         let (advertisement, provider) = (&self.advertisement, self.advertisement.provider());
@@ -102,7 +107,7 @@ impl Published {
             return Ok(Fate::Superseded.into());
         }
         let applied = if advertisement.is_removal() {
-            self.remove(round, &mut context)?
+            self.remove(round, &mut context, most_listed)?
         } else {
             self.add(round, &mut context, order)?
         };
@@ -191,6 +196,7 @@ impl Published {
         &self,
         round: &mut Transaction,
         context: &mut Context,
+        most_listed: usize,
     ) -> Result<Applied, StoreError> {
         let fate = Fate::Removed {
             provider: self.advertisement.provider(),
@@ -210,24 +216,32 @@ impl Published {
         if self.yields_to(context.opened) {
             return Ok(Fate::Superseded.into());
         }
-        if self.yields_to(context.unlisted) {
-            return Ok(Fate::Partial.into());
+        let mut lost = ADDITIONS.list(round, &[&number.to_be_bytes()], most_listed + 1)?;
+        let listed = lost.len();
+        if listed > most_listed || self.yields_to(context.unlisted) {
+            return Ok(Applied {
+                listed,
+                ..Fate::Partial.into()
+            });
         }
-        let lost = self.renumber(round, context, number)?;
+        lost.retain(|addition| addition.position > self.position);
+        self.renumber(round, context, number, &lost)?;
         Ok(Applied {
             lost,
+            listed,
             ..fate.into()
         })
     }
 
     /// Entries from before this removal and from after it share one number, so the number has to go.
-    /// Gives the newer entries, which the context's new number lacks.
+    /// The newer entries are `lost` with it.
     fn renumber(
         &self,
         round: &mut Transaction,
         context: &mut Context,
         old: u64,
-    ) -> Result<Vec<Addition>, StoreError> {
+        lost: &[Addition],
+    ) -> Result<(), StoreError> {
         let mut file = current_file(round, old)?;
         if !self.yields_to(context.extended) {
             (file.extended, context.extended) = (None, None);
@@ -236,14 +250,12 @@ impl Published {
             set_metadata(&mut file, &[]);
             context.metadata = None;
         }
-        let mut lost = ADDITIONS.list(round, &[&old.to_be_bytes()], usize::MAX)?;
-        lost.retain(|addition| addition.position > self.position);
         retire(round, old)?;
         let number = *context.number.insert(round.new_context());
         records::put(round, key::file(number), &file)?;
         (lost.iter()).try_for_each(|addition| list(round, number, addition))?;
         (context.opened, context.unlisted) = (Some(self.position), None);
-        Ok(lost)
+        Ok(())
     }
 }
 

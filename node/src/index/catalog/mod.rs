@@ -38,6 +38,8 @@ pub(crate) struct Published {
     pub(crate) advertisement: VerifiedAdvertisement,
     /// Whether it is on another's chain, and the operator has not vouched for that chain.
     pub(crate) relayed: bool,
+    /// Whether the chain is the provider's own, or one that the operator has named for it.
+    pub(crate) is_appointed: bool,
     pub(crate) position: Position,
 }
 

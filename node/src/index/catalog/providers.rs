@@ -101,7 +101,9 @@ impl Published {
             extended: None,
         });
         let displaces_relays = self.publisher == provider && !known.publishes_itself;
-        if displaces_relays || !self.yields_to(Some(known.position)) {
+        // A provider with a chain of its own is hidden and dropped with that chain, whoever else speaks for it.
+        let may_lead = self.is_appointed || !known.publishes_itself;
+        if displaces_relays || (may_lead && !self.yields_to(Some(known.position))) {
             known.position = self.position;
             (known.advertisement, known.publisher, known.time) =
                 (self.cid, self.publisher, round.timestamp());

@@ -6,6 +6,7 @@
 
 pub(super) mod mirror;
 pub(super) mod queue;
+mod replay;
 pub(super) mod step;
 
 use std::collections::{HashMap, hash_map::Entry};
@@ -45,7 +46,7 @@ pub(super) fn is_known(
 }
 
 /// Deletes up to `limit` of a publisher's readings with their work, and says whether its books are now gone.
-pub(super) fn forget_some(
+pub(crate) fn forget_some(
     round: &mut Transaction,
     publisher: &PeerId,
     limit: usize,

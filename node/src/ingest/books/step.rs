@@ -11,13 +11,14 @@ use waymark_storage::{StoreError, Transaction};
 use super::{
     Books, mirror,
     queue::{self, Kind},
+    replay,
 };
 use crate::{
     accounts::reputation,
     base::config::Config,
     index::catalog::{self, Order, Published},
     ingest::{
-        plan::{self, Skip},
+        plan::Skip,
         work::{Piece, Read, Rest, Step},
     },
     ledger::rows::{
@@ -27,6 +28,11 @@ use crate::{
 };
 
 const MOST_REFUSED_PROVIDERS: usize = 16;
+/// A late removal has newer entries fetched again, which costs a row and an event for each of their
+/// advertisements. So that a publisher cannot multiply its cost, a chain gets as many of those as
+/// it has advertisements, and these besides. One removal, being one round, gets the most below.
+const REFETCH_ALLOWANCE: u64 = 1024;
+const MOST_REFETCHED: u64 = 1 << 16;
 
 /// What a batch of steps came to.
 #[derive(Default)]
@@ -201,7 +207,7 @@ impl Steps<'_> {
         self.books.progress.read += 1;
         self.taken.read += 1;
         let verdict = match verdict {
-            Ok(published) if plan::is_replay(self.round, self.config, &published)? => {
+            Ok(published) if replay::is_replay(self.round, self.config, &published)? => {
                 Err(Skip::Replayed(published.advertisement.provider()))
             }
             verdict => verdict,
@@ -233,10 +239,13 @@ impl Steps<'_> {
 
     fn apply_valid(&mut self, published: &Published, order: Order) -> Result<(), StoreError> {
         let (cid, advertisement) = (published.cid, &published.advertisement);
-        if !published.relayed {
+        if published.is_appointed {
             reputation::note_advertising(self.round, advertisement.provider())?;
         }
-        let applied = published.apply(self.round, order)?;
+        let progress = &mut self.books.progress;
+        let allowance = (REFETCH_ALLOWANCE + progress.read).saturating_sub(progress.refetched);
+        let applied = published.apply(self.round, order, allowance.min(MOST_REFETCHED) as usize)?;
+        progress.refetched += applied.listed as u64;
         if let (Some(_), Some(work)) = (applied.context, Work::entries_of(published)) {
             self.log(cid, Fate::Partial);
             return self.books.expect(self.round, work);

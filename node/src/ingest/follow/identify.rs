@@ -1,8 +1,7 @@
 //! Learning who publishes at an address.
 
-use std::{pin::pin, slice, sync::Arc, time::Duration};
+use std::{slice, sync::Arc, time::Duration};
 
-use futures::StreamExt;
 use tokio::time::timeout;
 use waymark_net::swarm::NetError;
 use waymark_protocol::PeerId;
@@ -56,15 +55,18 @@ impl Follows {
             ..Whereabouts::default()
         };
         let sources = Sources::new(&self.context, presumed, &named, None);
-        let answer = pin!(sources.heads(Class::News, true)).next().await;
-        match answer.map(|answer| answer.map_err(|silence| silence.error)) {
-            Some(Ok(answer)) if answer.head.is_some() => Ok(presumed),
-            Some(Ok(_)) | None => expected.ok_or(FollowError::EmptyChain),
-            Some(Err(SyncError::OthersHead(signer))) => match expected {
+        match sources
+            .head(0, Class::News)
+            .await
+            .map_err(|silence| silence.error)
+        {
+            Ok(answer) if answer.head.is_some() => Ok(presumed),
+            Ok(_) => expected.ok_or(FollowError::EmptyChain),
+            Err(SyncError::OthersHead(signer)) => match expected {
                 Some(_) => Err(FollowError::OthersHead { signer }),
                 None => Ok(signer),
             },
-            Some(Err(error)) => Err(FollowError::NoHead(error.to_string())),
+            Err(error) => Err(FollowError::NoHead(error.to_string())),
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Fetching one advertisement's entries. One block is hashed while the next is fetched.
 
-use std::sync::Arc;
+use std::{future, sync::Arc, time::Duration};
 
 use futures::future::BoxFuture;
+use tokio::time::timeout;
 use waymark_protocol::{Cid, block::Block, ipni};
 use waymark_storage::StoreError;
 
@@ -25,6 +26,8 @@ use crate::{
 const PIECE_KEYS: usize = 1 << 17;
 /// It also ends after this many blocks, so that a slow publisher's progress is saved.
 const PIECE_BLOCKS: usize = 256;
+/// A piece also ends if its next block takes longer than this.
+const HASTE: Duration = Duration::from_millis(200);
 /// A HAMT is given up, for now, after this many holes.
 const MOST_HOLES: usize = 16;
 
@@ -66,7 +69,11 @@ impl EntriesJob {
             && blocks < PIECE_BLOCKS
             && piece.keys.len() < PIECE_KEYS
         {
-            match self.fetch(cid).await {
+            // What has been read is handed on, rather than held while the next block is slow or fails.
+            let Some(fetched) = self.fetch(cid, blocks > 0).await else {
+                break;
+            };
+            match fetched {
                 Ok(block) => (self, piece) = self.take(block, piece).await?,
                 Err(error) => {
                     self.skip(cid, &error).await;
@@ -140,16 +147,23 @@ impl EntriesJob {
         self.failure = Some(failure);
     }
 
-    /// Gets `cid`, and starts on the chunk after it.
-    async fn fetch(&mut self, cid: Cid) -> Result<Block, BlockError> {
-        let (feed, block) = match self.ahead.take() {
-            Some((ahead, fetching)) if ahead == cid => fetching.await,
+    /// Gets `cid`, and starts on the chunk after it. A caller `in_haste` gets nothing unless the block comes soon.
+    async fn fetch(&mut self, cid: Cid, in_haste: bool) -> Option<Result<Block, BlockError>> {
+        let mut fetching = match self.ahead.take() {
+            Some((ahead, fetching)) if ahead == cid => fetching,
             _ => {
-                self.feed
-                    .take()
-                    .unwrap_or_else(|| Feed::new(&self.sources, &self.work))
-                    .get(cid)
-                    .await
+                let feed =
+                    (self.feed.take()).unwrap_or_else(|| Feed::new(&self.sources, &self.work));
+                Box::pin(self.sources.context.tasks.ahead(feed.get(cid)))
+            }
+        };
+        let patience = if in_haste { HASTE } else { Duration::MAX };
+        let (feed, block) = match timeout(patience, &mut fetching).await {
+            Ok(fetched) if fetched.1.is_ok() || !in_haste => fetched,
+            late => {
+                let failed = late.map(|failed| Box::pin(future::ready(failed)) as Fetching);
+                self.ahead = Some((cid, failed.unwrap_or(fetching)));
+                return None;
             }
         };
         let next = (block.as_ref().ok()).and_then(|it| ipni::next_link(cid.codec(), it.bytes()));
@@ -162,6 +176,6 @@ impl EntriesJob {
             }
             None => self.feed = Some(feed),
         }
-        block
+        Some(block)
     }
 }

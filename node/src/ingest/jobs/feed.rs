@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, sync::Arc};
 
+use tokio::sync::OwnedSemaphorePermit;
 use waymark_net::{
     bulk::{Blocks, Want},
     fetch::FetchError,
@@ -23,7 +24,7 @@ pub(super) struct Feed {
     sources: Arc<Sources>,
     work: Work,
     first: Option<Cid>,
-    stream: Option<Blocks>,
+    stream: Option<(Blocks, OwnedSemaphorePermit)>,
     early: HashMap<Cid, Block>,
     served: usize,
     /// Whether a stream has broken or strayed. Another could do so after each block, at a timeout's cost.
@@ -58,7 +59,7 @@ impl Feed {
         if let Some(block) = self.early.remove(&cid) {
             return Some(block);
         }
-        let mut stream = self.stream.take()?;
+        let (mut stream, turn) = self.stream.take()?;
         let weight = |block: &Block| size_of::<Block>() + block.bytes().len();
         let mut bytes: usize = self.early.values().map(weight).sum();
         while bytes < MOST_EARLY_BYTES {
@@ -67,7 +68,7 @@ impl Feed {
             };
             let block = block?;
             if *block.cid() == cid {
-                self.stream = Some(stream);
+                self.stream = Some((stream, turn));
                 return Some(block);
             }
             bytes += weight(&block);
@@ -88,7 +89,8 @@ impl Feed {
             && let Some(mut delivery) = sources.in_bulk(want, class, self.served > 0).await
             && let Some(block) = delivery.blocks.pop()
         {
-            self.stream = delivery.rest;
+            let turn = Arc::clone(&sources.context.streams).try_acquire_owned();
+            self.stream = delivery.rest.zip(turn.ok());
             return Ok(block);
         }
         match sources.block(cid, ipni::MAX_BLOCK_LEN, class).await {

@@ -11,22 +11,23 @@ use std::sync::Arc;
 
 use futures::{
     StreamExt,
+    future::OptionFuture,
     stream::{self, BoxStream},
 };
 use waymark_storage::StoreError;
 
 use self::{entries::EntriesJob, walk::WalkJob};
-use super::{schedule::Report, sources::Sources};
+use super::{backlog::Charge, schedule::Report, sources::Sources};
 use crate::ledger::rows::ingest::Work;
 
 /// A report, and the job if it goes on.
 type Advanced<J> = Result<(Report, Option<J>), StoreError>;
 
+/// Each report counts in the backlog from when it is made.
+pub(super) type Reports = BoxStream<'static, Result<(Report, Charge), StoreError>>;
+
 /// The reports of a job that does `work`. Dropping them ends the job.
-pub(super) fn start(
-    sources: &Arc<Sources>,
-    work: Work,
-) -> BoxStream<'static, Result<Report, StoreError>> {
+pub(super) fn start(sources: &Arc<Sources>, work: Work) -> Reports {
     match work.entries() {
         Some(left) => {
             let job = EntriesJob::new(sources, work.clone(), left.clone());
@@ -37,23 +38,21 @@ pub(super) fn start(
 }
 
 /// Each advance is a task, so that a request which is under way never waits to be polled.
-fn reports<J, F>(
-    sources: &Sources,
-    job: J,
-    advance: fn(J) -> F,
-) -> BoxStream<'static, Result<Report, StoreError>>
+fn reports<J, F>(sources: &Sources, job: J, advance: fn(J) -> F) -> Reports
 where
     J: Send + 'static,
     F: Future<Output = Advanced<J>> + Send + 'static,
 {
-    let tasks = sources.context.tasks.clone();
+    let context = Arc::clone(&sources.context);
     let advanced = stream::try_unfold(Some(job), move |job| {
-        let advancing = job.map(|job| tasks.ahead(advance(job)));
-        async {
-            futures::future::OptionFuture::from(advancing)
-                .await
-                .transpose()
-        }
+        let shared = Arc::clone(&context);
+        let charged = |job| async move {
+            let (report, onward) = advance(job).await?;
+            let charge = shared.backlog.charge(report.weight());
+            Ok(((report, charge), onward))
+        };
+        let advancing = job.map(|job| context.tasks.ahead(charged(job)));
+        async { OptionFuture::from(advancing).await.transpose() }
     });
     advanced.boxed()
 }

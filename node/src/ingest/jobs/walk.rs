@@ -5,13 +5,12 @@ use std::{sync::Arc, time::Duration};
 use futures::future::{self, BoxFuture};
 use tokio::time::{Instant, timeout_at};
 use waymark_net::bulk::Want;
-use waymark_protocol::{Cid, block::Block, ipni};
+use waymark_protocol::{block::Block, ipni};
 use waymark_storage::StoreError;
 
 use super::{Advanced, parcel::Parcel};
 use crate::{
     ingest::{
-        books,
         error::BlockError,
         schedule::Report,
         sources::{Sources, turns::Class},
@@ -97,7 +96,7 @@ impl WalkJob {
             let Some(previous) = previous else {
                 return Ok(parcel);
             };
-            if self.is_known(previous).await? {
+            if self.sources.is_known(previous).await? {
                 return Ok(parcel);
             }
             let mut next = self.fetch(&Work::new(previous, position, Part::Chain));
@@ -113,11 +112,6 @@ impl WalkJob {
             }
             return Ok(parcel);
         }
-    }
-
-    fn is_known(&self, cid: Cid) -> impl Future<Output = Result<bool, StoreError>> {
-        let (publisher, ledger) = (self.sources.publisher, &self.sources.context.ledger);
-        ledger.look_up(move |round| books::is_known(&round.snapshot, &publisher, &cid))
     }
 
     /// Starts to fetch the next advertisement of `walk`, and whatever comes along with it.

@@ -168,6 +168,35 @@ fn a_late_removal_is_exact_however_much_was_added_above_it() {
 }
 
 #[test]
+fn many_late_removals_cannot_multiply_what_is_fetched_again() {
+    let mut world = World::new(0);
+    world.longest_stretch = 50;
+    let mut holes = Vec::new();
+    for _ in 0..20 {
+        world.chain.add(b"a", 1);
+        world.hear_newest();
+        world.run_for(SECOND);
+        world.chain.remove(b"a");
+        holes.extend(world.chain.links.last());
+        world
+            .faults
+            .extend(holes.last().map(|hole| (*hole, Fault::Lost)));
+    }
+    (0..200).for_each(|_| _ = world.chain.add(b"a", 1));
+    world.hear_newest();
+    for hole in holes {
+        world.run_for(LONGEST_WAIT);
+        world.faults.remove(&hole);
+    }
+    world.run_for(2 * LONGEST_WAIT);
+    assert!(world.progress().refetched < 1024 + 2 * 240);
+    assert_eq!(
+        [0, 19, 219].map(|number| world.found(number).len()),
+        [0, 1, 1]
+    );
+}
+
+#[test]
 fn the_newest_content_comes_first_and_each_advertisement_costs_one_round_trip() {
     let mut world = World::new(0);
     (0..400_u32).for_each(|number| _ = world.chain.add(&number.to_be_bytes(), 1));

@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use waymark_protocol::{PeerId, log::Timestamp, state::postings::Key};
+use waymark_protocol::{PeerId, log::Timestamp};
 
 use crate::{
     ingest::work::{JobId, Step, after},
@@ -17,9 +17,6 @@ use crate::{
 
 /// Nothing that has been fetched waits longer than this for what comes after it.
 const LINGER: Duration = Duration::from_millis(500);
-/// About what one step holds in memory, and costs its round, apart from its bytes and keys.
-const STEP_WEIGHT: usize = 2048;
-
 #[derive(Default)]
 pub(super) struct Batch {
     pub(super) steps: Vec<Step>,
@@ -36,12 +33,11 @@ pub(super) struct Batch {
 impl Batch {
     pub(super) fn push(&mut self, step: Step, now: Timestamp) {
         self.due.get_or_insert(after(now, LINGER));
-        self.weight += STEP_WEIGHT;
         match &step {
             // Its walk starts only once it is stored.
             Step::Head(..) => (self.due, self.has_a_head) = (Some(now), true),
             Step::Advertisement(read) => {
-                self.weight += read.bytes;
+                self.weight += read.weight();
                 self.touched.insert(JobId::Walk(read.position.era));
                 if let Ok(removal) = &read.verdict
                     && removal.advertisement.is_removal()
@@ -55,7 +51,7 @@ impl Batch {
                 }
             }
             Step::Entries(work, piece, _) => {
-                self.weight += piece.keys.len() * size_of::<Key>();
+                self.weight += piece.weight();
                 self.touched.insert(work.id());
             }
             Step::Failed(work) => drop(self.touched.insert(work.id())),

@@ -1,6 +1,6 @@
 //! Work of one kind: what runs, and what waits its turn.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet, hash_map::Entry};
 
 use waymark_protocol::log::Timestamp;
 
@@ -69,9 +69,8 @@ impl Lane {
     pub(super) fn poll(&mut self, now: Timestamp) -> Option<Move> {
         while self.next_due().is_some_and(|due| due <= now) {
             let (_, work) = self.waiting.pop_first()?;
-            if !self.running.contains_key(&work.id()) {
-                self.running.insert(work.id(), work.clone());
-                return Some(Move::Start(work));
+            if let Entry::Vacant(room) = self.running.entry(work.id()) {
+                return Some(Move::Start(room.insert(work).clone()));
             }
         }
         // The lane is full. What a newer head brought takes the place of the least urgent work.

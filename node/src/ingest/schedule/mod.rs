@@ -32,6 +32,26 @@ pub(super) enum Report {
     Failed(Work, Failure),
 }
 
+impl Report {
+    /// About how much memory it holds.
+    pub(super) fn weight(&self) -> usize {
+        let of_entries = |fetched: &Fetched| {
+            fetched
+                .entries
+                .as_ref()
+                .map_or(0, |(_, piece)| piece.weight())
+        };
+        match self {
+            Self::Stretch(stretch, _) => stretch
+                .iter()
+                .map(|it| it.read.weight() + of_entries(it))
+                .sum(),
+            Self::Entries(_, piece, _) => piece.weight(),
+            Self::Failed(..) => 0,
+        }
+    }
+}
+
 /// An advertisement, with all its entries if they came along with it.
 pub(super) struct Fetched {
     pub(super) read: Read,

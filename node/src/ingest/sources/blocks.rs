@@ -50,7 +50,7 @@ impl Sources {
         if let BlockError::Paused(wait) = error {
             return Failure::Busy(*wait, reason);
         }
-        let mut heads = pin!(self.heads(class, false));
+        let mut heads = pin!(self.heads(class));
         if error.is_definite()
             || (&mut heads)
                 .any(|answer| future::ready(answer.is_ok()))
@@ -65,7 +65,7 @@ impl Sources {
     /// blocks only then, and keep them only for a while. Says whether it was served.
     pub(in crate::ingest) async fn rewind(&self, first: Cid, class: Class) -> bool {
         let (_, preferred) = self.preferred();
-        let place = Some(preferred).filter(|place| place.role == Role::Publisher);
+        let place = Some(preferred).filter(|place| place.role != Role::Mirror);
         let fetched = self.block_from(
             place.unwrap_or(&self.places[0]),
             first,
@@ -108,7 +108,16 @@ impl Sources {
         most_bytes: usize,
         class: Class,
     ) -> Result<Block, BlockError> {
-        let bytes = (self.get(place, &place.path_of(cid), most_bytes as u64, class)).await?;
+        let path = place.path_of(cid);
+        let request = || async {
+            self.context.backlog.until_room().await;
+            (self
+                .context
+                .fetcher
+                .get(&place.endpoint, &path, most_bytes as u64))
+            .await
+        };
+        let bytes = self.context.hosts.ask(&place.host, class, request).await?;
         let is_small = bytes.len() <= SMALL_BLOCK;
         let check = move || Block::checked(cid, bytes.into());
         Ok(if is_small {

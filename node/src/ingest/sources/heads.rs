@@ -22,7 +22,10 @@ const STAGGER: Duration = Duration::from_millis(500);
 pub(in crate::ingest) struct Answer {
     /// The head and the publisher's signature on it, unless the chain is empty.
     pub(in crate::ingest) head: Option<(Cid, Vec<u8>)>,
-    pub(in crate::ingest) from_mirror: bool,
+    /// Whether it came from someone who only passes heads on.
+    pub(in crate::ingest) is_second_hand: bool,
+    /// Whether it came from a place that is known to be the publisher's.
+    pub(in crate::ingest) is_vouched_for: bool,
     pub(super) place: usize,
 }
 
@@ -35,11 +38,10 @@ pub(in crate::ingest) struct Silence {
 
 impl Sources {
     /// What each place gives as the head, as the answers come. The next place is asked when one has
-    /// answered or, unless they are wanted `in_order`, has been slow to.
+    /// answered, or has been slow to.
     pub(in crate::ingest) fn heads(
         &self,
         class: Class,
-        in_order: bool,
     ) -> impl Stream<Item = Result<Answer, Silence>> + Send {
         let start = (stream::FuturesUnordered::new(), 0..self.places.len());
         stream::unfold(start, move |(mut asked, mut unasked)| async move {
@@ -47,20 +49,26 @@ impl Sources {
                 asked.extend(unasked.next().map(|place| self.head(place, class)));
                 tokio::select! {
                     answer = asked.next() => return answer.map(|answer| (answer, (asked, unasked))),
-                    () = sleep(STAGGER), if !in_order && !unasked.is_empty() => {}
+                    () = sleep(STAGGER), if !unasked.is_empty() => {}
                 }
             }
         })
     }
 
-    async fn head(&self, number: usize, class: Class) -> Result<Answer, Silence> {
+    /// What one place gives as the head. The likeliest has the number 0.
+    pub(in crate::ingest) async fn head(
+        &self,
+        number: usize,
+        class: Class,
+    ) -> Result<Answer, Silence> {
         let place = &self.places[number];
         let from_mirror = place.role == Role::Mirror;
         let fetched = self.fetch_head(place, class).await.map_err(SyncError::Head);
         match fetched.and_then(|bytes| self.check_head(&bytes)) {
             Ok(head) => Ok(Answer {
                 head,
-                from_mirror,
+                is_second_hand: from_mirror,
+                is_vouched_for: place.role == Role::Publisher,
                 place: number,
             }),
             Err(error) => Err(Silence {

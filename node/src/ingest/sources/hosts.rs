@@ -94,7 +94,11 @@ impl Hosts {
                 Some(short) => sleep(short).await,
                 None => {}
             }
-            let spacing = host.pace.lock().book(Instant::now());
+            // News is a few requests, which should not queue behind a host's whole back-fill.
+            let spacing = match class {
+                Class::News => Duration::ZERO,
+                _ => host.pace.lock().book(Instant::now()),
+            };
             if !spacing.is_zero() {
                 sleep(spacing).await;
             }

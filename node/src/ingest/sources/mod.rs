@@ -15,13 +15,14 @@ use std::sync::{
 use bytes::Bytes;
 use waymark_net::{bulk::Depot, fetch::Endpoint, guard::Origin};
 use waymark_protocol::{Cid, Multiaddr, PeerId, ipni};
+use waymark_storage::StoreError;
 
 pub(super) use self::{
     blocks::SMALL_BLOCK,
     heads::{Answer, Silence},
 };
 use self::{hosts::Host, shortcuts::Shortcut, turns::Class};
-use super::{Context, error::BlockError};
+use super::{Context, books, error::BlockError};
 use crate::ledger::rows::ingest::Work;
 
 const CHAIN_PATH: &str = "/ipni/v1/ad";
@@ -34,6 +35,8 @@ pub(super) struct Whereabouts<'a> {
     /// The operator's addresses for the publisher, which may be private ones.
     pub(super) named: &'a [Multiaddr],
     pub(super) stored: &'a [Multiaddr],
+    /// Those of the stored addresses that are known to be the publisher's.
+    pub(super) vouched: &'a [Multiaddr],
     /// Addresses that anyone may have announced.
     pub(super) rumoured: &'a [Multiaddr],
     /// Neighbours that may mirror the chain.
@@ -42,7 +45,10 @@ pub(super) struct Whereabouts<'a> {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Role {
+    /// The operator or the publisher named it, it served the newest head, or libp2p proves who it is.
     Publisher,
+    /// Somebody says that it is the publisher's.
+    Alleged,
     /// A node that may hold a copy.
     Mirror,
 }
@@ -111,10 +117,17 @@ impl Sources {
                     continue;
                 }
                 seen.push(address.clone());
+                let is_vouched_for =
+                    known.named.contains(address) || known.vouched.contains(address);
+                let role = if is_vouched_for {
+                    Role::Publisher
+                } else {
+                    Role::Alleged
+                };
                 match ipni::http_url(address).and_then(|url| url.parse().ok()) {
                     Some(base) => places.push(place(
                         Endpoint::Http { base, origin },
-                        Role::Publisher,
+                        role,
                         vec![address.clone()],
                     )),
                     None => libp2p.push(address.clone()),
@@ -170,6 +183,12 @@ impl Sources {
                 Class::Stranger
             },
         }
+    }
+
+    /// Whether the advertisement has been read, or is the next of a walk.
+    pub(super) async fn is_known(&self, cid: Cid) -> Result<bool, StoreError> {
+        let (id, ledger) = (self.publisher, &self.context.ledger);
+        (ledger.look_up(move |round| books::is_known(&round.snapshot, &id, &cid))).await
     }
 
     pub(super) fn class_of(&self, work: &Work) -> Class {

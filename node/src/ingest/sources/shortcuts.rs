@@ -73,9 +73,10 @@ impl Shortcut {
         if self.host.is_resting() || (class != Class::Slow && is_skipped()) {
             return None;
         }
-        let outcome = context
-            .hosts
-            .ask(&self.host, class, || self.receive(context, want));
+        let outcome = context.hosts.ask(&self.host, class, || async {
+            context.backlog.until_room().await;
+            self.receive(context, want).await
+        });
         match outcome.await {
             Ok((delivery, was_worthwhile)) => {
                 self.host.note_shortcut(was_worthwhile);

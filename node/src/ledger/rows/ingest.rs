@@ -156,6 +156,8 @@ pub(crate) struct Progress {
     pub(crate) gaps: u64,
     /// How many advertisements have been read.
     pub(crate) read: u64,
+    /// How many additions late removals have looked through, to have their entries fetched again.
+    pub(crate) refetched: u64,
     /// The era of the first head, beneath which the node holds nothing of this chain.
     pub(crate) first_era: Option<u64>,
     /// Readings of earlier eras were found to be out of order, and count as unread.

@@ -11,6 +11,7 @@ use waymark_storage::{Snapshot, StoreError, Transaction};
 use crate::{
     base::profile::Profile,
     index::{catalog::Sweep, chain},
+    ingest,
     ledger::{
         Ledger,
         rows::node::{OLD_CHAINS, OldChain},
@@ -72,6 +73,15 @@ pub(crate) async fn succeed(ledger: &Ledger, profile: &Arc<Profile>) -> Result<(
             old = ledger.write(step).await?;
         }
         (Sweep::Drop("restored").run(ledger, provider, provider)).await?;
+        // The old key's chain is now another publisher's, of which nothing is indexed.
+        let forget = move |round: &mut Transaction| {
+            Ok(ingest::forget_readings(
+                round,
+                &provider,
+                ADVERTISEMENTS_PER_ROUND,
+            )?)
+        };
+        while !ledger.write::<_, PublishError>(forget).await? {}
         let finish = |round: &mut Transaction| Ok(change(round, |chains| _ = chains.pop())?);
         ledger.write::<_, PublishError>(finish).await?;
     }

@@ -53,6 +53,7 @@ fn progress() -> Progress {
         owed: 6,
         gaps: 7,
         read: 8,
+        refetched: 12,
         first_era: Some(9),
         valid_from: 10,
         refused_providers: vec![peer(11)],
@@ -134,7 +135,7 @@ pub(super) fn pins() -> Vec<Pin> {
         pin(
             PROGRESS,
             progress(),
-            "010501550001010301010401050155000102030101040506070801090a010300010b",
+            "01050155000101030101040105015500010203010104050607080c01090a010300010b",
         ),
         pin(ORDERS, orders, "03000101010100"),
         pin(RELAYED, peer(1), "03000101"),
