@@ -100,6 +100,8 @@ struct Peer {
 impl Peer {
     async fn start(key: SigningKey, peers: &[Multiaddr]) -> Self {
         let config = SwarmConfig {
+            dns_server: None,
+            most_dialled: waymark_net::swarm::MOST_DIALLED,
             key: key.libp2p_keypair(),
             listen: vec!["/ip4/127.0.0.1/tcp/0".parse().unwrap()],
             peers: peers.to_vec(),

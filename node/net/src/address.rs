@@ -9,18 +9,28 @@ use waymark_protocol::{Multiaddr, PeerId};
 /// The most addresses looked up, and the most dialled, for one peer.
 pub(crate) const MAX_ADDRESSES: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Port {
     Tcp(u16),
     Quic(u16),
+    WebSocket(u16),
+    /// With the name that the certificate must have, unless that is the IP address.
+    SecureWebSocket(u16, Option<String>),
 }
 
 impl Port {
-    pub(crate) fn at(self, ip: IpAddr) -> Multiaddr {
+    pub(crate) fn at(&self, ip: IpAddr) -> Multiaddr {
         let host = Multiaddr::from(ip);
-        match self {
+        let websocket = Protocol::Ws("/".into());
+        match *self {
             Self::Tcp(port) => host.with(Protocol::Tcp(port)),
             Self::Quic(port) => host.with(Protocol::Udp(port)).with(Protocol::QuicV1),
+            Self::WebSocket(port) => host.with(Protocol::Tcp(port)).with(websocket),
+            Self::SecureWebSocket(port, ref name) => {
+                let name = name.as_ref().map(|name| Protocol::Sni(name.into()));
+                let parts = host.iter().chain([Protocol::Tcp(port), Protocol::Tls]);
+                parts.chain(name).chain([websocket]).collect()
+            }
         }
     }
 }
@@ -30,22 +40,25 @@ impl Port {
 /// The transports are more lenient, and read from the end: given two hosts they would dial
 /// the second, whatever the guard had made of the first.
 pub(crate) fn split(address: &Multiaddr) -> Option<(Protocol<'_>, Port)> {
-    let mut parts = address.iter();
-    let host = parts.next()?;
-    let port = match parts.next()? {
-        Protocol::Tcp(port) => Port::Tcp(port),
-        Protocol::Udp(port) if parts.next()? == Protocol::QuicV1 => Port::Quic(port),
+    use Protocol::{Dns, Dns4, Dns6, QuicV1, Sni, Tcp, Tls, Udp, Ws, Wss};
+
+    let mut parts = Vec::from_iter(address.iter());
+    parts.pop_if(|last| matches!(last, Protocol::P2p(_)));
+    let (host, rest) = parts.split_first()?;
+    let name = match host {
+        Dns(name) | Dns4(name) | Dns6(name) => Some(name.to_string()),
+        literal => ip(literal).map(|_| None)?,
+    };
+    let port = match rest {
+        [Tcp(port)] => Port::Tcp(*port),
+        [Udp(port), QuicV1] => Port::Quic(*port),
+        [.., Ws(path) | Wss(path)] if path != "/" => return None,
+        [Tcp(port), Ws(_)] => Port::WebSocket(*port),
+        [Tcp(port), Wss(_)] | [Tcp(port), Tls, Ws(_)] => Port::SecureWebSocket(*port, name),
+        [Tcp(port), Tls, Sni(name), Ws(_)] => Port::SecureWebSocket(*port, Some(name.to_string())),
         _ => return None,
     };
-    let is_name = matches!(
-        host,
-        Protocol::Dns(_) | Protocol::Dns4(_) | Protocol::Dns6(_)
-    );
-    let ends = matches!(
-        (parts.next(), parts.next()),
-        (None | Some(Protocol::P2p(_)), None)
-    );
-    ((is_name || ip(&host).is_some()) && ends).then_some((host, port))
+    Some((host.clone(), port))
 }
 
 pub(crate) fn ip(host: &Protocol<'_>) -> Option<IpAddr> {

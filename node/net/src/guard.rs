@@ -41,6 +41,13 @@ pub enum ResolveError {
 }
 
 impl Guard {
+    /// The guard for an address that `origin` supplied.
+    pub fn against(self, origin: Origin) -> Self {
+        Self {
+            allow_private: self.allow_private || origin == Origin::Operator,
+        }
+    }
+
     /// Checks an address that a stranger supplied.
     pub fn check(self, ip: IpAddr) -> Result<(), Refused> {
         match classify(ip) {

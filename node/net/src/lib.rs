@@ -7,6 +7,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `swarm` | libp2p, and resolving `aiip://` names |
+//! | `http2` | Fetching over HTTP/2 |
 //! | `server` | Answering HTTP and AIIP on the swarm's streams |
 //!
 //! Every address is marked with who supplied it, and a stranger's must be a public one:
@@ -34,6 +35,8 @@ pub mod cause;
 pub mod clock;
 #[doc(hidden)]
 pub mod discovery;
+#[cfg(feature = "swarm")]
+mod dnsaddr;
 #[doc(hidden)]
 pub mod fetch;
 #[doc(hidden)]
@@ -43,6 +46,7 @@ pub mod guard;
 pub mod swarm;
 #[doc(hidden)]
 pub mod text;
+mod tls;
 
 pub use discovery::Discovery;
 

@@ -40,7 +40,7 @@ pub struct Config {
     pub peers: Vec<Multiaddr>,
     /// More of them, as `aiip://host`. They are resolved in the background.
     pub named_peers: Vec<Name>,
-    /// The DNS server for those names, if not the system's.
+    /// The DNS server for those names and for `/dnsaddr` records, if not the system's.
     pub dns_server: Option<SocketAddr>,
     /// A PEM file of certificates to trust for those names, beside the system's.
     pub ca_cert: Option<PathBuf>,
@@ -64,6 +64,8 @@ pub struct Config {
     pub may_fork: bool,
     /// Whether strangers may send the node to loopback, private and link-local addresses.
     pub allow_private: bool,
+    /// Whether plain answers leave out loopback, private and link-local addresses.
+    pub hide_private_addresses: bool,
     /// Where else claims, indexes and CARs are found: folders of files named by CID, or URLs with `{cid}`.
     pub sources: Vec<String>,
     /// Indexers to tell of each new head, by HTTP.
@@ -142,6 +144,7 @@ impl Config {
             min_free_bytes: 512 << 20,
             may_fork: false,
             allow_private: false,
+            hide_private_addresses: false,
             sources: Vec::new(),
             announce_to: Vec::new(),
             trusted_attesters: Vec::new(),

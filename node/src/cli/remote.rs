@@ -68,13 +68,12 @@ impl Server {
         let mut endpoints = Vec::from_iter(self.urls.into_iter().map(web));
         let (mut fetcher, mut swarm) = (Fetcher::new(guard), None);
         if let Some(peer) = self.peer.filter(|_| !self.libp2p.is_empty()) {
-            let allow_private = guard.allow_private || origin == Origin::Operator;
-            let started = Network::outbound_only(Guard { allow_private }).await;
+            let started = Network::outbound_only(guard).await;
             let (network, running) = started.map_err(Failure::new)?;
             (fetcher, swarm) = (fetcher.with_network(network), Some(running));
             endpoints.push(Endpoint::Libp2p {
                 peer,
-                addresses: self.libp2p,
+                addresses: self.libp2p.into_iter().map(|it| (it, origin)).collect(),
             });
         }
         Ok(Remote {

@@ -53,7 +53,7 @@ pub(super) struct Settings {
     /// A peer to stay connected to, as a multiaddr or aiip://host; repeatable
     #[arg(long, env = "WAYMARK_PEER", value_name = "ADDRESS", value_delimiter = ',', value_parser = peer)]
     peer: Vec<Peer>,
-    /// The DNS server for peers given as aiip://host [default: the system's]
+    /// The DNS server for /dnsaddr records, and for peers given as aiip://host [default: the system's]
     #[arg(long, env = "WAYMARK_DNS_SERVER", value_name = "IP[:PORT]", value_parser = values::dns_server)]
     dns_server: Option<SocketAddr>,
     /// Certificates in PEM to trust for those peers, beside the system's
@@ -89,6 +89,9 @@ pub(super) struct Settings {
     /// Fetch from loopback and private addresses that strangers supply
     #[arg(long, env = "WAYMARK_ALLOW_PRIVATE", switch = ())]
     allow_private: Option<bool>,
+    /// Leave loopback and private addresses out of answers that have no proof
+    #[arg(long, env = "WAYMARK_HIDE_PRIVATE_ADDRESSES", switch = ())]
+    hide_private_addresses: Option<bool>,
     /// A folder of files named by CID, or a URL with {cid}, that holds CARs, indexes or claims; repeatable
     #[arg(long, env = "WAYMARK_SOURCE", value_name = "DIR|URL", value_parser = NonEmptyStringValueParser::new())]
     source: Vec<String>,
@@ -215,6 +218,9 @@ impl Settings {
             min_free_bytes: self.min_free_bytes.unwrap_or(default.min_free_bytes),
             may_fork: self.may_fork.unwrap_or(default.may_fork),
             allow_private: self.allow_private.unwrap_or(default.allow_private),
+            hide_private_addresses: self
+                .hide_private_addresses
+                .unwrap_or(default.hide_private_addresses),
             sources: self.source,
             announce_to: self.announce_to,
             trusted_attesters: self.trust_attester,

@@ -10,7 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use waymark_protocol::{
-    Cid,
+    Cid, Multiaddr,
     block::{codec, sha256},
     ipni::{self, Announce, SignedHead},
 };
@@ -27,6 +27,7 @@ use crate::{
     ingest,
     ingest::{KnownHead, Lead},
     ledger::rows::ingest::Orders,
+    lookup::AddressPolicy,
     ops::readers::Visitor,
     publish::announcer,
 };
@@ -162,8 +163,14 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
         })
         .await;
     let publisher = node.profile.key.peer_id();
+    let policy = AddressPolicy::of(&node.core.config);
+    let known_head = |publisher, head, addresses: Vec<Multiaddr>| {
+        let shown = policy.shown(&addresses);
+        let addresses = shown.iter().filter_map(|address| address.parse().ok());
+        KnownHead::new(publisher, head, addresses.collect())
+    };
     let own = own?.map(|head| {
-        KnownHead::new(
+        known_head(
             publisher,
             head,
             announcer::announce(&node.profile, head).addresses,
@@ -172,7 +179,7 @@ async fn known_heads(State(node): Node) -> Result<Json<Vec<KnownHead>>, ApiError
     let others = others?
         .into_iter()
         .filter(|known| known.is_shown())
-        .filter_map(|known| Some(KnownHead::new(known.id, known.head?, known.addresses)));
+        .filter_map(|known| Some(known_head(known.id, known.head?, known.addresses)));
     Ok(Json(own.into_iter().chain(others).collect()))
 }
 

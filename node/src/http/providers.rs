@@ -27,6 +27,7 @@ use crate::{
     index::{catalog, catalog::records},
     ingest,
     ledger::rows::index::Provenance,
+    lookup::AddressPolicy,
 };
 
 pub(super) fn routes() -> Api<Arc<Service>> {
@@ -100,11 +101,13 @@ pub(super) fn parse_peer_id(text: &str) -> Result<PeerId, ApiError> {
 
 async fn all(State(node): Node) -> Result<Json<Vec<Provider>>, ApiError> {
     let (statuses, profile) = (node.ingest.status(None).await?, Arc::clone(&node.profile));
+    let policy = AddressPolicy::of(&node.core.config);
     let providers = node.core.ledger.read(move |round| {
         let describe = |known: &Provenance| {
             describe(
                 &round.snapshot,
                 &profile,
+                policy,
                 known,
                 statuses.get(&known.publisher),
             )
@@ -133,10 +136,11 @@ async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>
         .await?
         .into_values()
         .next();
+    let policy = AddressPolicy::of(&node.core.config);
     let provider = node
         .core
         .ledger
-        .read(move |round| describe(&round.snapshot, &profile, &known, status.as_ref()));
+        .read(move |round| describe(&round.snapshot, &profile, policy, &known, status.as_ref()));
     provider.await?.map(Json).ok_or_else(unknown)
 }
 
@@ -144,14 +148,16 @@ async fn one(State(node): Node, Path(id): Path<String>) -> Result<Json<Provider>
 fn describe(
     snapshot: &Snapshot,
     profile: &Profile,
+    policy: AddressPolicy,
     known: &Provenance,
     status: Option<&SyncStatus>,
 ) -> Result<Option<Provider>, StoreError> {
-    let Some(service) =
+    let Some(mut service) =
         records::get::<ServiceRecord>(snapshot, &key::service(&known.provider.to_base58()))?
     else {
         return Ok(None);
     };
+    policy.apply_to_service(&mut service);
     let publisher_addresses = match ingest::publisher(snapshot, &known.publisher)? {
         Some(publisher) => publisher.addresses,
         None => profile
@@ -177,10 +183,7 @@ fn describe(
         last_advertisement_time: known.time,
         publisher: PeerAddresses {
             id: known.publisher.to_base58(),
-            addresses: publisher_addresses
-                .iter()
-                .map(ToString::to_string)
-                .collect(),
+            addresses: policy.shown(&publisher_addresses),
         },
         frozen_at: (),
         extended_providers: (!providers.is_empty()).then_some(OtherProviders {

@@ -45,7 +45,7 @@ pub(super) fn routes() -> Api<Arc<Core>> {
         .note("The rest of the routing API gives 501 `not_implemented`.")
         .path::<CidText>("cid", "Only its multihash counts.")
         .option("filter-protocols", "Keeps providers with any of these protocols. `unknown` stands for having none.")
-        .option("filter-addrs", "Keeps addresses with any of these parts, and the providers that have one left. `unknown` keeps providers that had no address.")
+        .option("filter-addrs", "Keeps addresses with any of these parts, and the providers that have one left. `unknown` keeps providers that had no address. A `/dnsaddr` may hide any transport, so it stays unless it is refused.")
         .ok::<PeerRecords>()
         .raw(200, NDJSON, "If `Accept` names NDJSON, every `PeerRecord`, one a line.")
         .error(422, "invalid_cid");
@@ -176,7 +176,13 @@ impl Peer {
         }
         self.addresses.retain(|address| {
             let address = address.parse::<Multiaddr>();
-            address.is_ok_and(|address| filter.passes(address.protocol_stack()))
+            address.is_ok_and(|address| match address.protocol_stack().next() {
+                // It may list any transport. Resolving it here would let a provider slow every lookup.
+                Some("dnsaddr") => !address
+                    .protocol_stack()
+                    .any(|name| filter.refused.contains(name)),
+                _ => filter.passes(address.protocol_stack()),
+            })
         });
         !self.addresses.is_empty()
     }

@@ -10,7 +10,7 @@ use waymark_protocol::{
 };
 use waymark_storage::{Snapshot, StoreError};
 
-use super::no_service;
+use super::{addresses::AddressPolicy, no_service};
 use crate::{index::catalog::records, ledger::Sealed};
 
 /// A plain answer has no cursor, and ends after this many contexts.
@@ -18,6 +18,7 @@ const MOST_PLAIN_CONTEXTS: usize = 1000;
 /// A plain answer also ends after passing this many retired ones that merges have not dropped yet.
 const MOST_RETIRED_CONTEXTS: usize = 100_000;
 const CACHE_BYTES: u64 = 16 << 20;
+const SERVICE_CACHE_BYTES: u64 = 4 << 20;
 
 /// One way to retrieve a multihash, as IPNI lists them.
 #[derive(Debug)]
@@ -28,22 +29,41 @@ pub(crate) struct Route {
     pub(crate) metadata: Vec<u8>,
 }
 
-type ByContext = Cache<u64, Arc<[Route]>, ByBytes>;
+/// What lookups have read from one round, with only the addresses that may be given out.
+struct RoundCache {
+    policy: AddressPolicy,
+    routes: Cache<u64, Arc<[Route]>, ByBytes>,
+    /// A provider's contexts share its addresses, so those are checked once.
+    services: Cache<String, Arc<ServiceRecord>, ByBytes>,
+}
 
 /// The routes of the contexts that were asked for lately, with the round that they were read from.
-#[derive(Default)]
-pub(crate) struct RouteCache(RwLock<Option<(u64, Arc<ByContext>)>>);
+pub(crate) struct RouteCache {
+    policy: AddressPolicy,
+    latest: RwLock<Option<(u64, Arc<RoundCache>)>>,
+}
 
 impl RouteCache {
+    pub(crate) fn new(policy: AddressPolicy) -> Self {
+        Self {
+            policy,
+            latest: RwLock::default(),
+        }
+    }
+
     /// The first lookup in a round starts the cache afresh. One in an older round caches for itself alone.
-    fn of(&self, round: u64) -> Arc<ByContext> {
-        if let Some((cached, cache)) = &*self.0.read()
+    fn of(&self, round: u64) -> Arc<RoundCache> {
+        if let Some((cached, cache)) = &*self.latest.read()
             && *cached == round
         {
             return Arc::clone(cache);
         }
-        let cache = Arc::new(Cache::with_weighter(256, CACHE_BYTES, ByBytes));
-        let mut latest = self.0.write();
+        let cache = Arc::new(RoundCache {
+            policy: self.policy,
+            routes: Cache::with_weighter(256, CACHE_BYTES, ByBytes),
+            services: Cache::with_weighter(64, SERVICE_CACHE_BYTES, ByBytes),
+        });
+        let mut latest = self.latest.write();
         if latest.as_ref().is_none_or(|(cached, _)| *cached < round) {
             *latest = Some((round, Arc::clone(&cache)));
         }
@@ -56,16 +76,23 @@ struct ByBytes;
 
 impl Weighter<u64, Arc<[Route]>> for ByBytes {
     fn weight(&self, _: &u64, routes: &Arc<[Route]>) -> u64 {
-        let text = |route: &Route| {
-            route.metadata.len()
-                + route
-                    .addresses
-                    .iter()
-                    .map(|address| address.len() + 32)
-                    .sum::<usize>()
-        };
-        (64 + routes.iter().map(|route| 256 + text(route)).sum::<usize>()) as u64
+        let routes = routes.iter().map(|it| weight(&it.addresses, &it.metadata));
+        64 + routes.sum::<u64>()
     }
+}
+
+impl Weighter<String, Arc<ServiceRecord>> for ByBytes {
+    fn weight(&self, _: &String, service: &Arc<ServiceRecord>) -> u64 {
+        let extended = service.extended_providers.iter();
+        let extended = extended.map(|it| weight(&it.addresses, &it.metadata));
+        weight(&service.addresses, &[]) + extended.sum::<u64>()
+    }
+}
+
+/// About how many bytes one provider's entry takes in memory.
+fn weight(addresses: &[String], metadata: &[u8]) -> u64 {
+    let addresses = addresses.iter().map(|address| address.len() + 32);
+    (256 + metadata.len() + addresses.sum::<usize>()) as u64
 }
 
 /// The routes of each context that holds a multihash.
@@ -92,8 +119,11 @@ pub(crate) fn routes(
     let (mut found, mut from) = (Vec::new(), 0);
     for _ in 0..MOST_RETIRED_CONTEXTS / MOST_PLAIN_CONTEXTS {
         let contexts = snapshot.contexts(key, from, MOST_PLAIN_CONTEXTS)?;
-        let read =
-            |context: &u64| cache.get_or_insert_with(context, || routes_of(snapshot, *context));
+        let read = |context: &u64| {
+            cache
+                .routes
+                .get_or_insert_with(context, || routes_of(snapshot, &cache, *context))
+        };
         let routes = snapshot.together(&contexts, read)?;
         found.extend(routes.into_iter().filter(|routes| !routes.is_empty()));
         from = contexts.last().map_or(from, |last| last + 1);
@@ -106,15 +136,23 @@ pub(crate) fn routes(
 }
 
 /// The routes of one context. A retired context has none.
-fn routes_of(snapshot: &Snapshot, context: u64) -> Result<Arc<[Route]>, StoreError> {
+fn routes_of(
+    snapshot: &Snapshot,
+    cache: &RoundCache,
+    context: u64,
+) -> Result<Arc<[Route]>, StoreError> {
     let mut routes = Vec::new();
-    if let Some(file) = records::get::<FileRecord>(snapshot, &key::file(context))? {
-        let service = records::get(snapshot, &key::service(&file.provider))?;
-        expand(
-            &file,
-            &service.ok_or_else(|| no_service(&file.provider))?,
-            &mut routes,
-        );
+    if let Some(mut file) = records::get::<FileRecord>(snapshot, &key::file(context))? {
+        let service = cache.services.get_or_insert_with(&file.provider, || {
+            let service = records::get(snapshot, &key::service(&file.provider))?;
+            let mut service = service.ok_or_else(|| no_service(&file.provider))?;
+            cache.policy.apply_to_service(&mut service);
+            Ok::<_, StoreError>(Arc::new(service))
+        })?;
+        if let Some(extended) = &mut file.extended {
+            cache.policy.apply_to_extended(&mut extended.providers);
+        }
+        expand(&file, &service, &mut routes);
     }
     Ok(routes.into())
 }

@@ -10,6 +10,7 @@ use crate::{
     http,
     http::service::Core,
     ledger::{Disk, Ledger, Note},
+    lookup::{AddressPolicy, RouteCache},
 };
 
 /// The store of a writer that has run, and what that writer says of itself. It blocks.
@@ -47,12 +48,12 @@ pub(super) async fn launch(
     let ports = Ports::bind(&config, tls).await?;
     let url = ports.url(&config, &[])?;
     let core = Arc::new(Core {
+        routes: Arc::new(RouteCache::new(AddressPolicy::of(&config))),
         config,
         did,
         peer_id,
         ledger: ledger.clone(),
         own_witness: None,
-        routes: Arc::default(),
         limits: http::Limits::default(),
         meters: Default::default(),
         tasks: tasks.clone(),

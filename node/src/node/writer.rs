@@ -32,6 +32,7 @@ use crate::{
         Ledger, Room,
         rows::node::{OWNER, PORTS},
     },
+    lookup::{AddressPolicy, RouteCache},
     ops::backup,
     publish::{Publishing, Retriever, advertiser, advertiser::PublishError, announcer},
     witness,
@@ -52,6 +53,8 @@ async fn start_network(
             guard: Guard {
                 allow_private: config.allow_private,
             },
+            dns_server: config.dns_server,
+            most_dialled: swarm::MOST_DIALLED,
         };
         Network::start(settings, &tasks.stop, &tasks.tracker)
     };
@@ -163,12 +166,12 @@ pub(super) async fn launch(
     };
     let witness = Witness::start(context, dossiers, &ledger, &fetcher);
     let core = Arc::new(Core {
+        routes: Arc::new(RouteCache::new(AddressPolicy::of(&config))),
         config,
         did: profile.did.clone(),
         peer_id: profile.key.peer_id(),
         ledger,
         own_witness: Some(Arc::clone(&witness)),
-        routes: Arc::default(),
         limits: http::Limits::default(),
         meters: Default::default(),
         tasks: tasks.clone(),

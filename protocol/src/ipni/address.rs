@@ -1,11 +1,12 @@
-//! Publishers' HTTP addresses, as multiaddrs and as URLs.
+//! Addresses that every client can read, and publishers' HTTP addresses as multiaddrs and as URLs.
 
-use std::net::IpAddr;
+use std::{fmt::Write, net::IpAddr};
 
 use multiaddr::{Multiaddr, Protocol};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, utf8_percent_encode};
 
-use crate::varint;
+use super::parse_peer_id;
+use crate::{block::IDENTITY, varint};
 
 /// The code of `/httpath`, as a varint. It came before `/http-path`, and is percent-encoded.
 const OLD_PATH: &[u8] = &[0x80, 0x84, 0xc0, 0x01];
@@ -16,6 +17,79 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'.')
     .remove(b'_')
     .remove(b'~');
+
+/// Spells a multiaddr so that both go-multiaddr and Rust's `multiaddr` read it. One address that
+/// Go refuses makes its clients fail on a whole list of providers.
+///
+/// `None` if it has a protocol or a value that either parser refuses, or if it can lead nowhere:
+/// an unspecified IP address, a Unix socket, or a place in memory.
+///
+/// ```
+/// use waymark_protocol::ipni::portable_address;
+///
+/// let typed = portable_address("/dns/x.example/tcp/443/https/");
+/// assert_eq!(typed.as_deref(), Some("/dns/x.example/tcp/443/https"));
+/// assert_eq!(portable_address("/dns4//tcp/443/https"), None);
+/// assert_eq!(portable_address("/ip4/0.0.0.0/tcp/4001"), None);
+/// ```
+pub fn portable_address(text: &str) -> Option<String> {
+    let mut parts = text.trim_end_matches('/').strip_prefix('/')?.split('/');
+    let mut portable = String::with_capacity(text.len());
+    while let Some(name) = parts.next() {
+        match name {
+            // Go reads a plus sign here as a space and Rust does not, so the text stays as it is.
+            "http-path" => write!(portable, "/http-path/{}", escaped_path(parts.next()?)?),
+            // Only programs that link go-libipni know this older name, in which a plus is a plus.
+            "httpath" => {
+                let path = escaped_path(parts.next()?)?.replace('+', "%2B");
+                write!(portable, "/http-path/{path}")
+            }
+            _ => {
+                let part = match name {
+                    "p2p" | "ipfs" => Protocol::P2p(parse_peer_id(parts.next()?)?),
+                    _ => Protocol::from_str_parts([name].into_iter().chain(&mut parts)).ok()?,
+                };
+                write!(portable, "{}", Some(part).filter(is_portable)?)
+            }
+        }
+        .ok()?;
+    }
+    Some(portable)
+}
+
+/// Go refuses an empty path or a broken escape, and Rust refuses bytes that are not UTF-8.
+fn escaped_path(path: &str) -> Option<&str> {
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    let is_sound = !path.is_empty()
+        && path.split('%').skip(1).all(is_escape)
+        && percent_decode(path.as_bytes()).decode_utf8().is_ok();
+    is_sound.then_some(path)
+}
+
+/// Whether go-multiaddr 0.16 reads `part` as Rust writes it. A protocol that is not listed here
+/// is refused, so a newer `multiaddr` crate cannot let one through.
+fn is_portable(part: &Protocol<'_>) -> bool {
+    use Protocol::*;
+
+    match part {
+        Ip4(ip) => !ip.is_unspecified(),
+        Ip6(ip) => !ip.to_canonical().is_unspecified(),
+        Dns(name) | Dns4(name) | Dns6(name) | Dnsaddr(name) | Sni(name) | Ip6zone(name) => {
+            !name.is_empty()
+        }
+        P2p(peer) => peer.as_ref().code() == IDENTITY || peer.as_ref().size() == 32,
+        // Go's varints have 63 bits.
+        Certhash(hash) => hash.code() >> 63 == 0,
+        Ws(path) | Wss(path) => path == "/",
+        Onion(_, port) => *port != 0,
+        Onion3(address) => address.port() != 0,
+        Garlic32(hash) => hash.len() == 32 || hash.len() >= 35,
+        Tcp(_) | Udp(_) | Dccp(_) | Sctp(_) | Ipcidr(_) | Udt | Utp | Quic | QuicV1 | Tls
+        | Noise | Http | Https | WebTransport | WebRTC | WebRTCDirect | P2pWebRtcDirect
+        | P2pCircuit => true,
+        _ => false,
+    }
+}
 
 /// The base URL of an HTTP address, with no final slash. `None` for any other
 /// address, and for one whose host or path would change the URL's structure.

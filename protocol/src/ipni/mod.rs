@@ -17,7 +17,7 @@ mod verify;
 use cid::Cid;
 use libp2p_identity::PeerId;
 
-pub use self::address::{http_multiaddr, http_url};
+pub use self::address::{http_multiaddr, http_url, portable_address};
 pub use self::advertisement::{Advertisement, ExtendedProvider, ExtendedProviders, previous_link};
 pub use self::announce::{Announce, message_id};
 pub use self::chunk::{ChunkWriter, MAX_CHUNK_ENTRIES};

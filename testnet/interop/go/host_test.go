@@ -36,13 +36,13 @@ func newKey(t *testing.T, keyType int) crypto.PrivKey {
 // newHost starts a libp2p host. With no address to listen on, it can only dial.
 func newHost(t *testing.T, key crypto.PrivKey, listen ...string) host.Host {
 	t.Helper()
-	h, err := libp2p.New(
-		libp2p.Identity(key),
-		libp2p.NoListenAddrs,
-		libp2p.ListenAddrStrings(listen...),
-		libp2p.DisableRelay(),
-		libp2p.DisableMetrics(),
-	)
+	return newHostWith(t, key, libp2p.NoListenAddrs, libp2p.ListenAddrStrings(listen...))
+}
+
+// newHostWith starts a libp2p host. The options must say where it listens.
+func newHostWith(t *testing.T, key crypto.PrivKey, options ...libp2p.Option) host.Host {
+	t.Helper()
+	h, err := libp2p.New(append(options, libp2p.Identity(key), libp2p.DisableRelay(), libp2p.DisableMetrics())...)
 	require.NoError(t, err)
 	t.Cleanup(func() { h.Close() })
 	return h

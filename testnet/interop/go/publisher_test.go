@@ -135,7 +135,10 @@ func (p *publisher) extend(t *testing.T, contextID string, override bool, others
 // publish completes ad, signs it, and makes it the head. keys are its extended providers'.
 func (p *publisher) publish(t *testing.T, ad schema.Advertisement, keys map[string]crypto.PrivKey) {
 	t.Helper()
-	ad.Provider, ad.Addresses = p.ID.String(), texts(p.Addrs)
+	ad.Provider = p.ID.String()
+	if ad.Addresses == nil {
+		ad.Addresses = texts(p.Addrs)
+	}
 	if ad.Entries == nil {
 		ad.Entries = schema.NoEntries
 	}

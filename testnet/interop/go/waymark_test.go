@@ -34,17 +34,25 @@ type node struct {
 
 func startNode(t *testing.T, flags ...string) *node {
 	t.Helper()
+	return startNodeIn(t, nil, flags...)
+}
+
+// startNodeIn starts a node with more variables in its environment.
+func startNodeIn(t *testing.T, environment []string, flags ...string) *node {
+	t.Helper()
 	folder := cmp.Or(os.Getenv("WAYMARK_BIN"), "../../../target/debug")
 	path, err := filepath.Abs(filepath.Join(folder, "waymark"))
 	require.NoError(t, err)
 	n := &node{program: program{path, t.TempDir()}}
 
 	cmd := n.command(append([]string{
-		"run", "--json", "--allow-private",
+		"run", "--json",
 		"--http", "127.0.0.1:0", "--listen", loopbackTCP, "--listen", loopbackQUIC,
 		// A poll would hide an announce that went unheard.
 		"--poll-interval", "1h",
 	}, flags...)...)
+	// As a variable, so that a flag can overrule it.
+	cmd.Env = append(append(cmd.Env, "WAYMARK_ALLOW_PRIVATE=true"), environment...)
 	stdout, err := cmd.StdoutPipe()
 	require.NoError(t, err)
 	daemon(t, cmd)

@@ -374,7 +374,7 @@ fn endpoints(peer: PeerId, all: Vec<Multiaddr>) -> Vec<Endpoint> {
                 base,
                 origin: Origin::Stranger,
             }),
-            None => addresses.push(address),
+            None => addresses.push((address, Origin::Stranger)),
         }
     }
     places.extend((!addresses.is_empty()).then_some(Endpoint::Libp2p { peer, addresses }));

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     address,
-    guard::Guard,
+    guard::{Guard, Origin},
     swarm::{NetError, Network, Protocol, Stream, check_dialable},
 };
 
@@ -37,7 +37,8 @@ impl NodeConnection {
         expected: Option<PeerId>,
         addresses: Vec<Multiaddr>,
     ) -> Result<Self, InvokeError> {
-        let (network, running) = Network::outbound_only(Guard::default()).await?;
+        let guard = Guard::default().against(Origin::Operator);
+        let (network, running) = Network::outbound_only(guard).await?;
         let peer = network.dial(expected, addresses).await?;
         Ok(Self {
             network,

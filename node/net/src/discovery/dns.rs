@@ -19,13 +19,17 @@ use super::DiscoveryError;
 use crate::cause::root_cause;
 
 const QUERY_TIMEOUT: Duration = Duration::from_secs(3);
+/// A resolver that is kept remembers an answer for at least this long, so that reading a chain
+/// does not cost a lookup for each block.
+const SHORTEST_TTL: Duration = Duration::from_secs(10);
 
 /// The server to ask, or else the system's.
 #[derive(Clone, Copy)]
-pub(super) struct Dns(pub(super) Option<SocketAddr>);
+pub(crate) struct Dns(pub(crate) Option<SocketAddr>);
 
 impl Dns {
-    fn resolver(self) -> Result<TokioResolver, NetError> {
+    /// A new resolver, with an empty cache of its own.
+    pub(crate) fn resolver(self) -> Result<TokioResolver, NetError> {
         let mut builder = match self.0 {
             None => TokioResolver::builder_tokio()?,
             Some(address) => {
@@ -37,6 +41,7 @@ impl Dns {
         };
         let options = builder.options_mut();
         (options.timeout, options.use_hosts_file) = (QUERY_TIMEOUT, ResolveHosts::Never);
+        options.positive_min_ttl = Some(SHORTEST_TTL);
         builder.build()
     }
 

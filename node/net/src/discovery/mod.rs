@@ -4,7 +4,7 @@
 //! the named host itself serves over HTTPS, and passes on from them by signed statements.
 
 #[cfg(feature = "swarm")]
-mod dns;
+pub(crate) mod dns;
 mod error;
 #[cfg(feature = "swarm")]
 mod resolver;

@@ -1,11 +1,19 @@
 //! Why a fetch failed.
 
-use std::{error::Error, io, time::Duration};
+use std::{
+    error::Error,
+    io,
+    time::{Duration, SystemTime},
+};
 
-use hyper::{HeaderMap, StatusCode, header::RETRY_AFTER};
+use hyper::{
+    HeaderMap, StatusCode,
+    header::{DATE, RETRY_AFTER},
+};
 
 use crate::{
     cause::{causes, root_cause},
+    clock::Clock,
     guard::{Refused, ResolveError},
 };
 
@@ -52,10 +60,7 @@ pub enum FetchError {
 
 impl FetchError {
     pub(super) fn from_status(status: StatusCode, headers: &HeaderMap) -> Self {
-        let retry_after = headers
-            .get(RETRY_AFTER)
-            .and_then(|value| value.to_str().ok()?.trim().parse().ok())
-            .map(Duration::from_secs);
+        let retry_after = retry_after(headers);
         match status {
             StatusCode::NOT_FOUND | StatusCode::GONE => Self::NotFound,
             StatusCode::TOO_MANY_REQUESTS => Self::Busy {
@@ -75,7 +80,7 @@ impl FetchError {
             if let Some(ResolveError::Refused(refused)) = cause.downcast_ref() {
                 return Self::Refused(*refused);
             }
-            if cause.downcast_ref().is_some_and(reqwest::Error::is_timeout) {
+            if cause.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::TimedOut) {
                 return Self::Timeout;
             }
         }
@@ -91,8 +96,44 @@ impl FetchError {
     }
 }
 
+/// `Retry-After` is seconds or a date. A date is measured from the response's own `Date`, if it
+/// has one, since the server's clock may be wrong.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| Some(headers.get(name)?.to_str().ok()?.trim());
+    let date = |name| {
+        let date = httpdate::parse_http_date(text(name)?).ok()?;
+        date.duration_since(SystemTime::UNIX_EPOCH).ok()
+    };
+    if let Ok(seconds) = text(RETRY_AFTER)?.parse() {
+        return Some(Duration::from_secs(seconds));
+    }
+    let now = date(DATE).unwrap_or_else(|| Duration::from_secs(Clock::default().now().as_secs()));
+    Some(date(RETRY_AFTER)?.saturating_sub(now))
+}
+
 impl From<tokio::time::error::Elapsed> for FetchError {
     fn from(_: tokio::time::error::Elapsed) -> Self {
         Self::Timeout
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date() {
+        let noon = "Sun, 06 Nov 1994 12:00:00 GMT";
+        let wait = |until: &str, date: Option<&str>| {
+            let mut headers = HeaderMap::from_iter([(RETRY_AFTER, until.parse().unwrap())]);
+            headers.extend(date.map(|date| (DATE, date.parse().unwrap())));
+            retry_after(&headers).map(|wait| wait.as_secs())
+        };
+        assert_eq!(wait("7", Some(noon)), Some(7));
+        assert_eq!(wait("Sun, 06 Nov 1994 12:01:30 GMT", Some(noon)), Some(90));
+        assert_eq!(wait("Sun Nov  6 12:00:05 1994", Some(noon)), Some(5));
+        assert_eq!(wait(noon, None), Some(0));
+        assert!(wait("Fri, 31 Dec 9999 23:59:59 GMT", None) > Some(1 << 30));
+        assert_eq!(wait("soon", Some(noon)), None);
     }
 }

@@ -5,10 +5,17 @@
 
 mod body;
 mod error;
+mod gzip;
+mod link;
+#[cfg(feature = "swarm")]
+mod listed;
 #[cfg(feature = "swarm")]
 mod peer;
 #[cfg(test)]
 mod peer_tests;
+mod pool;
+#[cfg(test)]
+mod pool_tests;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -17,14 +24,18 @@ mod web;
 use std::{ops::Range, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use hyper::header::{CONTENT_TYPE, HeaderName};
+use http_body_util::{BodyExt, combinators::UnsyncBoxBody};
+use hyper::{
+    HeaderMap, Method, Response,
+    header::{CONTENT_TYPE, HeaderName, HeaderValue, RANGE},
+};
 use tokio::{fs::File, time::timeout};
 use url::Url;
 use waymark_protocol::{Multiaddr, PeerId};
 
 pub use self::error::FetchError;
 pub(crate) use self::stream::{Download, Reply};
-use self::{body::BoundedBody, web::GuardedWeb};
+use self::{body::BoundedBody, pool::Pool};
 use crate::guard::{Guard, Origin};
 
 /// The header (RFC 8586) and value on a request for part of a file. A gateway that sees them
@@ -33,6 +44,9 @@ pub const LOOP_HEADER: HeaderName = HeaderName::from_static("cdn-loop");
 pub const LOOP_MARK: &str = "waymark";
 
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The body of a response from any kind of endpoint.
+type AnyBody = UnsyncBoxBody<Bytes, hyper::Error>;
 
 #[derive(Clone, Copy)]
 struct Timeouts {
@@ -61,22 +75,25 @@ pub enum Endpoint {
         base: Url,
         origin: Origin,
     },
-    /// `addresses` count as a stranger's, and are dialled only if `peer` is not connected.
+    /// `addresses` are dialled only if `peer` is not connected. Each has who supplied it.
     Libp2p {
         peer: PeerId,
-        addresses: Vec<Multiaddr>,
+        addresses: Vec<(Multiaddr, Origin)>,
     },
-}
-
-fn url_under(base: &Url, path: &str) -> Result<Url, FetchError> {
-    let url = format!("{}/{path}", base.as_str().trim_end_matches('/'));
-    Url::parse(&url).map_err(FetchError::bad_url)
+    /// The HTTP servers that a `/dnsaddr` lists for `peer`, or if it lists none, its libp2p
+    /// addresses. Whoever named it, what it lists is a stranger's.
+    Dnsaddr {
+        peer: PeerId,
+        address: Multiaddr,
+    },
 }
 
 /// An HTTP client. Clones share their connections.
 #[derive(Clone)]
 pub struct Fetcher {
-    web: Arc<GuardedWeb>,
+    pool: Arc<Pool>,
+    #[cfg(feature = "swarm")]
+    favourites: Arc<listed::Favourites>,
     #[cfg(feature = "swarm")]
     network: Option<crate::swarm::Network>,
     timeouts: Timeouts,
@@ -86,7 +103,9 @@ impl Fetcher {
     /// A fetcher for which libp2p endpoints are unreachable, until it is given a network.
     pub fn new(guard: Guard) -> Self {
         Self {
-            web: Arc::new(GuardedWeb::new(guard)),
+            pool: Arc::new(Pool::new(guard, pool::MOST_CONNECTIONS)),
+            #[cfg(feature = "swarm")]
+            favourites: Arc::default(),
             #[cfg(feature = "swarm")]
             network: None,
             timeouts: Timeouts::new(DEFAULT_TIMEOUT),
@@ -99,38 +118,53 @@ impl Fetcher {
         self
     }
 
-    /// Gets `path` under an endpoint. A 204 gives no bytes.
+    /// Gets `path` under an endpoint, compressed if the server can. A 204 gives no bytes.
     pub async fn get(
         &self,
         endpoint: &Endpoint,
         path: &str,
         max_bytes: u64,
     ) -> Result<Bytes, FetchError> {
+        let response = self.ask(endpoint, path, &gzip::request_headers()).await?;
+        gzip::read(response, max_bytes, self.timeouts).await
+    }
+
+    /// Sends a GET for `path` under an endpoint, and waits for the response's headers.
+    async fn ask(
+        &self,
+        endpoint: &Endpoint,
+        path: &str,
+        headers: &HeaderMap,
+    ) -> Result<Response<AnyBody>, FetchError> {
         let path = path.trim_start_matches('/');
         match endpoint {
             Endpoint::Http { base, origin } => {
-                self.get_url(&url_under(base, path)?, *origin, max_bytes)
-                    .await
+                let url = url_under(base.as_str(), path)?;
+                self.ask_url(url, *origin, headers).await
             }
             #[cfg(feature = "swarm")]
             Endpoint::Libp2p { peer, addresses } => {
-                let response = self.ask_peer(*peer, addresses, path).await?;
-                let bounded = BoundedBody::new(response, None, max_bytes, self.timeouts)?;
-                bounded.into_bytes().await
+                self.ask_peer(*peer, addresses, path, headers).await
+            }
+            #[cfg(feature = "swarm")]
+            Endpoint::Dnsaddr { peer, address } => {
+                Box::pin(self.ask_listed(*peer, address, path, headers)).await
             }
             #[cfg(not(feature = "swarm"))]
-            Endpoint::Libp2p { .. } => Err(FetchError::Unreachable(crate::NO_SWARM.into())),
+            _ => Err(FetchError::Unreachable(crate::NO_SWARM.into())),
         }
     }
 
-    async fn get_url(
+    async fn ask_url(
         &self,
-        url: &Url,
+        url: Url,
         origin: Origin,
-        max_bytes: u64,
-    ) -> Result<Bytes, FetchError> {
-        let bounded = self.open(url.clone(), origin, None, max_bytes).await?;
-        bounded.into_bytes().await
+        headers: &HeaderMap,
+    ) -> Result<Response<AnyBody>, FetchError> {
+        // Boxed, since the TLS handshake would make every caller's future large.
+        let response = Box::pin(web::get(&self.pool, url, origin, headers));
+        let response = timeout(self.timeouts.head, response).await??;
+        Ok(response.map(BodyExt::boxed_unsync))
     }
 
     /// Gets `length` bytes from `offset`, or fewer where the file ends.
@@ -174,10 +208,10 @@ impl Fetcher {
         content_type: &str,
         body: Bytes,
     ) -> Result<(), FetchError> {
-        let request = self.web.client(url, origin).await?.put(url.clone());
-        let sent = request.header(CONTENT_TYPE, content_type).body(body).send();
-        let response = timeout(self.timeouts.head, sent).await?;
-        let response = response.map_err(FetchError::from_transport)?;
+        let content_type = content_type.parse().map_err(FetchError::bad_url)?;
+        let headers = HeaderMap::from_iter([(CONTENT_TYPE, content_type)]);
+        let request = web::request(Method::PUT, url, headers, body)?;
+        let response = timeout(self.timeouts.head, self.pool.send(request, origin)).await??;
         match response.status() {
             status if status.is_success() => Ok(()),
             status => Err(FetchError::from_status(status, response.headers())),
@@ -190,9 +224,19 @@ impl Fetcher {
         origin: Origin,
         range: Option<Range<u64>>,
         max_bytes: u64,
-    ) -> Result<BoundedBody<reqwest::Body>, FetchError> {
-        let response = self.web.get(url, origin, range.as_ref());
-        let response = timeout(self.timeouts.head, response).await??;
+    ) -> Result<BoundedBody<AnyBody>, FetchError> {
+        let mut headers = HeaderMap::new();
+        if let Some(range) = &range {
+            let span = format!("bytes={}-{}", range.start, range.end - 1);
+            headers.insert(RANGE, span.parse().map_err(FetchError::bad_url)?);
+            headers.insert(LOOP_HEADER, HeaderValue::from_static(LOOP_MARK));
+        }
+        let response = self.ask_url(url, origin, &headers).await?;
         BoundedBody::new(response, range.as_ref(), max_bytes, self.timeouts)
     }
+}
+
+fn url_under(base: &str, path: &str) -> Result<Url, FetchError> {
+    let url = format!("{}/{path}", base.trim_end_matches('/'));
+    Url::parse(&url).map_err(FetchError::bad_url)
 }

@@ -3,8 +3,7 @@
 use bytes::Bytes;
 use http_body_util::{BodyExt, Empty};
 use hyper::{
-    Request, Response,
-    body::Body,
+    HeaderMap, Request, Response,
     header::{CONNECTION, HOST, USER_AGENT},
 };
 use hyper_util::rt::TokioIo;
@@ -12,9 +11,10 @@ use libp2p::{Multiaddr, PeerId};
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{FetchError, Fetcher};
+use super::{AnyBody, FetchError, Fetcher};
 use crate::{
     AGENT,
+    guard::Origin,
     swarm::{NetError, Network, Protocol},
 };
 
@@ -25,37 +25,42 @@ impl Fetcher {
         self
     }
 
+    pub(super) fn network(&self) -> Result<&Network, FetchError> {
+        let absent = || FetchError::Unreachable("libp2p is not running".into());
+        self.network.as_ref().ok_or_else(absent)
+    }
+
     /// One exchange on a stream of its own, as go-libp2p does it.
     pub(super) async fn ask_peer(
         &self,
         peer: PeerId,
-        addresses: &[Multiaddr],
+        addresses: &[(Multiaddr, Origin)],
         path: &str,
-    ) -> Result<Response<impl Body<Data = Bytes, Error = hyper::Error> + Unpin + use<>>, FetchError>
-    {
-        let Some(network) = &self.network else {
-            return Err(FetchError::Unreachable("libp2p is not running".into()));
-        };
-        let request = Request::get(format!("/{path}"))
+        headers: &HeaderMap,
+    ) -> Result<Response<AnyBody>, FetchError> {
+        let mut request = Request::get(format!("/{path}"))
             .header(HOST, peer.to_string())
             .header(USER_AGENT, AGENT)
             .header(CONNECTION, "close")
             .body(Empty::<Bytes>::new())
             .map_err(FetchError::bad_url)?;
+        request.headers_mut().extend(headers.clone());
+        let network = self.network()?;
         let stream = network.open_stream(peer, addresses, Protocol::Http).await?;
         let (mut sender, connection) = hyper::client::conn::http1::handshake(TokioIo::new(stream))
             .await
             .map_err(FetchError::from_transport)?;
-        // The connection reports its failures through the exchange, which may outlast it.
+        // The connection reports its failures through the response.
         let driver = AbortOnDropHandle::new(tokio::spawn(connection));
         let response = timeout(self.timeouts.head, sender.send_request(request)).await?;
         let response = response.map_err(FetchError::from_transport)?;
-        // The stream is driven for as long as the body is kept.
-        let keep = move |error| {
-            let _ = &driver;
+        // The body owns the task, so dropping the body closes the stream. Unlike `map_frame`,
+        // `map_err` keeps the declared length.
+        let owning = move |error| {
+            let _driver = &driver;
             error
         };
-        Ok(response.map(|body| body.map_err(keep)))
+        Ok(response.map(|body| body.map_err(owning).boxed_unsync()))
     }
 }
 

@@ -1,18 +1,12 @@
 //! A GET whose body is read as it arrives, on HTTP or on libp2p.
 
-use std::{error::Error, io, pin::Pin};
-
 use bytes::Bytes;
-use http_body_util::BodyExt;
-use hyper::{Response, StatusCode, body::Body};
-use tokio::time::timeout;
+use hyper::{HeaderMap, Response, StatusCode};
 
-use super::{Endpoint, FetchError, Fetcher, Timeouts, body::BoundedBody, url_under};
+use super::{AnyBody, Endpoint, FetchError, Fetcher, Timeouts, body::BoundedBody};
 
 /// The most that is read of a 404's body.
 const LONGEST_EXCUSE: u64 = 8 << 10;
-
-type AnyBody = Pin<Box<dyn Body<Data = Bytes, Error = io::Error> + Send>>;
 
 pub(crate) enum Reply {
     Found(Download),
@@ -42,26 +36,12 @@ impl Fetcher {
         endpoint: &Endpoint,
         path: &str,
     ) -> Result<Reply, FetchError> {
-        match endpoint {
-            Endpoint::Http { base, origin } => {
-                let response = self.web.get(url_under(base, path)?, *origin, None);
-                reply(timeout(self.timeouts.head, response).await??, self.timeouts).await
-            }
-            #[cfg(feature = "swarm")]
-            Endpoint::Libp2p { peer, addresses } => {
-                reply(self.ask_peer(*peer, addresses, path).await?, self.timeouts).await
-            }
-            #[cfg(not(feature = "swarm"))]
-            Endpoint::Libp2p { .. } => Err(FetchError::Unreachable(crate::NO_SWARM.into())),
-        }
+        let response = self.ask(endpoint, path, &HeaderMap::new()).await?;
+        reply(response, self.timeouts).await
     }
 }
 
-async fn reply<B>(response: Response<B>, timeouts: Timeouts) -> Result<Reply, FetchError>
-where
-    B: Body<Data = Bytes, Error: Error + Send + Sync + 'static> + Send + 'static,
-{
-    let response = response.map(|body| Box::pin(body.map_err(io::Error::other)) as AnyBody);
+async fn reply(response: Response<AnyBody>, timeouts: Timeouts) -> Result<Reply, FetchError> {
     if response.status() != StatusCode::NOT_FOUND {
         let body = BoundedBody::new(response, None, u64::MAX, timeouts)?;
         return Ok(Reply::Found(Download(body)));

@@ -1,5 +1,6 @@
 use std::{
     convert::Infallible,
+    io::Write,
     sync::atomic::{AtomicUsize, Ordering},
 };
 
@@ -12,6 +13,7 @@ use axum::{
     routing::{get, put},
     serve::ListenerExt,
 };
+use flate2::{Compression, write::GzEncoder};
 use futures::{StreamExt, stream};
 use tokio::net::TcpListener;
 
@@ -49,6 +51,15 @@ impl Server {
             .route("/long", claiming("bytes 2-5/10", "234567"))
             .route("/redirect", get(redirect))
             .route("/loop", get(async || Redirect::temporary("/loop")))
+            .route("/zeros", get(zeros))
+            .route(
+                "/not-gzip",
+                get(([(header::CONTENT_ENCODING, "gzip")], FILE)),
+            )
+            .route(
+                "/who",
+                get(async |sent: HeaderMap| sent[header::AUTHORIZATION].as_bytes().to_vec()),
+            )
             .route("/inbox", put(inbox));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
@@ -95,6 +106,38 @@ async fn inbox(headers: HeaderMap, body: Bytes) -> StatusCode {
     } else {
         StatusCode::BAD_REQUEST
     }
+}
+
+impl Fetcher {
+    pub(super) async fn get_url(
+        &self,
+        url: &Url,
+        origin: Origin,
+        limit: u64,
+    ) -> Result<Bytes, FetchError> {
+        let base = url[..url::Position::BeforePath].parse().unwrap();
+        let path = &url[url::Position::BeforePath..];
+        self.get(&Endpoint::Http { base, origin }, path, limit)
+            .await
+    }
+}
+
+/// Answers with as many zeros as the query says, in gzip if that is accepted.
+pub(super) async fn zeros(RawQuery(length): RawQuery, headers: HeaderMap) -> Response {
+    let bytes = vec![0; length.unwrap().parse().unwrap()];
+    if headers
+        .get(header::ACCEPT_ENCODING)
+        .is_none_or(|it| it != "gzip")
+    {
+        return "plain".into_response();
+    }
+    let mut packer = GzEncoder::new(Vec::new(), Compression::fast());
+    packer.write_all(&bytes).unwrap();
+    (
+        [(header::CONTENT_ENCODING, "gzip")],
+        packer.finish().unwrap(),
+    )
+        .into_response()
 }
 
 fn guarded() -> Fetcher {
@@ -266,4 +309,33 @@ async fn put_sends_its_type_and_body() {
         put("text/html"),
         FetchError::Status(StatusCode::BAD_REQUEST)
     );
+}
+
+#[tokio::test]
+async fn gzip_is_bounded_by_what_it_inflates_to() {
+    let (server, fetcher) = (Server::start().await, guarded());
+    let get = async |path, limit| fetcher.get_url(&server.url(path), Operator, limit).await;
+    assert_eq!(
+        get("/zeros?100000", 100_000).await.unwrap(),
+        vec![0; 100_000]
+    );
+    assert_fails!(
+        get("/zeros?100001", 100_000),
+        FetchError::TooLarge { limit: 100_000 }
+    );
+    // This is longer on the wire than the limit.
+    assert_eq!(get("/zeros?1", 1).await.unwrap(), vec![0]);
+    assert_fails!(get("/not-gzip", LIMIT), FetchError::Malformed(_));
+    let url = server.url("/zeros?9");
+    assert_eq!(
+        fetcher.get_range(&url, Operator, 0, 5).await.unwrap(),
+        "plain"
+    );
+}
+
+#[tokio::test]
+async fn a_urls_user_is_sent_as_basic_authentication() {
+    let url = Server::start().await.url_at("a:b%40c@127.0.0.1", "/who");
+    let sent = guarded().get_url(&url, Operator, LIMIT).await;
+    assert_eq!(sent.unwrap(), "Basic YTpiQGM=");
 }

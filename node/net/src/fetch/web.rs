@@ -1,132 +1,74 @@
-//! HTTP and HTTPS over TCP, with the guard applied to every connection.
+//! Requests over HTTP and HTTPS, and their redirects.
 
-use std::{net::SocketAddr, ops::Range, time::Duration};
-
+use base64::{Engine, prelude::BASE64_STANDARD};
+use bytes::Bytes;
+use http_body_util::Full;
 use hyper::{
-    Response,
-    header::{LOCATION, RANGE},
+    HeaderMap, Method, Request, Response,
+    header::{ACCEPT, AUTHORIZATION, HeaderValue, LOCATION, USER_AGENT},
 };
-use reqwest::{Body, Client, dns, redirect};
-use tokio::sync::OnceCell;
-use url::{Host, Url};
+use percent_encoding::percent_decode_str;
+use url::{Position, Url};
 
-use super::{FetchError, LOOP_HEADER, LOOP_MARK};
-use crate::{
-    AGENT,
-    guard::{Guard, Origin},
+use super::{
+    FetchError,
+    pool::{Pool, PooledBody},
 };
+use crate::{AGENT, guard::Origin};
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
-const MAX_IDLE_PER_HOST: usize = 64;
 const MAX_REDIRECTS: usize = 5;
 
-/// Each origin has its own clients, so that a stranger's request never reuses a connection
-/// that was made without the guard.
-pub(super) struct GuardedWeb {
-    guard: Guard,
-    operator: Clients,
-    stranger: Clients,
-}
-
-/// Built on first use: loading the system's certificates is slow, and fails where there are
-/// none, which plain HTTP should not notice.
-#[derive(Default)]
-struct Clients {
-    http: OnceCell<Client>,
-    https: OnceCell<Client>,
-}
-
-impl GuardedWeb {
-    pub(super) fn new(guard: Guard) -> Self {
-        Self {
-            guard,
-            operator: Clients::default(),
-            stranger: Clients::default(),
-        }
-    }
-
-    /// Sends a GET and follows its redirects. `range` must not be empty.
-    pub(super) async fn get(
-        &self,
-        mut url: Url,
-        mut origin: Origin,
-        range: Option<&Range<u64>>,
-    ) -> Result<Response<Body>, FetchError> {
-        for _ in 0..=MAX_REDIRECTS {
-            let mut request = self.client(&url, origin).await?.get(url.clone());
-            if let Some(range) = range {
-                request = request
-                    .header(RANGE, format!("bytes={}-{}", range.start, range.end - 1))
-                    .header(LOOP_HEADER, LOOP_MARK);
-            }
-            let response = request.send().await.map_err(FetchError::from_transport)?;
-            let location = response.headers().get(LOCATION);
-            let Some(location) = location.filter(|_| response.status().is_redirection()) else {
-                return Ok(response.into());
-            };
-            let location = String::from_utf8_lossy(location.as_bytes());
-            let next = url.join(&location).map_err(FetchError::bad_url)?;
-            // The operator named one host, not every host that it may point to.
-            if next.host() != url.host() {
-                origin = Origin::Stranger;
-            }
-            url = next;
-        }
-        Err(FetchError::TooManyRedirects)
-    }
-
-    /// The client for one request to `url`, if the guard allows it.
-    pub(super) async fn client(&self, url: &Url, origin: Origin) -> Result<&Client, FetchError> {
-        let (clients, guard) = match origin {
-            Origin::Operator => (&self.operator, None),
-            Origin::Stranger => (&self.stranger, Some(self.guard)),
+/// Sends a GET and follows its redirects.
+pub(super) async fn get(
+    pool: &Pool,
+    mut url: Url,
+    mut origin: Origin,
+    headers: &HeaderMap,
+) -> Result<Response<PooledBody>, FetchError> {
+    for _ in 0..=MAX_REDIRECTS {
+        let request = request(Method::GET, &url, headers.clone(), Bytes::new())?;
+        let response = pool.send(request, origin).await?;
+        let location = response.headers().get(LOCATION);
+        let Some(location) = location.filter(|_| response.status().is_redirection()) else {
+            return Ok(response);
         };
-        let (client, tls) = match url.scheme() {
-            "http" => (&clients.http, false),
-            "https" => (&clients.https, true),
-            other => return Err(FetchError::BadUrl(format!("{other} is not http or https"))),
-        };
-        // Literals never reach the resolver, which checks names.
-        match (guard, url.host()) {
-            (Some(guard), Some(Host::Ipv4(ip))) => guard.check(ip.into())?,
-            (Some(guard), Some(Host::Ipv6(ip))) => guard.check(ip.into())?,
-            _ => {}
+        let location = String::from_utf8_lossy(location.as_bytes());
+        let next = url.join(&location).map_err(FetchError::bad_url)?;
+        // The operator named one host, not every host that it may point to.
+        if next.host() != url.host() {
+            origin = Origin::Stranger;
         }
-        let build = async || {
-            tokio::task::spawn_blocking(move || build_client(guard, tls))
-                .await
-                .map_err(FetchError::from_transport)?
-                .map_err(FetchError::from_transport)
-        };
-        client.get_or_try_init(build).await
+        url = next;
     }
+    Err(FetchError::TooManyRedirects)
 }
 
-fn build_client(guard: Option<Guard>, tls: bool) -> reqwest::Result<Client> {
-    let mut builder = Client::builder()
-        .user_agent(AGENT)
-        .no_proxy()
-        .redirect(redirect::Policy::none())
-        .tcp_nodelay(true)
-        .connect_timeout(CONNECT_TIMEOUT)
-        .pool_idle_timeout(IDLE_TIMEOUT)
-        .pool_max_idle_per_host(MAX_IDLE_PER_HOST);
-    if let Some(guard) = guard {
-        builder = builder.dns_resolver(guard);
+/// A user and password in `url` are sent as basic authentication.
+pub(super) fn request(
+    method: Method,
+    url: &Url,
+    mut headers: HeaderMap,
+    body: Bytes,
+) -> Result<Request<Full<Bytes>>, FetchError> {
+    let scheme = url.scheme();
+    if !matches!(scheme, "http" | "https") {
+        return Err(FetchError::BadUrl(format!("{scheme} is not http or https")));
     }
-    if !tls {
-        builder = builder.tls_certs_only([]);
+    headers.insert(USER_AGENT, HeaderValue::from_static(AGENT));
+    (headers.entry(ACCEPT)).or_insert(HeaderValue::from_static("*/*"));
+    if !url.username().is_empty() || url.password().is_some() {
+        let pair = format!("{}:{}", url.username(), url.password().unwrap_or_default());
+        let pair = BASE64_STANDARD.encode(Vec::from_iter(percent_decode_str(&pair)));
+        let value = HeaderValue::try_from(format!("Basic {pair}"));
+        let mut value = value.map_err(FetchError::bad_url)?;
+        value.set_sensitive(true);
+        headers.insert(AUTHORIZATION, value);
     }
-    builder.build()
-}
-
-impl dns::Resolve for Guard {
-    fn resolve(&self, name: dns::Name) -> dns::Resolving {
-        let guard = *self;
-        Box::pin(async move {
-            let ips = Guard::resolve(guard, name.as_str()).await?;
-            Ok(Box::new(ips.into_iter().map(|ip| SocketAddr::new(ip, 0))) as dns::Addrs)
-        })
-    }
+    let rest = &url[Position::BeforeHost..Position::AfterQuery];
+    let request = Request::builder()
+        .method(method)
+        .uri(format!("{scheme}://{rest}"));
+    let mut request = request.body(Full::new(body)).map_err(FetchError::bad_url)?;
+    *request.headers_mut() = headers;
+    Ok(request)
 }

@@ -10,22 +10,26 @@ use libp2p::{
         transport::{Boxed, timeout::TransportTimeout},
         upgrade::Version,
     },
-    dns, gossipsub, identify,
+    gossipsub, identify,
     identity::Keypair,
-    noise, ping, quic,
+    ping, quic,
     swarm::NetworkBehaviour,
     tcp, yamux,
 };
 
-use super::{Spawner, StartError, stream::Inbox, stream_behaviour::StreamBehaviour};
+use super::{
+    Spawner, StartError, security::NoiseOrTls, stream::Inbox, stream_behaviour::StreamBehaviour,
+    websocket::WebSocket,
+};
 use crate::AGENT;
 
-/// How long the lookup, the connection and the handshake may take together.
+/// How long the connection and the handshake may take together.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long an idle connection stays open, unless its peer is configured or on the topic.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
+/// These two count inbound connections. The driver bounds dialled ones, so that callers cannot
+/// stop this node from dialling.
 const MAX_PENDING: u32 = 128;
-/// Each direction has its own limit, so that callers cannot stop this node from dialling.
 const MAX_ESTABLISHED: u32 = 256;
 const MAX_PER_PEER: u32 = 8;
 
@@ -47,9 +51,7 @@ pub(super) fn build(
 ) -> Result<Swarm<Behaviour>, StartError> {
     let limits = ConnectionLimits::default()
         .with_max_pending_incoming(Some(MAX_PENDING))
-        .with_max_pending_outgoing(Some(MAX_PENDING))
         .with_max_established_incoming(Some(MAX_ESTABLISHED))
-        .with_max_established_outgoing(Some(MAX_ESTABLISHED))
         .with_max_established_per_peer(Some(MAX_PER_PEER));
     // With no cache, the addresses that peers report are never dialled.
     let identify = identify::Config::new("ipfs/0.1.0".into(), key.public())
@@ -75,28 +77,18 @@ pub(super) fn build(
     ))
 }
 
+/// It takes only IP addresses, since names are resolved where the guard is applied.
 fn transport(key: &Keypair) -> io::Result<Boxed<(PeerId, StreamMuxerBox)>> {
-    let resolving = match dns::tokio::Transport::system(tcp_or_quic(key)?) {
-        Ok(transport) => transport,
-        Err(error) => {
-            tracing::debug!(%error, "no DNS configuration; only the hosts file will be used");
-            let no_servers = dns::ResolverConfig::from_parts(None, Vec::new(), Vec::new());
-            dns::tokio::Transport::custom(tcp_or_quic(key)?, no_servers, Default::default())
-        }
-    };
-    Ok(TransportTimeout::new(resolving, CONNECT_TIMEOUT).boxed())
-}
-
-fn tcp_or_quic(key: &Keypair) -> io::Result<Boxed<(PeerId, StreamMuxerBox)>> {
-    let tcp = tcp::tokio::Transport::new(tcp::Config::new().nodelay(true))
+    let streams = WebSocket
+        .or_transport(tcp::tokio::Transport::new(tcp::Config::new().nodelay(true)))
         .upgrade(Version::V1Lazy)
-        .authenticate(noise::Config::new(key).map_err(io::Error::other)?)
+        .authenticate(NoiseOrTls::new(key)?)
         .multiplex(yamux::Config::default())
         .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(muxer)));
     let quic = quic::tokio::Transport::new(quic::Config::new(key))
         .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(muxer)));
-    Ok(tcp
+    let any = streams
         .or_transport(quic)
-        .map(|either, _| either.into_inner())
-        .boxed())
+        .map(|either, _| either.into_inner());
+    Ok(TransportTimeout::new(any, CONNECT_TIMEOUT).boxed())
 }

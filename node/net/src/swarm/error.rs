@@ -10,8 +10,8 @@ pub enum StartError {
     #[error("cannot listen on {address}: {reason}")]
     Listen { address: Multiaddr, reason: String },
     #[error(
-        "cannot dial {0}: expected /ip4/<ip>/tcp/<port> or /ip4/<ip>/udp/<port>/quic-v1, \
-         or the same with /ip6 or /dns"
+        "cannot dial {0}: expected /ip4/<ip>/tcp/<port>, perhaps with /ws or /wss, or \
+         /ip4/<ip>/udp/<port>/quic-v1, or the same with /ip6 or /dns, or /dnsaddr/<name>"
     )]
     Undialable(Multiaddr),
     #[error("cannot set up libp2p: {0}")]
@@ -28,7 +28,7 @@ impl StartError {
 pub enum NetError {
     #[error("the network has stopped")]
     Stopped,
-    #[error("the peer is not connected, and has no TCP or QUIC address")]
+    #[error("the peer is not connected, and has no TCP, QUIC or WebSocket address")]
     NoAddress,
     #[error(transparent)]
     Refused(#[from] Refused),
@@ -65,7 +65,7 @@ impl From<DialError> for NetError {
 
 pub(super) fn transport_cause(error: &TransportError<std::io::Error>) -> String {
     match error {
-        TransportError::MultiaddrNotSupported(_) => "not a TCP or QUIC address".into(),
+        TransportError::MultiaddrNotSupported(_) => "not a TCP, QUIC or WebSocket address".into(),
         TransportError::Other(error) => root_cause(error),
     }
 }

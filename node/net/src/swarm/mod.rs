@@ -14,15 +14,16 @@ mod ports;
 mod protocol;
 mod redial;
 mod roster;
+mod security;
 mod standing;
 pub(crate) mod stream;
 mod stream_behaviour;
 #[cfg(test)]
 pub(crate) mod tests;
 mod vet;
-mod vouched;
+mod websocket;
 
-use std::{sync::Arc, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use libp2p::{Multiaddr, PeerId, identity::Keypair};
 use tokio::sync::{mpsc, oneshot};
@@ -45,7 +46,11 @@ pub use self::{
     standing::Standing,
     stream::{Incoming, Stream},
 };
-use crate::{address, guard::Guard};
+use crate::{
+    address,
+    dnsaddr::DnsaddrResolver,
+    guard::{Guard, Origin},
+};
 
 /// How many commands wait for the swarm. When the queue is full, callers wait.
 const COMMAND_QUEUE: usize = 256;
@@ -53,16 +58,23 @@ const COMMAND_QUEUE: usize = 256;
 const EVENT_QUEUE: usize = 1024;
 /// How long it may take to find or make a connection, and to get a turn on it.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(30);
+/// How many connections a node dials and holds, apart from those to its configured peers.
+pub const MOST_DIALLED: usize = 256;
 
 pub struct SwarmConfig {
     pub key: Keypair,
     /// The addresses to listen on. Port 0 picks a free one.
     pub listen: Vec<Multiaddr>,
-    /// The peers to stay connected to. They are the operator's, so the guard does not apply.
+    /// The peers to stay connected to. They are the operator's, so the guard applies only to
+    /// what a `/dnsaddr` lists.
     pub peers: Vec<Multiaddr>,
     /// The gossip topic. Without one, the node takes no part in gossip.
     pub topic: Option<String>,
     pub guard: Guard,
+    /// The server to ask for `/dnsaddr` records, if not the system's.
+    pub dns_server: Option<SocketAddr>,
+    /// Usually [`MOST_DIALLED`].
+    pub most_dialled: usize,
 }
 
 /// A running network, and what comes out of it.
@@ -124,8 +136,8 @@ pub struct Network {
     commands: mpsc::Sender<Command>,
     pub(crate) key: Arc<Keypair>,
     guard: Guard,
+    pub(crate) dnsaddr: Arc<DnsaddrResolver>,
     configured: ConfiguredPeers,
-    vouched: vouched::Vouched,
 }
 
 impl Network {
@@ -159,6 +171,7 @@ impl Network {
             configured.clone(),
             event_sender,
             witness_sender,
+            config.most_dialled,
         );
         let bound = driver.listen(&config.listen).await?;
         let (commands, command_receiver) = mpsc::channel(COMMAND_QUEUE);
@@ -168,8 +181,8 @@ impl Network {
             commands,
             key: Arc::new(config.key),
             guard: config.guard,
+            dnsaddr: Arc::new(DnsaddrResolver::new(config.dns_server)),
             configured,
-            vouched: Default::default(),
         };
         for address in config.peers {
             tasks.spawn(redial::stay_connected(network.clone(), address));
@@ -192,6 +205,8 @@ impl Network {
             peers: Vec::new(),
             topic: None,
             guard,
+            dns_server: None,
+            most_dialled: MOST_DIALLED,
         };
         let stop = CancellationToken::new();
         let running = stop.clone().drop_guard();
@@ -199,15 +214,29 @@ impl Network {
         Ok((started.network, running))
     }
 
-    /// Connects without consulting the guard, keeps the connection open, and says who answered.
+    /// Connects to addresses that the user gave, keeps the connection open, and says who answered.
     pub(crate) async fn dial(
         &self,
         expected: Option<PeerId>,
         addresses: Vec<Multiaddr>,
     ) -> Result<PeerId, NetError> {
-        let connection = self.connect(expected, addresses).await?;
+        let connection = self.connect_named(expected, addresses).await?;
         connection.keep();
         Ok(connection.peer.id)
+    }
+
+    /// Whether `address` is of a transport that the swarm has.
+    pub fn can_dial(address: &Multiaddr) -> bool {
+        check_dialable(address).is_ok()
+    }
+
+    /// Dials an address of the operator's, and says who answered.
+    pub async fn meet(
+        &self,
+        expected: Option<PeerId>,
+        address: Multiaddr,
+    ) -> Result<PeerId, NetError> {
+        Ok(self.connect_named(expected, vec![address]).await?.peer.id)
     }
 
     /// Gossips an announce. With no peers on the topic, the newest waits for the first to join.
@@ -238,21 +267,56 @@ impl Network {
     pub async fn open_stream(
         &self,
         peer: PeerId,
-        addresses: &[Multiaddr],
+        addresses: &[(Multiaddr, Origin)],
         protocol: Protocol,
     ) -> Result<Stream, NetError> {
-        let open = async {
-            let connection = match self.connect(Some(peer), Vec::new()).await {
-                Err(NetError::NoAddress) => {
-                    let vetted = self.addresses_to_dial(peer, addresses).await?;
-                    self.connect(Some(peer), vetted).await?
-                }
-                existing => existing?,
-            };
+        let attempt = || async {
+            let connection = self.reach(Some(peer), addresses).await?;
             connection.open(protocol).await
+        };
+        let open = async {
+            match attempt().await {
+                // The connection may have been closed to make room just as it was handed out.
+                Err(NetError::Closed) if !addresses.is_empty() => attempt().await,
+                opened => opened,
+            }
         };
         let opened = tokio::time::timeout(OPEN_TIMEOUT, open).await;
         opened.unwrap_or(Err(NetError::Timeout))
+    }
+
+    async fn connect_named(
+        &self,
+        peer: Option<PeerId>,
+        addresses: Vec<Multiaddr>,
+    ) -> Result<Connection, NetError> {
+        let named = Vec::from_iter(addresses.into_iter().map(|it| (it, Origin::Operator)));
+        self.reach(peer, &named).await
+    }
+
+    /// Finds a connection to `peer`, or else dials those of `addresses` that pass the guard.
+    async fn reach(
+        &self,
+        peer: Option<PeerId>,
+        addresses: &[(Multiaddr, Origin)],
+    ) -> Result<Connection, NetError> {
+        match self.connect(peer, Vec::new()).await {
+            Err(NetError::NoAddress) => {}
+            existing => return existing,
+        }
+        let vetted = Box::pin(vet::vet(peer, addresses, self.guard, &self.dnsaddr)).await?;
+        if peer.is_some() {
+            return self.connect(peer, vetted).await;
+        }
+        // The swarm dials an unknown peer at only one address.
+        let mut outcome = Err(NetError::NoAddress);
+        for address in vetted {
+            outcome = self.connect(None, vec![address]).await;
+            if matches!(outcome, Ok(_) | Err(NetError::OwnAddress)) {
+                break;
+            }
+        }
+        outcome
     }
 
     async fn connect(

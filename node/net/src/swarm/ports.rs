@@ -21,7 +21,7 @@ pub(super) fn probe(address: &Multiaddr) -> io::Result<()> {
     match address::split(address).and_then(|(host, port)| Some((address::ip(&host)?, port))) {
         Some((ip, Port::Tcp(port))) => TcpListener::bind((ip, port)).map(drop),
         Some((ip, Port::Quic(port))) => UdpSocket::bind((ip, port)).map(drop),
-        None => Err(io::Error::other(
+        _ => Err(io::Error::other(
             "expected an IP address with a TCP or QUIC port",
         )),
     }

@@ -17,7 +17,7 @@ pub(super) async fn stay_connected(network: Network, address: Multiaddr) {
     let mut delay = FIRST_DELAY;
     let mut reported = None;
     loop {
-        match network.connect(peer, vec![address.clone()]).await {
+        match network.connect_named(peer, vec![address.clone()]).await {
             Ok(connection) => {
                 tracing::info!(%address, "connected to peer");
                 (network.configured).set(address.to_string(), Some(connection.peer.id));

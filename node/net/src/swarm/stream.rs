@@ -12,9 +12,11 @@ use std::{
 };
 
 use libp2p::PeerId;
+use parking_lot::Mutex;
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot},
+    time::Instant,
 };
 use tokio_util::compat::{Compat, FuturesAsyncReadCompatExt};
 
@@ -31,16 +33,28 @@ const MAX_OUTBOUND_PER_PEER: usize = 32;
 #[derive(Debug)]
 pub struct Stream {
     io: Compat<libp2p::Stream>,
+    peer: Arc<PeerState>,
     _peer_slot: OwnedSemaphorePermit,
-    _node_slot: Option<OwnedSemaphorePermit>,
+    /// Only an inbound stream has one.
+    node_slot: Option<OwnedSemaphorePermit>,
+}
+
+impl Drop for Stream {
+    fn drop(&mut self) {
+        if self.node_slot.is_none() {
+            self.peer.touch();
+        }
+    }
 }
 
 /// What all connections to one peer share.
+#[derive(Debug)]
 pub(super) struct PeerState {
     pub(super) id: PeerId,
     inbound: Arc<Semaphore>,
     outbound: Arc<Semaphore>,
     kept: AtomicBool,
+    last_used: Mutex<Instant>,
 }
 
 impl PeerState {
@@ -50,7 +64,18 @@ impl PeerState {
             inbound: Arc::new(Semaphore::new(MAX_INBOUND_PER_PEER)),
             outbound: Arc::new(Semaphore::new(MAX_OUTBOUND_PER_PEER)),
             kept: AtomicBool::new(false),
+            last_used: Mutex::new(Instant::now()),
         }
+    }
+
+    pub(super) fn touch(&self) {
+        *self.last_used.lock() = Instant::now();
+    }
+
+    /// Since when this node has had no stream open to the peer. The peer's own streams do not
+    /// count, or it could hold a connection's place for ever.
+    pub(super) fn idle_since(&self) -> Option<Instant> {
+        (self.outbound.available_permits() == MAX_OUTBOUND_PER_PEER).then(|| *self.last_used.lock())
     }
 
     pub(super) fn is_kept(&self) -> bool {
@@ -85,8 +110,9 @@ impl Connection {
         sent.map_err(|_| NetError::Closed)?;
         Ok(Stream {
             io: answer.await.map_err(|_| NetError::Closed)??.compat(),
+            peer: self.peer.clone(),
             _peer_slot: slot,
-            _node_slot: None,
+            node_slot: None,
         })
     }
 
@@ -126,7 +152,12 @@ impl Inbox {
         !self.queue(protocol).is_closed()
     }
 
-    pub(super) fn deliver(&self, peer: &PeerState, protocol: Protocol, stream: libp2p::Stream) {
+    pub(super) fn deliver(
+        &self,
+        peer: &Arc<PeerState>,
+        protocol: Protocol,
+        stream: libp2p::Stream,
+    ) {
         let peer_slot = peer.inbound.clone().try_acquire_owned();
         let node_slot = self.slots.clone().try_acquire_owned();
         let (Ok(peer_slot), Ok(node_slot)) = (peer_slot, node_slot) else {
@@ -135,8 +166,9 @@ impl Inbox {
         };
         let stream = Stream {
             io: stream.compat(),
+            peer: peer.clone(),
             _peer_slot: peer_slot,
-            _node_slot: Some(node_slot),
+            node_slot: Some(node_slot),
         };
         // The queue has room for every slot, so this fails only if nobody is serving.
         let _ = self.queue(protocol).try_send((peer.id, stream));

@@ -3,34 +3,58 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use libp2p::{Multiaddr, multiaddr::Protocol};
+use libp2p::{Multiaddr, PeerId, multiaddr::Protocol};
 use tokio::time::timeout;
 
 use super::{NetError, StartError};
 use crate::{
     address::{MAX_ADDRESSES, Port, family, ip, split},
     cause::root_cause,
-    guard::{Guard, ResolveError},
+    dnsaddr::{self, DnsaddrResolver},
+    guard::{Guard, Origin, ResolveError},
 };
 
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(5);
+/// How many of one peer's `/dnsaddr` addresses are looked up.
+const MAX_DNSADDRS: usize = 2;
 
 /// Catches a mistake in an operator's address now, since redialling would never cure it.
 pub(crate) fn check_dialable(address: &Multiaddr) -> Result<(), StartError> {
-    if split(address).is_some() || matches!(address.iter().next(), Some(Protocol::Dnsaddr(_))) {
+    if split(address).is_some() || dnsaddr::name(address).is_some() {
         Ok(())
     } else {
         Err(StartError::Undialable(address.clone()))
     }
 }
 
-/// Turns a stranger's addresses into those IP addresses that pass the guard.
-pub(super) async fn vet(addresses: &[Multiaddr], guard: Guard) -> Result<Vec<Multiaddr>, NetError> {
+/// Turns `peer`'s addresses into those IP addresses that may be dialled.
+pub(super) async fn vet(
+    peer: Option<PeerId>,
+    addresses: &[(Multiaddr, Origin)],
+    guard: Guard,
+    resolver: &DnsaddrResolver,
+) -> Result<Vec<Multiaddr>, NetError> {
+    let mut failure = NetError::NoAddress;
+    let (mut expanded, mut dnsaddrs) = (Vec::new(), 0);
+    for (address, origin) in addresses {
+        if dnsaddr::name(address).is_none() {
+            expanded.push((address.clone(), guard.against(*origin)));
+        } else if dnsaddrs < MAX_DNSADDRS {
+            dnsaddrs += 1;
+            match resolver.expand(address, peer).await {
+                // Whoever gave the name, its owner chose these.
+                Ok(listed) => expanded.extend(listed.into_iter().map(|it| (it, guard))),
+                Err(error) => failure = NetError::Dial(error.to_string()),
+            }
+        }
+    }
     // Refused literals cost nothing, so they do not use up the allowance: peers often list
     // many local addresses before a public one.
-    let mut failure = NetError::NoAddress;
     let mut lookups = Vec::new();
-    for (host, port) in addresses.iter().filter_map(split) {
+    for &(ref address, guard) in &expanded {
+        let Some((host, port)) = split(address) else {
+            continue;
+        };
         if let Some(Err(refused)) = ip(&host).map(|ip| guard.check(ip)) {
             failure = refused.into();
         } else if lookups.len() < MAX_ADDRESSES {
@@ -82,12 +106,18 @@ mod tests {
             "/ip4/11.0.0.1/tcp/1/ip4/127.0.0.1/tcp/1".into(),
             "/ip4/11.0.0.1/tcp/1/http".into(),
             "/ip4/11.0.0.1/udp/1".into(),
-            "/dnsaddr/localhost/tcp/1".into(),
+            "/ip4/127.0.0.1/tcp/1/ws".into(),
+            "/ip4/11.0.0.1/tcp/1/ws/ip4/127.0.0.1/tcp/1/ws".into(),
+            "/dns/localhost/tcp/1/wss".into(),
             "/dns/localhost/tcp/1".into(),
             format!("{public}/p2p/{}", libp2p::PeerId::random()),
         ]);
-        let offered: Vec<_> = offered.iter().map(|text| text.parse().unwrap()).collect();
-        let vetted = vet(&offered, Guard::default()).await.unwrap();
+        let stranger = |text: &String| (text.parse().unwrap(), Origin::Stranger);
+        let offered: Vec<_> = offered.iter().map(stranger).collect();
+        let unused = DnsaddrResolver::new(None);
+        let vetted = vet(None, &offered, Guard::default(), &unused)
+            .await
+            .unwrap();
         assert_eq!(vetted, [public.parse().unwrap()]);
     }
 }

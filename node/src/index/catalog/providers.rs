@@ -1,9 +1,9 @@
 //! What an advertisement says of its provider.
 
 use waymark_protocol::{
-    Multiaddr, PeerId,
+    PeerId,
     iil::{ExtendedProvider, ServiceRecord, key},
-    ipni::UsableProvider,
+    ipni::{self, UsableProvider},
 };
 use waymark_storage::{StoreError, Transaction, View};
 
@@ -59,12 +59,7 @@ impl Published {
         }
         service.provider = name;
         if !self.yields_to(known.addresses) && !advertisement.addresses().is_empty() {
-            let unchanged = service.addresses == advertisement.addresses();
-            let addresses = if unchanged {
-                service.addresses.clone()
-            } else {
-                usable_addresses(advertisement.addresses())
-            };
+            let addresses = usable_addresses(advertisement.addresses());
             if !addresses.is_empty() {
                 (service.addresses, known.addresses) = (addresses, Some(self.position));
             }
@@ -124,18 +119,12 @@ impl Published {
     }
 }
 
+/// No setting bears on this, since nodes that read the same chains must hold the same records.
 fn usable_addresses(addresses: &[String]) -> Vec<String> {
-    let usable = addresses.iter().filter(|address| {
-        // The multiaddr crate does not know the older spelling of `/http-path`, which clients do.
-        let parses = || {
-            address
-                .replacen("/httpath/", "/http-path/", 1)
-                .parse::<Multiaddr>()
-                .is_ok()
-        };
-        (1..=LONGEST_ADDRESS).contains(&address.len()) && parses()
-    });
-    usable.take(MOST_ADDRESSES).cloned().collect()
+    let is_short = |address: &String| address.len() <= LONGEST_ADDRESS;
+    let short = addresses.iter().filter(|address| is_short(address));
+    let portable = short.filter_map(|address| ipni::portable_address(address));
+    portable.filter(is_short).take(MOST_ADDRESSES).collect()
 }
 
 pub(super) fn extended_providers(providers: &[UsableProvider]) -> Vec<ExtendedProvider> {

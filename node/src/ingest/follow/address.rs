@@ -31,7 +31,9 @@ pub(crate) enum AddressError {
     OnlyPeerId,
     #[error("a publisher's URL has no user, password, query or fragment")]
     NotPlain,
-    #[error("this node cannot fetch over that transport: give an HTTP, TCP or QUIC address")]
+    #[error(
+        "this node cannot fetch over that transport: give an HTTP, TCP, QUIC or WebSocket address"
+    )]
     Unsupported,
     #[error("an address has at most {LONGEST_ADDRESS} bytes")]
     TooLong,

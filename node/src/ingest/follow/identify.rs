@@ -41,12 +41,16 @@ impl Follows {
     async fn ask_who(&self, address: &PublisherAddress) -> Result<PeerId, FollowError> {
         let mut expected = address.peer;
         if !address.is_http() {
-            let met = self.network.meet(expected, address.place.clone()).await;
-            expected = Some(met.map_err(|error| match error {
-                NetError::WrongPeer { actual } => FollowError::OtherPeer { actual },
-                NetError::OwnAddress => FollowError::OwnNode,
-                other => FollowError::NoHead(other.to_string()),
-            })?);
+            match self.network.meet(expected, address.place.clone()).await {
+                Ok(met) => expected = Some(met),
+                // A `/dnsaddr` may list only HTTP servers.
+                Err(NetError::NoAddress) => {}
+                Err(NetError::WrongPeer { actual }) => {
+                    return Err(FollowError::OtherPeer { actual });
+                }
+                Err(NetError::OwnAddress) => return Err(FollowError::OwnNode),
+                Err(other) => return Err(FollowError::NoHead(other.to_string())),
+            }
         }
         // If nobody is expected, the head is checked against the node's own key. The refusal names its signer.
         let presumed = expected.unwrap_or(self.context.own_id);

@@ -48,10 +48,6 @@ impl Follows {
         let indexers = context.config.follow_indexers.iter().map(Indexer::new);
         let indexers = (indexers.collect::<Result<_, _>>())
             .map_err(|error| NodeError::Config(format!("--follow-indexer: {error}")))?;
-        let followed = context.ledger.read(|round| named::all(&round.snapshot));
-        for followed in followed.await? {
-            network.vouch_for(followed.publisher, followed.addresses);
-        }
         Ok(Arc::new(Self {
             context,
             network: network.clone(),

@@ -88,8 +88,7 @@ impl Follows {
             let followed = FOLLOWED.get(&round.snapshot, &[&publisher.to_bytes()])?;
             Ok::<_, StoreError>((followed, is_stored(&round.snapshot, &publisher)?))
         });
-        if let (Some(followed), is_stored) = read.await? {
-            self.network.vouch_for(publisher, followed.addresses);
+        if let (Some(_), is_stored) = read.await? {
             self.context.mailboxes.lock().admit(publisher);
             self.ingest().reconsider(publisher);
             if !is_stored {
@@ -138,7 +137,6 @@ impl Follows {
 
     /// Has the records of a publisher that was just removed deleted now.
     pub(crate) fn let_go(&self, publisher: PeerId) {
-        self.network.vouch_for(publisher, Vec::new());
         self.ingest().reconsider(publisher);
     }
 

@@ -69,6 +69,7 @@ impl Hosts {
         let name = match endpoint {
             Some(Endpoint::Http { base, .. }) => base.origin().ascii_serialization(),
             Some(Endpoint::Libp2p { peer, .. }) => peer.to_base58(),
+            Some(Endpoint::Dnsaddr { address, .. }) => address.to_string(),
             None => String::new(),
         };
         let new = || Ok::<_, std::convert::Infallible>(Arc::default());

@@ -130,7 +130,17 @@ impl Sources {
                         role,
                         vec![address.clone()],
                     )),
-                    None => libp2p.push(address.clone()),
+                    None => libp2p.push((address.clone(), origin)),
+                }
+                // It may list HTTP servers, which prove no identity, so it is also a place of its own.
+                if address.protocol_stack().next() == Some("dnsaddr") {
+                    let (peer, address) = (publisher, address.clone());
+                    let addresses = vec![address.clone()];
+                    places.push(place(
+                        Endpoint::Dnsaddr { peer, address },
+                        Role::Publisher,
+                        addresses,
+                    ));
                 }
             }
         };
@@ -143,6 +153,7 @@ impl Sources {
             peer: publisher,
             addresses: libp2p.clone(),
         };
+        let libp2p = Vec::from_iter(libp2p.into_iter().map(|(address, _)| address));
         let has_stored_peer = known
             .named
             .iter()

@@ -1,5 +1,6 @@
 //! The task that owns the swarm. Nothing here waits on anything but the swarm and commands.
 
+mod dials;
 mod messages;
 
 use std::{collections::HashMap, time::Duration};
@@ -9,17 +10,15 @@ use libp2p::{
     Multiaddr, PeerId, Swarm,
     core::transport::ListenerId,
     identify, ping,
-    swarm::{
-        ConnectionId, SwarmEvent,
-        dial_opts::{DialOpts, PeerCondition},
-    },
+    swarm::{ConnectionId, SwarmEvent},
 };
 use tokio::{
     sync::{mpsc, oneshot},
-    time::{Instant, timeout_at},
+    time::{Instant, MissedTickBehavior, interval, timeout_at},
 };
 use tokio_util::sync::CancellationToken;
 
+use self::dials::Dials;
 use super::{
     Event, NetError, Peer, Protocol, Protocols, Standing, StartError, WitnessEvent,
     assembly::{Behaviour, BehaviourEvent},
@@ -51,14 +50,6 @@ pub(super) enum Command {
     Review(PeerId, Reply<()>),
 }
 
-/// A dial under way. Callers share it only if they gave the same addresses, so that one
-/// stranger's wrong addresses cannot fail another caller.
-struct Dial {
-    peer: Option<PeerId>,
-    addresses: Vec<Multiaddr>,
-    waiting: Vec<Reply<Connection>>,
-}
-
 pub(super) struct Driver {
     swarm: Swarm<Behaviour>,
     topics: Option<Topics>,
@@ -66,7 +57,7 @@ pub(super) struct Driver {
     events: mpsc::Sender<Event>,
     witness_events: mpsc::Sender<WitnessEvent>,
     listeners: Vec<ListenerId>,
-    dials: HashMap<ConnectionId, Dial>,
+    dials: Dials,
     /// What each connected peer last said it speaks, and on which connection.
     identified: HashMap<PeerId, (ConnectionId, Protocols)>,
     /// The newest announce, if nobody was there to hear it.
@@ -80,6 +71,7 @@ impl Driver {
         configured: ConfiguredPeers,
         events: mpsc::Sender<Event>,
         witness_events: mpsc::Sender<WitnessEvent>,
+        most_dialled: usize,
     ) -> Self {
         Self {
             swarm,
@@ -88,7 +80,7 @@ impl Driver {
             events,
             witness_events,
             listeners: Vec::new(),
-            dials: HashMap::new(),
+            dials: Dials::new(most_dialled),
             identified: HashMap::new(),
             unheard: None,
         }
@@ -148,11 +140,14 @@ impl Driver {
         mut commands: mpsc::Receiver<Command>,
         stop: CancellationToken,
     ) {
+        let mut retries = interval(dials::RETRY_INTERVAL);
+        retries.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {
                 () = stop.cancelled() => break,
                 event = self.swarm.select_next_some() => self.on_event(event),
                 Some(command) = commands.recv() => self.on_command(command),
+                _ = retries.tick(), if self.dials.has_queue() => self.start_queued(),
             }
         }
         let addresses: Vec<_> = self.swarm.listeners().cloned().collect();
@@ -199,18 +194,18 @@ impl Driver {
                 error,
                 ..
             } => {
-                let error = NetError::from(error);
-                let dial = self.dials.remove(&connection_id);
-                for reply in dial.into_iter().flat_map(|dial| dial.waiting) {
-                    answer(reply, Err(error.clone()));
-                }
+                self.on_dial_failed(connection_id, &error.into());
             }
             SwarmEvent::ConnectionClosed {
                 peer_id,
-                num_established: 0,
+                connection_id,
+                num_established,
                 ..
             } => {
-                self.identified.remove(&peer_id);
+                if num_established == 0 {
+                    self.identified.remove(&peer_id);
+                }
+                self.on_closed(connection_id);
             }
             SwarmEvent::ListenerClosed {
                 addresses,
@@ -233,65 +228,6 @@ impl Driver {
                 self.swarm.close_connection(connection);
             }
             _ => {}
-        }
-    }
-
-    fn connection(&self, peer: &PeerId) -> Option<Connection> {
-        self.swarm.behaviour().streams.connection(peer).cloned()
-    }
-
-    fn connect(
-        &mut self,
-        peer: Option<PeerId>,
-        addresses: Vec<Multiaddr>,
-        reply: Reply<Connection>,
-    ) {
-        if let Some(connection) = peer.and_then(|peer| self.connection(&peer)) {
-            return answer(reply, Ok(connection));
-        }
-        let same = |dial: &&mut Dial| dial.peer == peer && dial.addresses == addresses;
-        if let Some(dial) = self.dials.values_mut().find(same) {
-            return dial.waiting.push(reply);
-        }
-        // From a new port: two nodes that dial each other from their listening ports can end
-        // up on one TCP connection, each expecting the other to answer the handshake.
-        let options = match (peer, addresses.first()) {
-            (_, None) => return answer(reply, Err(NetError::NoAddress)),
-            (Some(peer), _) => DialOpts::peer_id(peer)
-                .condition(PeerCondition::Always)
-                .addresses(addresses.clone())
-                .allocate_new_port()
-                .build(),
-            (None, Some(address)) => DialOpts::unknown_peer_id()
-                .address(address.clone())
-                .allocate_new_port()
-                .build(),
-        };
-        let id = options.connection_id();
-        match self.swarm.dial(options) {
-            Ok(()) => {
-                let waiting = vec![reply];
-                self.dials.insert(
-                    id,
-                    Dial {
-                        peer,
-                        addresses,
-                        waiting,
-                    },
-                );
-            }
-            Err(error) => answer(reply, Err(error.into())),
-        }
-    }
-
-    /// Answers everyone who waits for this peer, whichever side dialled.
-    fn on_connected(&mut self, peer: PeerId, id: ConnectionId) {
-        let connection = self.connection(&peer).ok_or(NetError::Closed);
-        let settled = self
-            .dials
-            .extract_if(|dial_id, dial| *dial_id == id || dial.peer == Some(peer));
-        for reply in settled.flat_map(|(_, dial)| dial.waiting) {
-            answer(reply, connection.clone());
         }
     }
 

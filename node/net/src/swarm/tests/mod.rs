@@ -17,6 +17,8 @@ pub(crate) fn config(listen: &str, peers: &[&Multiaddr]) -> SwarmConfig {
         guard: Guard {
             allow_private: true,
         },
+        dns_server: None,
+        most_dialled: MOST_DIALLED,
     }
 }
 
@@ -63,7 +65,7 @@ impl Node {
     }
 
     pub(crate) async fn open(&self, other: &Self, protocol: Protocol) -> Result<Stream, NetError> {
-        let addresses = [other.address.clone()];
+        let addresses = [(other.address.clone(), Origin::Stranger)];
         self.network
             .open_stream(other.id, &addresses, protocol)
             .await
