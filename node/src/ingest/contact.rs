@@ -91,7 +91,7 @@ impl Attempt {
 
     async fn known(&self) -> Result<Known, StoreError> {
         let id = self.publisher;
-        let known = self.context.ledger.look_up(move |round| {
+        let known = self.context.look_up(move |round| {
             let view = &round.snapshot;
             let followed = FOLLOWED.get(view, &[&id.to_bytes()])?;
             Ok(Known {

@@ -35,6 +35,7 @@ mod state;
 mod status;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod upgrade;
 mod work;
 
@@ -52,6 +53,7 @@ use waymark_storage::{Store, Transaction};
 
 use self::{
     backlog::Backlog, books::mirror, mailboxes::Mailboxes, plan::Judge, sources::hosts::Hosts,
+    threads::Threads,
 };
 pub(crate) use self::{
     books::forget_some as forget_readings,
@@ -64,7 +66,7 @@ pub(crate) use self::{
 };
 use crate::{
     base::{config::Config, meters::IngestMeters, tasks::Tasks},
-    ledger::{Ledger, LedgerError, Room},
+    ledger::{Ledger, LedgerError, Room, Sealed},
 };
 
 /// The weight of all publishers' batches together, and the least and the most for one.
@@ -92,6 +94,7 @@ struct Context {
     /// Each publisher that is being read holds a clone, so that they can be counted.
     busy: Arc<()>,
     backlog: Backlog,
+    threads: Threads,
     /// Turns at holding a stream of entries open.
     streams: Arc<Semaphore>,
     meters: IngestMeters,
@@ -104,6 +107,14 @@ impl Context {
             own_id: self.own_id,
             publisher,
         }
+    }
+
+    /// Reads a few rows of the last round, in its turn.
+    async fn look_up<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Sealed) -> T + Send + 'static,
+    ) -> T {
+        self.threads.run(true, || self.ledger.look_up(read)).await
     }
 
     /// Where copies of blocks are staged, if the node is a mirror.
@@ -159,6 +170,7 @@ impl Ingest {
             mirrors,
             busy: Arc::default(),
             backlog: Backlog::default(),
+            threads: Threads::default(),
             streams: Semaphore::new(MOST_STREAMS).into(),
             meters: IngestMeters::default(),
         }))

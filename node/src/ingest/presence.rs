@@ -74,7 +74,7 @@ pub(super) async fn reconcile(
     presence: Presence,
 ) -> Result<(), LedgerError> {
     let ledger = &context.ledger;
-    for provider in ledger
+    for provider in context
         .look_up(move |round| catalog::published_by(&round.snapshot, &publisher))
         .await?
     {

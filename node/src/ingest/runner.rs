@@ -69,7 +69,9 @@ impl Runner {
         activity: &Arc<Mutex<Activity>>,
     ) -> Result<Self, StoreError> {
         let (ledger, id) = (&sources.context.ledger, sources.publisher);
-        let stored = ledger.read(move |round| queue::upcoming(&round.snapshot, &id));
+        let stored = sources
+            .context
+            .look_up(move |round| queue::upcoming(&round.snapshot, &id));
         Ok(Self {
             schedule: Schedule::new(stored.await?, ledger.clock().now()),
             sources: Arc::clone(sources),

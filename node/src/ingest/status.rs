@@ -120,7 +120,7 @@ fn line(
         Presence::Dropping | Presence::Unfollowed => "dropping",
         Presence::Hidden => "hidden",
         Presence::Shown if publisher.unreachable_since.is_some() => "unreachable",
-        Presence::Shown if is_behind && activity.syncing => "syncing",
+        Presence::Shown if (is_behind || known_head.is_none()) && activity.syncing => "syncing",
         Presence::Shown if is_behind || activity.last_error.is_some() => "retrying",
         Presence::Shown => "synced",
     };

@@ -119,6 +119,8 @@ impl<V: Serialize + DeserializeOwned> Agenda<V> {
 /// Rows of type `V`, each under a key of zero or more parts.
 pub(crate) struct Table<V> {
     pub(super) id: TableId,
+    /// How many of a key's first parts are stored as they are.
+    plain_parts: usize,
     rows: PhantomData<fn() -> V>,
 }
 
@@ -126,14 +128,26 @@ impl<V: Serialize + DeserializeOwned> Table<V> {
     pub(crate) const fn new(id: TableId) -> Self {
         Self {
             id,
+            plain_parts: 0,
             rows: PhantomData,
+        }
+    }
+
+    /// A table whose keys begin with a number that the node chose. It is not hashed,
+    /// so rows that are written together share their pages.
+    pub(crate) const fn numbered(id: TableId) -> Self {
+        Self {
+            plain_parts: 1,
+            ..Self::new(id)
         }
     }
 
     fn key(&self, parts: &[&[u8]]) -> Vec<u8> {
         let mut key = Vec::with_capacity(1 + parts.len() * PART_BYTES);
         key.push(self.id as u8);
-        parts
+        let (plain, hashed) = parts.split_at(self.plain_parts.min(parts.len()));
+        plain.iter().for_each(|part| key.extend(*part));
+        hashed
             .iter()
             .for_each(|part| key.extend(&sha256(part)[..PART_BYTES]));
         key

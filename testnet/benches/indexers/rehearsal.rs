@@ -22,7 +22,7 @@ use crate::{
 
 const POLL: Duration = Duration::from_millis(500);
 /// A fill that reads nothing for this long has stalled.
-const PATIENCE: Duration = Duration::from_secs(180);
+const PATIENCE: Duration = Duration::from_secs(600);
 
 /// What one node took to fill.
 #[derive(Default)]

@@ -21,7 +21,9 @@ async fn start() -> (Indexer, Publisher) {
 
 async fn until_whole(indexer: &Indexer, publisher: &Publisher) {
     indexer
-        .until_status(publisher.id(), |line| line["GapCount"] == 0)
+        .until_status(publisher.id(), |line| {
+            line["GapCount"] == 0 && line["Lag"] == 0
+        })
         .await;
 }
 

@@ -11,6 +11,7 @@ use super::{Advanced, cursor::Cursor, feed::Feed};
 use crate::{
     index::catalog,
     ingest::{
+        Context,
         error::BlockError,
         schedule::{Failure, Report},
         sources::{SMALL_BLOCK, Sources},
@@ -113,25 +114,27 @@ impl EntriesJob {
         let read = move |round: &Sealed| {
             catalog::is_removed_after(&round.snapshot, provider, &context_id, position)
         };
-        self.sources.context.ledger.look_up(read)
+        self.sources.context.look_up(read)
     }
 
     async fn take(mut self, block: Block, mut piece: Piece) -> Result<(Self, Piece), StoreError> {
         let context = Arc::clone(&self.sources.context);
-        let (is_quick, tasks) = (
-            block.bytes().len() <= SMALL_BLOCK && !context.config.mirror,
-            context.tasks.clone(),
-        );
+        let Context {
+            threads,
+            tasks,
+            config,
+            ..
+        } = &*self.sources.context;
+        let is_small = block.bytes().len() <= SMALL_BLOCK;
         let mut cursor = self.cursor;
         let take = move || {
             cursor
                 .take(&block, &mut piece, context.mirror())
                 .map(|()| (cursor, piece))
         };
-        (self.cursor, piece) = if is_quick {
-            take()
-        } else {
-            tasks.blocking(take).await
+        (self.cursor, piece) = match is_small && !config.mirror {
+            true => take(),
+            false => threads.run(is_small, || tasks.blocking(take)).await,
         }?;
         Ok((self, piece))
     }

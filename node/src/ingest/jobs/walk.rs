@@ -11,16 +11,22 @@ use waymark_storage::StoreError;
 use super::{Advanced, parcel::Parcel};
 use crate::{
     ingest::{
+        Context,
         error::BlockError,
         schedule::Report,
         sources::{Sources, turns::Class},
     },
-    ledger::rows::ingest::{Part, Work},
+    ledger::{
+        Sealed,
+        rows::ingest::{Part, Work},
+    },
 };
 
 /// Advertisements that come one by one are handed on after this long, or when there are this many.
 const STRETCH_TIME: Duration = Duration::from_millis(100);
 const STRETCH_BLOCKS: usize = 256;
+/// Checking this many blocks takes about a millisecond.
+const SHORT_STRETCH: usize = 8;
 /// More than a block may have, so that the link back of an oversized one can still be read.
 const LONGEST_ADVERTISEMENT: usize = 2 * ipni::MAX_BLOCK_LEN;
 /// Most heads bring only an advertisement or two. A walk that goes deeper is worth a bulk request.
@@ -56,15 +62,19 @@ impl WalkJob {
             }
         };
         let (context, publisher) = (Arc::clone(&self.sources.context), self.sources.publisher);
-        let read = self.sources.context.ledger.read(move |round| {
+        let is_short = parcel.len() <= SHORT_STRETCH;
+        let read = move |round: &Sealed| {
             parcel.read(
                 self.walk,
                 context.judge(publisher),
                 &round.snapshot,
                 context.mirror(),
             )
-        });
-        let report = read.await?;
+        };
+        let Context {
+            threads, ledger, ..
+        } = &*self.sources.context;
+        let report = threads.run(is_short, || ledger.read(read)).await?;
         let onward = match &report {
             Report::Stretch(_, Some(walk)) => Some(Self {
                 sources: self.sources,

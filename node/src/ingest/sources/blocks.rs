@@ -123,7 +123,11 @@ impl Sources {
         Ok(if is_small {
             check()
         } else {
-            self.context.tasks.blocking(check).await
+            (self
+                .context
+                .threads
+                .run(false, || self.context.tasks.blocking(check)))
+            .await
         }?)
     }
 }

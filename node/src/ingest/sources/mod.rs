@@ -198,8 +198,8 @@ impl Sources {
 
     /// Whether the advertisement has been read, or is the next of a walk.
     pub(super) async fn is_known(&self, cid: Cid) -> Result<bool, StoreError> {
-        let (id, ledger) = (self.publisher, &self.context.ledger);
-        (ledger.look_up(move |round| books::is_known(&round.snapshot, &id, &cid))).await
+        let (id, context) = (self.publisher, &self.context);
+        (context.look_up(move |round| books::is_known(&round.snapshot, &id, &cid))).await
     }
 
     pub(super) fn class_of(&self, work: &Work) -> Class {

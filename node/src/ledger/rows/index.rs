@@ -78,7 +78,7 @@ pub(crate) struct Context {
 }
 
 /// By context number and advertisement: entries that a removal may yet turn up beneath.
-pub(crate) const ADDITIONS: Table<Addition> = Table::new(TableId::Additions);
+pub(crate) const ADDITIONS: Table<Addition> = Table::numbered(TableId::Additions);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Addition {
@@ -89,9 +89,9 @@ pub(crate) struct Addition {
 }
 
 /// By context number and CID: the entry blocks that a mirror holds for that context.
-pub(crate) const HELD: Table<Cid> = Table::new(TableId::Held);
+pub(crate) const HELD: Table<Cid> = Table::numbered(TableId::Held);
 /// By number: the removed contexts that still have rows in [`ADDITIONS`] or [`HELD`].
-pub(crate) const RETIRED: Table<u64> = Table::new(TableId::Retired);
+pub(crate) const RETIRED: Table<u64> = Table::numbered(TableId::Retired);
 
 /// By provider.
 pub(crate) const PROVIDERS: Table<Provenance> = Table::new(TableId::Providers);

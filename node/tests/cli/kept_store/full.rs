@@ -112,7 +112,8 @@ async fn its_gaps_fill_beneath_what_is_newer() {
 
     let peer = format!("--peer {}", text(&mirror.ready["listen"][0]));
     let node = Recording::read().start_node(&user, &peer).await;
-    until(async || sync_status(&user, &node, GAPPED).await["GapCount"] == 0).await;
+    let is_whole = |line: Value| line["GapCount"] == 0 && line["Lag"] == 0;
+    until(async || is_whole(sync_status(&user, &node, GAPPED).await)).await;
     for number in 0..9 {
         let question = Question::Get(format!("/cid/{}", numbered_cid(number)));
         let with_no_gaps = question.ask(&user, &mirror).await;
