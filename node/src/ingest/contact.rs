@@ -94,12 +94,14 @@ impl Attempt {
         let known = self.context.look_up(move |round| {
             let view = &round.snapshot;
             let followed = FOLLOWED.get(view, &[&id.to_bytes()])?;
+            let progress = books::progress(view, &id)?;
+            let starts_over = progress.newest.is_none() && progress.valid_from > 0;
             Ok(Known {
                 stored: state::publisher(view, &id)?,
                 orders: Orders::of(view, id)?,
                 named: followed.map(|it| it.addresses).unwrap_or_default(),
-                newest: books::progress(view, &id)?.newest.map(|head| head.cid),
-                has_unread: !queue::first(view, &id, Kind::Chain, 1)?.is_empty(),
+                newest: progress.newest.map(|head| head.cid),
+                has_unread: starts_over || !queue::first(view, &id, Kind::Chain, 1)?.is_empty(),
             })
         });
         known.await
@@ -119,7 +121,14 @@ impl Attempt {
         }
         let mut publisher = (stored.clone()).unwrap_or_else(|| Publisher::new(self.publisher));
         if self.lead.is_listed {
-            self.learn_addresses(&mut publisher, &named, true);
+            // The listed address goes before any that a stranger announced first.
+            let listed = self
+                .lead
+                .addresses
+                .first()
+                .filter(|_| !publisher.addresses_signed);
+            let first = Vec::from_iter(named.first().or(listed).cloned());
+            self.learn_addresses(&mut publisher, &first, true);
             self.save(stored.as_ref(), &publisher).await?;
             stored = Some(publisher.clone());
         }

@@ -42,7 +42,11 @@ pub(super) fn distinct<'a>(addresses: impl IntoIterator<Item = &'a Multiaddr>) -
 
 impl Lead {
     /// Takes in a later lead for the same publisher. The result is no larger than one lead.
-    pub(super) fn absorb(&mut self, later: Self) {
+    pub(super) fn absorb(&mut self, mut later: Self) {
+        // A listing's addresses stay ahead of an announce's, which anyone can send.
+        if self.is_listed && !later.is_listed {
+            std::mem::swap(&mut self.addresses, &mut later.addresses);
+        }
         self.is_listed |= later.is_listed;
         self.head = later.head.or(self.head);
         self.addresses = distinct(later.addresses.iter().chain(&self.addresses));

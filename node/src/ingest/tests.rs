@@ -12,7 +12,10 @@ use waymark_protocol::{
 };
 use waymark_storage::{SledBackend, Store};
 
-use super::*;
+use super::{
+    sources::{Sources, Whereabouts},
+    *,
+};
 use crate::{
     base::{layout::LastRound, profile::Profile},
     ledger::{
@@ -165,5 +168,33 @@ async fn an_old_signed_announce_does_not_move_a_publisher_back() {
         };
         assert_eq!(moved, moves);
     }
+    tasks.shutdown().await;
+}
+
+#[tokio::test]
+async fn no_form_of_a_rumoured_address_speaks_for_the_publisher() {
+    let tasks = Tasks::default();
+    let (_folder, _ledger, ingest) = start(&tasks);
+    let addresses = [
+        "/dns/a.example/tcp/443/https",
+        "/dnsaddr/b.example",
+        "/dns/c.example/tcp/1",
+    ];
+    let addresses = addresses.map(|address| address.parse().unwrap());
+    let vouched =
+        |known| Sources::new(&ingest.0, PeerId::random(), &known, None).vouched_addresses();
+    let (named, rumoured) = (&addresses[..], &addresses[..]);
+    assert_eq!(
+        vouched(Whereabouts {
+            rumoured,
+            ..Whereabouts::default()
+        }),
+        []
+    );
+    let all = vouched(Whereabouts {
+        named,
+        ..Whereabouts::default()
+    });
+    assert!(addresses.iter().all(|address| all.contains(address)));
     tasks.shutdown().await;
 }

@@ -76,7 +76,7 @@ impl Place {
 
     /// Whether it is reached only if it has dialled this node, so that its failure says little.
     fn is_a_guess(&self) -> bool {
-        self.addresses.is_empty() && matches!(self.endpoint, Endpoint::Libp2p { .. })
+        matches!(&self.endpoint, Endpoint::Libp2p { addresses, .. } if addresses.is_empty())
     }
 }
 
@@ -136,11 +136,7 @@ impl Sources {
                 if address.protocol_stack().next() == Some("dnsaddr") {
                     let (peer, address) = (publisher, address.clone());
                     let addresses = vec![address.clone()];
-                    places.push(place(
-                        Endpoint::Dnsaddr { peer, address },
-                        Role::Publisher,
-                        addresses,
-                    ));
+                    places.push(place(Endpoint::Dnsaddr { peer, address }, role, addresses));
                 }
             }
         };
@@ -153,13 +149,10 @@ impl Sources {
             peer: publisher,
             addresses: libp2p.clone(),
         };
-        let libp2p = Vec::from_iter(libp2p.into_iter().map(|(address, _)| address));
-        let has_stored_peer = known
-            .named
-            .iter()
-            .chain(known.stored)
-            .any(|it| libp2p.contains(it));
-        let rank = if has_stored_peer {
+        // An answer does not say which address was dialled, so it confirms no rumour.
+        let mut libp2p = Vec::from_iter(libp2p.into_iter().map(|(address, _)| address));
+        libp2p.retain(|address| known.named.contains(address) || known.stored.contains(address));
+        let rank = if !libp2p.is_empty() {
             before_rumours
         } else {
             places.len()
@@ -200,6 +193,15 @@ impl Sources {
     pub(super) async fn is_known(&self, cid: Cid) -> Result<bool, StoreError> {
         let (id, context) = (self.publisher, &self.context);
         (context.look_up(move |round| books::is_known(&round.snapshot, &id, &cid))).await
+    }
+
+    #[cfg(test)]
+    pub(super) fn vouched_addresses(&self) -> Vec<Multiaddr> {
+        let own = self
+            .places
+            .iter()
+            .filter(|place| place.role == Role::Publisher);
+        own.flat_map(|place| place.addresses.clone()).collect()
     }
 
     pub(super) fn class_of(&self, work: &Work) -> Class {
