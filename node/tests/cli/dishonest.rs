@@ -61,10 +61,10 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-/// The command between backquotes in `text`, without `waymark`.
+/// The `verify` command between backquotes in `text`, without `waymark`.
 fn suggested(text: &str) -> &str {
-    let (_, command) = text.split_once("`waymark ").unwrap();
-    command.split_once('`').unwrap().0
+    let mut commands = text.split('`').filter_map(|it| it.strip_prefix("waymark "));
+    commands.find(|it| it.starts_with("verify ")).unwrap()
 }
 
 #[tokio::test]
