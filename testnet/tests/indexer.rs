@@ -60,6 +60,12 @@ impl Indexer {
         }
     }
 
+    /// Starts the node again with other settings.
+    pub(crate) async fn restart_with(mut self, adjust: impl FnOnce(&mut Config)) -> Self {
+        adjust(&mut self.config);
+        self.restart(|| ()).await
+    }
+
     pub(crate) fn node(&self) -> &Node {
         &self.node
     }

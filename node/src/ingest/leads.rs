@@ -152,11 +152,12 @@ async fn exchange_heads(context: &Arc<Context>, peer: PeerId) {
 }
 
 /// Whether a neighbour that has come to `head` may hold something that this node lacks:
-/// advertisements, the blocks of a gap, or the signed head that a `mirror` passes on.
+/// advertisements, the blocks of stored work, or the signed head that a `mirror` passes on.
 fn is_wanted(view: &Snapshot, id: &PeerId, head: &Cid, mirror: bool) -> Result<bool, StoreError> {
     let lacks_signature =
         |known: Publisher| mirror && known.head == Some(*head) && !known.has_signed_its_head();
+    let progress = books::progress(view, id)?;
     Ok(!books::is_known(view, id, head)?
-        || books::progress(view, id)?.gaps > 0
+        || progress.gaps + progress.untried > 0
         || state::publisher(view, id)?.is_some_and(lacks_signature))
 }

@@ -149,6 +149,14 @@ impl Work {
             due,
         });
     }
+
+    /// Fails as [`Work::fail`] does, but stops doubling at `longest`.
+    pub(super) fn fail_within(&mut self, longest: Duration, reason: String, now: Timestamp) {
+        self.fail(reason, now);
+        if let Some(gap) = (self.gap.as_mut()).filter(|gap| gap.due > after(now, longest)) {
+            (gap.due, gap.tries) = (after(now, longest), (gap.tries - 1).max(1));
+        }
+    }
 }
 
 pub(super) fn after(time: Timestamp, wait: Duration) -> Timestamp {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde_json::Value;
+use waymark::Config;
 use waymark_protocol::{Cid, ipni::Advertisement};
 use waymark_testnet::publisher::{Fault, Publisher};
 
@@ -231,4 +232,17 @@ async fn an_old_head_that_was_taken_for_a_new_one_is_put_right_once_the_gap_abov
     indexer.until(0, |found| found.is_absent()).await;
     indexer.until_synced(&publisher).await;
     assert_eq!(indexer.contexts(1).await, ["between"]);
+}
+
+#[tokio::test]
+async fn a_walk_that_an_outage_stopped_goes_on_from_a_neighbour_that_is_met_later() {
+    let mirror = Indexer::with(|config| config.mirror = true).await;
+    let (indexer, (mut publisher, chain)) = (Indexer::start().await, with_chain(3).await);
+    mirror.sync(&publisher).await;
+    publisher.fault(chain[0], Some(Fault::Hold));
+    publisher.announce(indexer.url()).await.unwrap();
+    indexer.until_found(1).await;
+    publisher.go_down();
+    let meet = |config: &mut Config| config.peers = mirror.node().info().listen[..1].to_vec();
+    indexer.restart_with(meet).await.until_found(0).await;
 }

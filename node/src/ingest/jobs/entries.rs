@@ -145,8 +145,8 @@ impl EntriesJob {
             .sources
             .failure(format!("entries {cid}"), error, class)
             .await;
-        self.has_given_up =
-            !matches!(failure, Failure::Missing(_)) || self.cursor.skip() >= MOST_HOLES;
+        self.has_given_up = matches!(failure, Failure::Outage(_) | Failure::Busy(..))
+            || self.cursor.skip() >= MOST_HOLES;
         self.failure = Some(failure);
     }
 

@@ -63,6 +63,8 @@ pub(super) struct Fetched {
 pub(super) enum Failure {
     /// The publisher is there, but this block is not.
     Missing(String),
+    /// Only mirrors were there to ask, and they may have it soon. It is tried again within this time.
+    Unmirrored(String, Duration),
     /// No place serves the chain just now, which says nothing about this block.
     Outage(String),
     /// The publisher has asked to be left alone for this long.
@@ -152,6 +154,10 @@ impl Schedule {
                 match failure {
                     Failure::Missing(reason) => {
                         work.fail(reason, now);
+                        self.gathering.push(Step::Failed(work.clone()), now);
+                    }
+                    Failure::Unmirrored(reason, longest) => {
+                        work.fail_within(longest, reason, now);
                         self.gathering.push(Step::Failed(work.clone()), now);
                     }
                     Failure::Outage(_) => self.resumes = None,

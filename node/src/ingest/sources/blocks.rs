@@ -50,15 +50,22 @@ impl Sources {
         if let BlockError::Paused(wait) = error {
             return Failure::Busy(*wait, reason);
         }
-        let mut heads = pin!(self.heads(class));
-        if error.is_definite()
-            || (&mut heads)
-                .any(|answer| future::ready(answer.is_ok()))
+        let is_second_hand = if error.is_definite() {
+            Some(self.preferred().1.role == Role::Mirror)
+        } else {
+            let answers = self
+                .heads(class)
+                .filter_map(|answer| future::ready(answer.ok()));
+            pin!(answers)
+                .next()
                 .await
-        {
-            return Failure::Missing(reason);
+                .map(|answer| answer.is_second_hand)
+        };
+        match is_second_hand {
+            Some(false) => Failure::Missing(reason),
+            Some(true) => Failure::Unmirrored(reason, self.context.config.poll_interval),
+            None => Failure::Outage(reason),
         }
-        Failure::Outage(reason)
     }
 
     /// Asks the publisher for the first block of some entries. Some publishers build the later
