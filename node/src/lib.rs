@@ -15,6 +15,15 @@
 //! # }
 //! ```
 
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "only the commands check, restore and move a folder"
+    )
+)]
+
 mod abilities;
 mod accounts;
 mod base;
